@@ -1,0 +1,184 @@
+//! A change to the stored facts. The same value writes the rows, updates the index and is the
+//! change log's record, so the three cannot disagree.
+//!
+//! The JSON form of these types is stored and hashed: add to it, and never rename.
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::facts::{Person, ResourceFacts, TeamFacts, Terms};
+use super::id::{Purpose, ResourceRef, RoleKey, RoleName, TeamKey, UserKey};
+use super::key::Key;
+use super::policy::PolicyEdits;
+use super::secret::SecretHash;
+
+/// In each variant `before` or `after` is `None` where the thing does not exist.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Change {
+    User {
+        user: UserKey,
+        before: Option<UserState>,
+        after: Option<UserState>,
+        /// `None` once the person is erased. See [`Change::personal`].
+        #[serde(skip)]
+        person: Option<Box<PersonEdit>>,
+    },
+    Team {
+        team: TeamKey,
+        before: Option<Box<TeamFacts>>,
+        after: Option<Box<TeamFacts>>,
+    },
+    /// A role in a team or, without a team, a global role.
+    Grant {
+        user: UserKey,
+        team: Option<TeamKey>,
+        role: RoleKey,
+        role_name: RoleName,
+        before: Option<Terms>,
+        after: Option<Terms>,
+    },
+    /// A move is a deletion and a creation, so that each team's history shows only its own side.
+    Resource {
+        resource: ResourceRef,
+        before: Option<ResourceFacts>,
+        after: Option<ResourceFacts>,
+    },
+    /// A team role on one resource.
+    Share {
+        user: UserKey,
+        team: TeamKey,
+        resource: ResourceRef,
+        role: RoleKey,
+        role_name: RoleName,
+        before: Option<Terms>,
+        after: Option<Terms>,
+    },
+    Consent {
+        user: UserKey,
+        purpose: Purpose,
+        before: bool,
+        after: bool,
+    },
+    Key {
+        hash: SecretHash,
+        before: Option<Box<Key>>,
+        after: Box<Key>,
+    },
+    Policy(PolicyEdits),
+    /// A change outside the index, such as an invitation. Its use case writes its own rows.
+    Event(Box<Event>),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct UserState {
+    pub suspended: bool,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct PersonEdit {
+    pub before: Option<Person>,
+    pub after: Option<Person>,
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Event {
+    /// Such as `invitation.created`.
+    pub kind: String,
+    pub user: Option<UserKey>,
+    pub team: Option<TeamKey>,
+    /// Nothing that identifies a person goes in `before` or `after`: they can never be erased.
+    pub before: Value,
+    pub after: Value,
+    /// What does identify a person, such as an invited address. See [`Change::personal`].
+    #[serde(skip)]
+    pub personal: Option<Value>,
+}
+
+impl Change {
+    /// What the change log calls this change, such as `grant.created`.
+    pub fn kind(&self) -> String {
+        let (noun, existed, exists) = match self {
+            Self::User { before: Some(before), after: Some(after), .. } if before != after => {
+                return if after.suspended { "user.suspended" } else { "user.reactivated" }.into();
+            }
+            Self::User { after: None, .. } => return "user.erased".into(),
+            Self::Consent { after: true, .. } => return "consent.given".into(),
+            Self::Consent { after: false, .. } => return "consent.withdrawn".into(),
+            Self::Key { after, .. } if after.revoke_time.is_some() => return "key.revoked".into(),
+            Self::Policy(_) => return "policy.applied".into(),
+            Self::Event(event) => return event.kind.clone(),
+            Self::User { before, .. } => ("user", before.is_some(), true),
+            Self::Key { before, .. } => ("key", before.is_some(), true),
+            Self::Team { before, after, .. } => ("team", before.is_some(), after.is_some()),
+            Self::Grant { before, after, .. } => ("grant", before.is_some(), after.is_some()),
+            Self::Resource { before, after, .. } => ("resource", before.is_some(), after.is_some()),
+            Self::Share { before, after, .. } => {
+                ("resource_grant", before.is_some(), after.is_some())
+            }
+        };
+        let verb = match (existed, exists) {
+            (false, _) => "created",
+            (true, true) => "updated",
+            (true, false) => "deleted",
+        };
+        format!("{noun}.{verb}")
+    }
+
+    /// The user whom the change is about.
+    pub fn user(&self) -> Option<UserKey> {
+        match self {
+            Self::User { user, .. }
+            | Self::Grant { user, .. }
+            | Self::Share { user, .. }
+            | Self::Consent { user, .. } => Some(*user),
+            Self::Event(event) => event.user,
+            _ => None,
+        }
+    }
+
+    /// The team in whose history the change belongs.
+    pub fn team(&self) -> Option<TeamKey> {
+        match self {
+            Self::Team { team, .. } | Self::Share { team, .. } => Some(*team),
+            Self::Grant { team, .. } => *team,
+            Self::Resource { before, after, .. } => {
+                after.as_ref().or(before.as_ref()).map(|facts| facts.team)
+            }
+            Self::Event(event) => event.team,
+            _ => None,
+        }
+    }
+
+    pub fn resource(&self) -> Option<&ResourceRef> {
+        match self {
+            Self::Resource { resource, .. } | Self::Share { resource, .. } => Some(resource),
+            _ => None,
+        }
+    }
+
+    /// The part that identifies a person, as JSON. The log stores it apart from the rest and
+    /// chains only its salted digest, so it can be erased while the chain still verifies.
+    pub fn personal(&self) -> serde_json::Result<Option<String>> {
+        match self {
+            Self::User { person, .. } => person.as_ref().map(serde_json::to_string).transpose(),
+            Self::Event(event) => event.personal.as_ref().map(serde_json::to_string).transpose(),
+            _ => Ok(None),
+        }
+    }
+
+    /// Reads a change back from its stored body and what is left of its personal part.
+    pub fn from_json(body: &str, personal: Option<&str>) -> serde_json::Result<Self> {
+        let mut change = serde_json::from_str(body)?;
+        match &mut change {
+            Self::User { person, .. } => {
+                *person = personal.map(serde_json::from_str).transpose()?
+            }
+            Self::Event(event) => {
+                event.personal = personal.map(serde_json::from_str).transpose()?
+            }
+            _ => {}
+        }
+        Ok(change)
+    }
+}

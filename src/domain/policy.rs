@@ -1,0 +1,187 @@
+//! The policy as operators write it. `engine::rules` compiles it for decisions.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::{Deserialize, Serialize};
+
+use super::facts::Classification;
+use super::id::{ExclusionName, Permission, RoleKey, RoleName};
+use super::named_enum;
+
+pub const OWNER: &str = "owner";
+pub const ADMIN: &str = "admin";
+pub const SYSTEM_ADMIN: &str = "system_admin";
+
+pub const READ_TEAM: &str = "read_team";
+pub const MANAGE_MEMBERS: &str = "manage_members";
+pub const MANAGE_SETTINGS: &str = "manage_settings";
+pub const DELETE_TEAM: &str = "delete_team";
+pub const BILLING: &str = "billing";
+
+/// The permissions that Teamgate's own calls ask for. Every policy knows them.
+pub const SERVICE_PERMISSIONS: [&str; 5] =
+    [READ_TEAM, MANAGE_MEMBERS, MANAGE_SETTINGS, DELETE_TEAM, BILLING];
+
+/// How a role's permission list spells "every permission".
+pub const WILDCARD: &str = "*";
+
+pub const MAX_ROLES: usize = 10_000;
+pub const MAX_PERMISSIONS: usize = 50_000;
+pub const MAX_EXCLUSIONS: usize = 1_000;
+pub const MAX_INHERITANCE_DEPTH: usize = 100;
+pub const MAX_LEVEL: i32 = 1_000_000;
+
+/// The policy file that an empty database starts with.
+pub const DEFAULT_POLICY: &str = include_str!("default_policy.toml");
+
+named_enum! {
+    /// Where a role can be granted.
+    #[derive(Default)]
+    RoleScope {
+        #[default]
+        Team = "team",
+        Global = "global",
+    }
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct PermissionSpec {
+    pub description: String,
+    pub owner_only: bool,
+    pub implies: BTreeSet<Permission>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct RoleSpec {
+    pub description: String,
+    pub scope: RoleScope,
+    pub level: i32,
+    pub clearance: Classification,
+    pub inherits: BTreeSet<RoleName>,
+    pub permissions: BTreeSet<Permission>,
+    /// The role lists [`WILDCARD`].
+    pub every_permission: bool,
+}
+
+impl Default for RoleSpec {
+    fn default() -> Self {
+        Self {
+            description: String::new(),
+            scope: RoleScope::default(),
+            level: 1,
+            clearance: Classification::default(),
+            inherits: BTreeSet::new(),
+            permissions: BTreeSet::new(),
+            every_permission: false,
+        }
+    }
+}
+
+/// Segregation of duties: nobody holds two of these roles in one team.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ExclusionSpec {
+    pub description: String,
+    pub roles: BTreeSet<RoleName>,
+}
+
+/// What one policy file names.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct PolicyFile {
+    pub permissions: BTreeMap<Permission, PermissionSpec>,
+    pub roles: BTreeMap<RoleName, RoleSpec>,
+    pub exclusions: BTreeMap<ExclusionName, ExclusionSpec>,
+    /// New name → old name, from each role's `renamed_from`.
+    pub renames: BTreeMap<RoleName, RoleName>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct NamedRole {
+    pub name: RoleName,
+    #[serde(flatten)]
+    pub spec: RoleSpec,
+}
+
+/// The whole policy in force. Every permission that it mentions has an entry.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Policy {
+    pub permissions: BTreeMap<Permission, PermissionSpec>,
+    pub roles: BTreeMap<RoleKey, NamedRole>,
+    pub exclusions: BTreeMap<ExclusionName, ExclusionSpec>,
+}
+
+/// One entry of the policy before and after; `None` where it does not exist.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Edit<K, V> {
+    pub key: K,
+    pub before: Option<V>,
+    pub after: Option<V>,
+}
+
+/// The difference between two policies.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct PolicyEdits {
+    pub permissions: Vec<Edit<Permission, PermissionSpec>>,
+    pub roles: Vec<Edit<RoleKey, NamedRole>>,
+    pub exclusions: Vec<Edit<ExclusionName, ExclusionSpec>>,
+}
+
+impl PolicyEdits {
+    pub fn is_empty(&self) -> bool {
+        self.permissions.is_empty() && self.roles.is_empty() && self.exclusions.is_empty()
+    }
+}
+
+impl Policy {
+    pub fn edits_to(&self, next: &Self) -> PolicyEdits {
+        PolicyEdits {
+            permissions: edits(&self.permissions, &next.permissions),
+            roles: edits(&self.roles, &next.roles),
+            exclusions: edits(&self.exclusions, &next.exclusions),
+        }
+    }
+
+    #[must_use]
+    pub fn edited(&self, edits: &PolicyEdits) -> Self {
+        Self {
+            permissions: edited(&self.permissions, &edits.permissions),
+            roles: edited(&self.roles, &edits.roles),
+            exclusions: edited(&self.exclusions, &edits.exclusions),
+        }
+    }
+
+    /// The file that, applied with pruning, gives this policy.
+    pub fn to_file(&self) -> PolicyFile {
+        PolicyFile {
+            permissions: self.permissions.clone(),
+            roles: self.roles.values().map(|role| (role.name.clone(), role.spec.clone())).collect(),
+            exclusions: self.exclusions.clone(),
+            renames: BTreeMap::new(),
+        }
+    }
+}
+
+fn edits<K: Ord + Clone, V: PartialEq + Clone>(
+    before: &BTreeMap<K, V>,
+    after: &BTreeMap<K, V>,
+) -> Vec<Edit<K, V>> {
+    let keys: BTreeSet<&K> = before.keys().chain(after.keys()).collect();
+    keys.into_iter()
+        .filter(|key| before.get(key) != after.get(key))
+        .map(|key| Edit {
+            key: key.clone(),
+            before: before.get(key).cloned(),
+            after: after.get(key).cloned(),
+        })
+        .collect()
+}
+
+fn edited<K: Ord + Clone, V: Clone>(map: &BTreeMap<K, V>, edits: &[Edit<K, V>]) -> BTreeMap<K, V> {
+    let mut map = map.clone();
+    for edit in edits {
+        match &edit.after {
+            Some(value) => map.insert(edit.key.clone(), value.clone()),
+            None => map.remove(&edit.key),
+        };
+    }
+    map
+}

@@ -1,0 +1,83 @@
+//! Checks on free text and JSON from callers, and how such text appears in messages.
+
+use serde_json::{Map, Value};
+
+use super::error::{Error, Result};
+
+pub const MAX_LINE_BYTES: usize = 255;
+pub const MAX_TEXT_BYTES: usize = 2_000;
+pub const MAX_JSON_BYTES: usize = 64 * 1024;
+pub const MAX_JSON_DEPTH: usize = 20;
+
+pub type JsonObject = Map<String, Value>;
+
+/// A value as a message shows it: quoted, escaped, and cut to a readable length.
+pub fn quote(value: &str) -> String {
+    match value.char_indices().nth(80) {
+        Some((end, _)) => format!("{:?}…", &value[..end]),
+        None => format!("{value:?}"),
+    }
+}
+
+/// Text that people read, such as a name or a description. It may be empty and may hold anything
+/// that Postgres can store; whatever prints it must escape it.
+pub fn free_text(field: &str, text: &str, max_bytes: usize) -> Result<String> {
+    within(field, text, max_bytes)?;
+    if text.contains('\0') {
+        return Err(Error::invalid(field, "contains a NUL character"));
+    }
+    Ok(text.to_owned())
+}
+
+pub(super) fn within(field: &str, text: &str, max_bytes: usize) -> Result<()> {
+    if text.len() > max_bytes {
+        let cause = format_args!("is {} bytes long; the limit is {max_bytes}", text.len());
+        return Err(Error::invalid(field, cause));
+    }
+    Ok(())
+}
+
+/// A profile, settings or billing document.
+pub fn json_object(field: &str, object: JsonObject) -> Result<JsonObject> {
+    for (key, value) in &object {
+        free_text(field, key, MAX_JSON_BYTES)?;
+        storable(field, value, 1)?;
+    }
+    within(field, &serde_json::to_string(&object).map_err(Error::internal)?, MAX_JSON_BYTES)?;
+    Ok(object)
+}
+
+fn storable(field: &str, value: &Value, depth: usize) -> Result<()> {
+    if depth > MAX_JSON_DEPTH {
+        return Err(Error::invalid(
+            field,
+            format_args!("nests deeper than {MAX_JSON_DEPTH} levels"),
+        ));
+    }
+    match value {
+        Value::String(text) => free_text(field, text, MAX_JSON_BYTES).map(drop),
+        Value::Array(items) => items.iter().try_for_each(|item| storable(field, item, depth + 1)),
+        Value::Object(entries) => entries.iter().try_for_each(|(key, item)| {
+            free_text(field, key, MAX_JSON_BYTES)?;
+            storable(field, item, depth + 1)
+        }),
+        _ => Ok(()),
+    }
+}
+
+/// "; did you mean …?" for the known name nearest to `typed`, or nothing if none is near.
+pub fn suggestion<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+    let typed = typed.to_lowercase();
+    let mut bound = (typed.len() / 2).max(3) + 1;
+    let mut nearest = None;
+    for name in known {
+        // Lengths bound the distance from below, which spares most of a large policy.
+        if name.len().abs_diff(typed.len()) < bound {
+            let distance = strsim::osa_distance(&typed, &name.to_lowercase());
+            if distance < bound {
+                (bound, nearest) = (distance, Some(name));
+            }
+        }
+    }
+    nearest.map(|name| format!("; did you mean {}?", quote(name))).unwrap_or_default()
+}

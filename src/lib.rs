@@ -1,0 +1,12 @@
+//! Teamgate answers "may this user do this?" and "which IDs may they see?" for a multi-tenant
+//! product. With the `client` feature alone this crate is what a sibling service imports; the
+//! default `server` feature adds the service itself.
+//!
+//! Imports point one way: `grpc`, `http` → `service` → `engine`, `store` → `domain`.
+
+#![deny(clippy::unwrap_used, clippy::expect_used, clippy::panic, clippy::todo)]
+
+pub mod proto;
+
+#[cfg(feature = "server")]
+pub mod domain;
