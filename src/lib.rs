@@ -10,3 +10,7 @@ pub mod proto;
 
 #[cfg(feature = "server")]
 pub mod domain;
+#[cfg(feature = "server")]
+pub mod store;
+#[cfg(feature = "server")]
+pub mod worker;

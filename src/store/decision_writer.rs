@@ -1,0 +1,145 @@
+//! Stores batches of decisions, each exactly once, over a connection of its own.
+
+use std::collections::HashSet;
+use std::io;
+use std::time::Duration;
+
+use chrono::{NaiveDate, TimeDelta};
+use sqlx::postgres::PgConnectOptions;
+use sqlx::{Connection, PgConnection};
+use tokio::time::timeout;
+use uuid::Uuid;
+
+use super::decision_rows::{COPY, HEADER, Rows, TRAILER};
+use crate::domain::time::Time;
+
+/// The longest wait for any one step. sqlx sets no keep-alive, so a dead peer shows only here.
+const STEP_TIMEOUT: Duration = Duration::from_secs(10);
+/// Sent in pieces, a long backlog needs no longer time-out than a short one.
+const PIECE_BYTES: usize = 1024 * 1024;
+/// How far before a batch's first entry to look for erasures. It covers calls that were under way
+/// during one, and clocks that disagree.
+const ERASURE_MARGIN: TimeDelta = TimeDelta::minutes(5);
+
+/// The server's own time-outs end a transaction whose client has gone, so that a retry is not
+/// stuck behind it. They are set per transaction to hold behind a pooler too.
+const BEGIN: &str = "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL lock_timeout = '5s'; \
+    SET LOCAL statement_timeout = '60s'; SET LOCAL idle_in_transaction_session_timeout = '10s'";
+
+pub struct DecisionWriter {
+    options: PgConnectOptions,
+    writer: Uuid,
+    session: Option<Session>,
+}
+
+struct Session {
+    connection: PgConnection,
+    /// Days whose partition this connection has seen. An error forgets them with the connection.
+    days: HashSet<NaiveDate>,
+}
+
+impl DecisionWriter {
+    pub fn new(options: PgConnectOptions) -> Self {
+        Self { options, writer: Uuid::new_v4(), session: None }
+    }
+
+    /// Stores `rows` unless batch number `batch` is already stored. After an error, call it again
+    /// with the same arguments; numbers must rise from one batch to the next.
+    pub async fn write(&mut self, batch: i64, rows: &Rows) -> sqlx::Result<()> {
+        let Some((first, last)) = rows.span() else { return Ok(()) };
+        let mut session = match self.session.take() {
+            Some(session) => session,
+            None => Session {
+                connection: step(PgConnection::connect_with(&self.options)).await?,
+                days: HashSet::new(),
+            },
+        };
+        let days = if first.date_naive() == last.date_naive() {
+            HashSet::from([first.date_naive()])
+        } else {
+            rows.iter().map(|(_, decision)| decision.time.date_naive()).collect()
+        };
+        for day in days {
+            if session.days.insert(day) {
+                step(create_partition(&mut session.connection, day)).await?;
+            }
+        }
+
+        let mut tx = step(session.connection.begin_with(BEGIN)).await?;
+        if step(claim(&mut tx, self.writer, batch)).await? {
+            let cleaned = step(without_erased(&mut tx, rows, first)).await?;
+            copy(&mut tx, cleaned.as_ref().unwrap_or(rows)).await?;
+        }
+        step(tx.commit()).await?;
+        self.session = Some(session);
+        Ok(())
+    }
+
+    pub async fn close(self) {
+        if let Some(session) = self.session {
+            step(session.connection.close()).await.ok();
+        }
+    }
+}
+
+async fn step<T>(work: impl Future<Output = sqlx::Result<T>>) -> sqlx::Result<T> {
+    timeout(STEP_TIMEOUT, work).await.map_err(io::Error::from)?
+}
+
+async fn create_partition(connection: &mut PgConnection, day: NaiveDate) -> sqlx::Result<()> {
+    let mut tx = connection.begin_with(BEGIN).await?;
+    sqlx::query!("SELECT create_decision_partition($1)", day).execute(&mut *tx).await?;
+    tx.commit().await
+}
+
+/// Whether the batch is new. If an earlier attempt is still committing, this waits for it.
+async fn claim(connection: &mut PgConnection, writer: Uuid, batch: i64) -> sqlx::Result<bool> {
+    let claim = sqlx::query!(
+        "INSERT INTO decision_writers (writer, batch, write_time) VALUES ($1, $2, now())
+         ON CONFLICT (writer) DO UPDATE SET batch = $2, write_time = now()
+         WHERE decision_writers.batch < $2",
+        writer,
+        batch,
+    );
+    Ok(claim.execute(connection).await?.rows_affected() == 1)
+}
+
+/// The rows without what identifies anyone who was erased while they were queued, or `None` if
+/// nobody was. It must follow [`claim`]: an erasure locks `decision_writers`, so either it is
+/// visible here, or it waits for this batch and then cleans it itself.
+async fn without_erased(
+    connection: &mut PgConnection,
+    rows: &Rows,
+    first: Time,
+) -> sqlx::Result<Option<Rows>> {
+    let since = first - ERASURE_MARGIN;
+    let erasures =
+        sqlx::query!("SELECT user_key, known_revision FROM erasures WHERE time > $1", since)
+            .fetch_all(connection)
+            .await?;
+    let Some(known_revision) = erasures.iter().map(|erasure| erasure.known_revision).max() else {
+        return Ok(None);
+    };
+    let erased: HashSet<Uuid> = erasures.iter().map(|erasure| erasure.user_key).collect();
+    let mut cleaned = Rows::default();
+    for (id, mut decision) in rows.iter() {
+        let mut people = decision.user.iter().chain(&decision.caller);
+        // The erased ID is kept nowhere, so any that was unknown before theirs existed may be it.
+        if people.any(|user| erased.contains(&user.0))
+            || (decision.unknown_user.is_some() && decision.revision < known_revision)
+        {
+            (decision.unknown_user, decision.request_id) = (None, None);
+            (decision.end_user_ip, decision.peer_ip) = (None, None);
+        }
+        cleaned.push(id, &decision);
+    }
+    Ok(Some(cleaned))
+}
+
+async fn copy(connection: &mut PgConnection, rows: &Rows) -> sqlx::Result<()> {
+    let mut copy = step(connection.copy_in_raw(COPY)).await?;
+    for piece in [HEADER, rows.bytes(), TRAILER].iter().flat_map(|part| part.chunks(PIECE_BYTES)) {
+        step(copy.send(piece)).await?;
+    }
+    step(copy.finish()).await.map(drop)
+}

@@ -1,0 +1,4 @@
+//! All SQL.
+
+pub mod decision_rows;
+pub mod decision_writer;
