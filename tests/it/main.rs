@@ -1,1 +1,5 @@
+//! Every test, in one binary, so that the crate is linked once.
 
+mod support;
+
+mod private_postgres;

@@ -1,0 +1,3 @@
+//! The `teamgate` command.
+
+pub mod postgres;

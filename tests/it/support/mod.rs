@@ -1,0 +1,5 @@
+//! What the tests share.
+
+#![allow(dead_code, reason = "a helper may serve only tests that are ignored or platform-bound")]
+
+pub mod postgres;
