@@ -3,6 +3,8 @@
 pub mod chain;
 pub mod change;
 pub mod decision;
+pub mod decode;
+pub mod document;
 pub mod email;
 pub mod error;
 pub mod facts;
@@ -10,6 +12,7 @@ pub mod id;
 pub mod key;
 pub mod page;
 pub mod policy;
+pub mod policy_file;
 pub mod secret;
 pub mod text;
 pub mod time;

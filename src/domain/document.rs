@@ -1,0 +1,306 @@
+//! A TOML or JSON file as a tree that remembers where each value stands, so that every complaint
+//! about it can name the file and the line.
+
+use std::borrow::Cow;
+use std::cell::Cell;
+use std::collections::BTreeSet;
+use std::fmt::{self, Display};
+
+use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess, Visitor};
+use toml::de::{DeTable, DeValue};
+
+use super::decode::{at_line, line_of};
+use super::error::{Error, Reason, Result};
+use super::text::{quote, suggestion};
+
+#[derive(Clone, Copy)]
+pub struct Source<'a> {
+    pub file_name: &'a str,
+    pub text: &'a str,
+}
+
+pub struct Node<'a> {
+    source: Source<'a>,
+    offset: usize,
+    /// The key under which the value, or the list that holds it, stands.
+    pub key: Cow<'a, str>,
+    pub value: Value<'a>,
+}
+
+pub enum Value<'a> {
+    Text(Cow<'a, str>),
+    Integer(i64),
+    Flag(bool),
+    /// A TOML date or time, as RFC 3339 spells it.
+    Time(String),
+    List(Vec<Node<'a>>),
+    /// In the file's order.
+    Table(Vec<Node<'a>>),
+    Other(&'static str),
+}
+
+impl<'a> Source<'a> {
+    pub fn toml(self) -> Result<Node<'a>> {
+        let table = DeTable::parse(self.text).map_err(|error| {
+            self.syntax(line_of(self.text, error.span().map_or(0, |at| at.start)), error.message())
+        })?;
+        Ok(self.toml_node(Cow::Borrowed("the file"), 0, DeValue::Table(table.into_inner())))
+    }
+
+    pub fn json(self) -> Result<Node<'a>> {
+        let seed = Json { source: self, key: Cow::Borrowed("the file"), offset: &Cell::new(0) };
+        let mut reader = serde_json::Deserializer::from_str(self.text);
+        seed.deserialize(&mut reader).and_then(|root| reader.end().map(|()| root)).map_err(
+            |error| {
+                let message = error.to_string();
+                let cause = message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause);
+                self.syntax(error.line().max(1), cause)
+            },
+        )
+    }
+
+    fn syntax(self, line: usize, cause: &str) -> Error {
+        let shown = self.text.lines().nth(line - 1).unwrap_or_default().trim();
+        let advice = if shown.contains(['“', '”', '‘', '’']) {
+            "; replace the curly quotes with straight ones"
+        } else if shown.contains('\u{a0}') {
+            "; replace the no-break spaces with plain ones"
+        } else {
+            ""
+        };
+        let message = format_args!("{cause} in {}{advice}", quote(shown));
+        at_line(self.file_name, line, Error::new(Reason::InvalidField, message))
+    }
+
+    fn toml_node(self, key: Cow<'a, str>, offset: usize, value: DeValue<'a>) -> Node<'a> {
+        let value = match value {
+            DeValue::String(text) => Value::Text(text),
+            DeValue::Integer(number) => i64::from_str_radix(number.as_str(), number.radix())
+                .map_or(Value::Other("too large a number"), Value::Integer),
+            DeValue::Float(_) => Value::Other("a fraction"),
+            DeValue::Boolean(flag) => Value::Flag(flag),
+            DeValue::Datetime(time) => Value::Time(time.to_string()),
+            DeValue::Array(items) => Value::List(
+                items
+                    .into_iter()
+                    .map(|item| self.toml_node(key.clone(), item.span().start, item.into_inner()))
+                    .collect(),
+            ),
+            DeValue::Table(table) => {
+                let mut entries = Vec::with_capacity(table.len());
+                for (key, value) in table {
+                    let offset = key.span().start;
+                    entries.push(self.toml_node(key.into_inner(), offset, value.into_inner()));
+                }
+                entries.sort_by_key(|entry| entry.offset);
+                Value::Table(entries)
+            }
+        };
+        Node { source: self, offset, key, value }
+    }
+}
+
+impl<'a> Node<'a> {
+    pub fn line(&self) -> usize {
+        line_of(self.source.text, self.offset)
+    }
+
+    /// Puts this node's file and line before an error.
+    pub fn blame(&self, error: Error) -> Error {
+        at_line(self.source.file_name, self.line(), error)
+    }
+
+    /// The error "file:line: key `cause`".
+    pub fn invalid(&self, cause: impl Display) -> Error {
+        self.blame(Error::invalid(&self.key.escape_debug().to_string(), cause))
+    }
+
+    pub fn get(&self, key: &str) -> Option<&Self> {
+        self.children().iter().find(|entry| entry.key == key)
+    }
+
+    /// A list's items or a table's entries; any other value has none.
+    pub fn children(&self) -> &[Self] {
+        match &self.value {
+            Value::List(children) | Value::Table(children) => children,
+            _ => &[],
+        }
+    }
+
+    pub fn table(&self) -> Result<&[Self]> {
+        match &self.value {
+            Value::Table(entries) => Ok(entries),
+            _ => Err(self.expected("a table")),
+        }
+    }
+
+    /// Checks that this is a table with no keys but these.
+    pub fn only(&self, known: &[&str]) -> Result<&Self> {
+        let Some(stray) = self.table()?.iter().find(|entry| !known.contains(&&*entry.key)) else {
+            return Ok(self);
+        };
+        let mut advice = suggestion(&stray.key, known.iter().copied());
+        if advice.is_empty() {
+            advice = format!("; the keys here are {}", known.join(", "));
+        }
+        let message = format_args!("unknown key {}{advice}", quote(&stray.key));
+        Err(stray.blame(Error::new(Reason::InvalidField, message)))
+    }
+
+    pub fn list(&self) -> Result<&[Self]> {
+        match &self.value {
+            Value::List(items) => Ok(items),
+            Value::Text(text) => Err(self.expected(&format!("a list, as in [{}]", quote(text)))),
+            _ => Err(self.expected("a list")),
+        }
+    }
+
+    pub fn text(&self) -> Result<&str> {
+        match &self.value {
+            Value::Text(text) => Ok(text),
+            _ => Err(self.expected("text in quotes")),
+        }
+    }
+
+    pub fn integer(&self) -> Result<i64> {
+        match self.value {
+            Value::Integer(number) => Ok(number),
+            _ => Err(self.expected("a whole number, without quotes")),
+        }
+    }
+
+    pub fn flag(&self) -> Result<bool> {
+        match self.value {
+            Value::Flag(flag) => Ok(flag),
+            _ => Err(self.expected("true or false, without quotes")),
+        }
+    }
+
+    /// Reads text with one of the domain's `parse(field, text)` functions.
+    pub fn parse<T>(&self, parse: impl FnOnce(&str, &str) -> Result<T>) -> Result<T> {
+        parse(&self.key, self.text()?).map_err(|error| self.blame(error))
+    }
+
+    /// As [`Self::parse`], for the entry `key` of this table if there is one.
+    pub fn optional<T>(
+        &self,
+        key: &str,
+        parse: impl FnOnce(&str, &str) -> Result<T>,
+    ) -> Result<Option<T>> {
+        self.get(key).map(|entry| entry.parse(parse)).transpose()
+    }
+
+    /// As [`Self::parse`], for each item of the list `key` of this table.
+    pub fn each<T, C: FromIterator<T>>(
+        &self,
+        key: &str,
+        parse: impl Fn(&str, &str) -> Result<T>,
+    ) -> Result<C> {
+        let items = self.get(key).map_or(Ok(&[][..]), Self::list)?;
+        items.iter().map(|item| item.parse(&parse)).collect()
+    }
+
+    /// The entries of the table `key` of this table; none if it is absent.
+    pub fn entries(&self, key: &str) -> Result<&[Self]> {
+        self.get(key).map_or(Ok(&[][..]), Self::table)
+    }
+
+    /// Reads this node's key as a name.
+    pub fn name<T>(&self, noun: &str, parse: impl FnOnce(&str, &str) -> Result<T>) -> Result<T> {
+        parse(noun, &self.key).map_err(|error| self.blame(error))
+    }
+
+    fn expected(&self, wanted: &str) -> Error {
+        let found = match &self.value {
+            Value::Text(_) => "text",
+            Value::Integer(_) => "a number",
+            Value::Flag(_) => "a boolean",
+            Value::Time(_) => "a date",
+            Value::List(_) => "a list",
+            Value::Table(_) => "a table",
+            Value::Other(found) => found,
+        };
+        self.invalid(format_args!("holds {found} where it needs {wanted}"))
+    }
+}
+
+/// serde_json reports no positions, but it lends out strings from the text itself, and their
+/// addresses are positions. Any other value takes the position of the last such string.
+#[derive(Clone)]
+struct Json<'a, 'b> {
+    source: Source<'a>,
+    key: Cow<'a, str>,
+    offset: &'b Cell<usize>,
+}
+
+impl<'a> Json<'a, '_> {
+    fn node<E>(self, value: Value<'a>) -> Result<Node<'a>, E> {
+        Ok(Node { source: self.source, offset: self.offset.get(), key: self.key, value })
+    }
+}
+
+impl<'a> DeserializeSeed<'a> for Json<'a, '_> {
+    type Value = Node<'a>;
+
+    fn deserialize<D: de::Deserializer<'a>>(self, reader: D) -> Result<Node<'a>, D::Error> {
+        let start = self.offset.get();
+        let node = reader.deserialize_any(self)?;
+        Ok(if node.children().is_empty() { node } else { Node { offset: start, ..node } })
+    }
+}
+
+impl<'a> Visitor<'a> for Json<'a, '_> {
+    type Value = Node<'a>;
+
+    fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str("a JSON value")
+    }
+
+    fn visit_borrowed_str<E>(self, text: &'a str) -> Result<Node<'a>, E> {
+        self.offset.set(text.as_ptr().addr().saturating_sub(self.source.text.as_ptr().addr()));
+        self.node(Value::Text(Cow::Borrowed(text)))
+    }
+
+    fn visit_str<E>(self, text: &str) -> Result<Node<'a>, E> {
+        self.node(Value::Text(Cow::Owned(text.to_owned())))
+    }
+
+    fn visit_bool<E>(self, flag: bool) -> Result<Node<'a>, E> {
+        self.node(Value::Flag(flag))
+    }
+
+    fn visit_i64<E>(self, number: i64) -> Result<Node<'a>, E> {
+        self.node(Value::Integer(number))
+    }
+
+    fn visit_u64<E>(self, number: u64) -> Result<Node<'a>, E> {
+        self.node(i64::try_from(number).map_or(Value::Other("too large a number"), Value::Integer))
+    }
+
+    fn visit_f64<E>(self, _: f64) -> Result<Node<'a>, E> {
+        self.node(Value::Other("a fraction"))
+    }
+
+    fn visit_unit<E>(self) -> Result<Node<'a>, E> {
+        self.node(Value::Other("null"))
+    }
+
+    fn visit_seq<A: SeqAccess<'a>>(self, mut list: A) -> Result<Node<'a>, A::Error> {
+        let mut items = Vec::new();
+        while let Some(item) = list.next_element_seed(self.clone())? {
+            items.push(item);
+        }
+        self.node(Value::List(items))
+    }
+
+    fn visit_map<A: MapAccess<'a>>(self, mut map: A) -> Result<Node<'a>, A::Error> {
+        let (mut entries, mut seen) = (Vec::new(), BTreeSet::new());
+        while let Some(Node { value: Value::Text(key), .. }) = map.next_key_seed(self.clone())? {
+            if !seen.insert(key.clone()) {
+                return Err(de::Error::custom(format_args!("{} appears twice", quote(&key))));
+            }
+            entries.push(map.next_value_seed(Json { key, ..self.clone() })?);
+        }
+        self.node(Value::Table(entries))
+    }
+}

@@ -1,0 +1,226 @@
+//! Reads and writes policy files. Only syntax is judged here: whether the names exist and the
+//! inheritance is sound is for `engine::rules`, whose errors [`locate`] maps back to a line.
+
+use std::fmt::Display;
+
+use super::document::{Node, Source, Value};
+use super::error::{Error, Reason, Result};
+use super::facts::Classification;
+use super::id::{ExclusionName, Permission, RoleName};
+use super::policy::{
+    ExclusionSpec, MAX_LEVEL, PermissionSpec, PolicyFile, RoleScope, RoleSpec, WILDCARD,
+};
+use super::text::{MAX_TEXT_BYTES, free_text, quote};
+
+const ROLE_KEYS: &[&str] =
+    &["description", "scope", "level", "clearance", "inherits", "permissions", "renamed_from"];
+
+/// Reads TOML, the same structure in JSON, or a JSON map of roles to their permissions.
+pub fn parse(file_name: &str, text: &str) -> Result<PolicyFile> {
+    read(file_name, text).map(|(file, _)| file)
+}
+
+/// As [`parse`], and says whether the file is a plain map, which sets nothing but permissions.
+pub fn read(file_name: &str, text: &str) -> Result<(PolicyFile, bool)> {
+    let read = tree(file_name, text).and_then(|root| {
+        let plain = is_plain_map(text, &root);
+        Ok((if plain { plain_map(&root)? } else { sections(&root)? }, plain))
+    });
+    read.map_err(|error| Error { reason: Reason::InvalidPolicy, ..error })
+}
+
+/// Points an error about a role, permission or exclusion of this file at its line.
+pub fn locate(file_name: &str, text: &str, mut error: Error) -> Error {
+    if let Ok(root) = tree(file_name, text) {
+        let plain = is_plain_map(text, &root);
+        let entry = |section: &str, detail: &str| {
+            let section = if plain && detail == "role" { &root } else { root.get(section)? };
+            section.get(error.detail(detail)?)
+        };
+        let entry = entry("exclusions", "exclusion")
+            .or_else(|| entry("roles", "role"))
+            .or_else(|| entry("permissions", "permission"));
+        if let Some(entry) = entry {
+            let node = first_quoted(entry, &error.message).map_or(entry, |(_, node)| node);
+            return node.blame(error);
+        }
+    }
+    error.message = format!("{file_name}: {}", error.message);
+    error
+}
+
+/// The value under `node` that a message quotes first, and where it does.
+fn first_quoted<'n, 'a>(node: &'n Node<'a>, message: &str) -> Option<(usize, &'n Node<'a>)> {
+    match &node.value {
+        Value::Text(text) => message.find(&quote(text)).map(|position| (position, node)),
+        _ => node
+            .children()
+            .iter()
+            .filter_map(|child| first_quoted(child, message))
+            .min_by_key(|(position, _)| *position),
+    }
+}
+
+fn is_json(text: &str) -> bool {
+    text.trim_start().starts_with('{')
+}
+
+fn tree<'a>(file_name: &'a str, text: &'a str) -> Result<Node<'a>> {
+    let source = Source { file_name, text };
+    if is_json(text) || file_name.ends_with(".json") { source.json() } else { source.toml() }
+}
+
+fn is_plain_map(text: &str, root: &Node<'_>) -> bool {
+    let is_section = |entry: &Node<'_>| matches!(entry.value, Value::Table(_));
+    is_json(text) && !root.children().first().is_some_and(is_section)
+}
+
+fn plain_map(root: &Node<'_>) -> Result<PolicyFile> {
+    let mut file = PolicyFile::default();
+    for entry in root.table()? {
+        let mut role = RoleSpec::default();
+        add_permissions(&mut role, entry)?;
+        file.roles.insert(entry.name("the role name", RoleName::parse)?, role);
+    }
+    Ok(file)
+}
+
+fn sections(root: &Node<'_>) -> Result<PolicyFile> {
+    root.only(&["permissions", "roles", "exclusions"])?;
+    let mut file = PolicyFile::default();
+    for entry in root.entries("permissions")? {
+        fields(entry, &["description", "owner_only", "implies"])?;
+        let permission = PermissionSpec {
+            description: description(entry)?,
+            owner_only: entry.get("owner_only").map_or(Ok(false), Node::flag)?,
+            implies: entry.each("implies", Permission::parse)?,
+        };
+        file.permissions.insert(entry.name("the permission name", Permission::parse)?, permission);
+    }
+    for entry in root.entries("roles")? {
+        let name = entry.name("the role name", RoleName::parse)?;
+        file.roles.insert(name.clone(), role(entry)?);
+        if let Some(former) = entry.optional("renamed_from", RoleName::parse)? {
+            file.renames.insert(name, former);
+        }
+    }
+    for entry in root.entries("exclusions")? {
+        fields(entry, &["description", "roles"])?;
+        let exclusion = ExclusionSpec {
+            description: description(entry)?,
+            roles: entry.each("roles", RoleName::parse)?,
+        };
+        file.exclusions.insert(entry.name("the exclusion name", ExclusionName::parse)?, exclusion);
+    }
+    Ok(file)
+}
+
+/// Refuses unknown keys, with advice for the usual cause: `[roles.a.b]` is a table inside `a`.
+fn fields(entry: &Node<'_>, known: &[&str]) -> Result<()> {
+    let nested = entry.table()?.iter().find(|field| {
+        matches!(field.value, Value::Table(_)) && !known.contains(&field.key.as_ref())
+    });
+    if let Some(field) = nested {
+        let name = quote(&format!("{}.{}", entry.key, field.key));
+        return Err(
+            field.invalid(format_args!("is no key; a name with a dot needs quotes: {name}"))
+        );
+    }
+    entry.only(known).map(drop)
+}
+
+fn role(entry: &Node<'_>) -> Result<RoleSpec> {
+    fields(entry, ROLE_KEYS)?;
+    let mut role = RoleSpec {
+        description: description(entry)?,
+        scope: entry.optional("scope", RoleScope::parse)?.unwrap_or_default(),
+        clearance: entry.optional("clearance", Classification::parse)?.unwrap_or_default(),
+        inherits: entry.each("inherits", RoleName::parse)?,
+        ..RoleSpec::default()
+    };
+    if let Some(node) = entry.get("level") {
+        let level = node.integer()?;
+        let valid = i32::try_from(level).ok().filter(|level| (0..=MAX_LEVEL).contains(level));
+        role.level =
+            valid.ok_or_else(|| node.invalid(format_args!("is {level}; use 0 to {MAX_LEVEL}")))?;
+    }
+    if let Some(list) = entry.get("permissions") {
+        add_permissions(&mut role, list)?;
+    }
+    Ok(role)
+}
+
+fn add_permissions(role: &mut RoleSpec, list: &Node<'_>) -> Result<()> {
+    let mut named = Vec::new();
+    for item in list.list()? {
+        match item.text()? {
+            WILDCARD => role.every_permission = true,
+            _ => named.push(item.parse(|_, text| Permission::parse("the permission", text))?),
+        }
+    }
+    role.permissions = named.into_iter().collect();
+    Ok(())
+}
+
+fn description(entry: &Node<'_>) -> Result<String> {
+    let text = entry.optional("description", |key, text| free_text(key, text, MAX_TEXT_BYTES))?;
+    Ok(text.unwrap_or_default())
+}
+
+/// The TOML that [`parse`] reads back as the same file.
+pub fn to_toml(file: &PolicyFile) -> String {
+    let mut out = Toml::default();
+    for (name, permission) in &file.permissions {
+        out.table("permissions", name.as_str(), &permission.description);
+        if permission.owner_only {
+            out.value("owner_only", true);
+        }
+        out.names("implies", permission.implies.iter().map(Permission::as_str));
+    }
+    for (name, role) in &file.roles {
+        out.table("roles", name.as_str(), &role.description);
+        if let Some(former) = file.renames.get(name) {
+            out.value("renamed_from", format_args!("\"{former}\""));
+        }
+        out.value("scope", format_args!("\"{}\"", role.scope));
+        out.value("level", role.level);
+        out.value("clearance", format_args!("\"{}\"", role.clearance));
+        out.names("inherits", role.inherits.iter().map(RoleName::as_str));
+        let wildcard = role.every_permission.then_some(WILDCARD).into_iter();
+        out.names("permissions", wildcard.chain(role.permissions.iter().map(Permission::as_str)));
+    }
+    for (name, exclusion) in &file.exclusions {
+        out.table("exclusions", name.as_str(), &exclusion.description);
+        out.names("roles", exclusion.roles.iter().map(RoleName::as_str));
+    }
+    out.0
+}
+
+/// Names hold nothing that TOML escapes, so only descriptions go through its library.
+#[derive(Default)]
+struct Toml(String);
+
+impl Toml {
+    fn table(&mut self, section: &str, name: &str, description: &str) {
+        let gap = if self.0.is_empty() { "" } else { "\n" };
+        let quote = if name.contains(['.', ':', '/']) { "\"" } else { "" };
+        self.0 += &format!("{gap}[{section}.{quote}{name}{quote}]\n");
+        if !description.is_empty() {
+            self.value("description", toml::Value::from(description));
+        }
+    }
+
+    fn value(&mut self, key: &str, value: impl Display) {
+        self.0 += &format!("{key} = {value}\n");
+    }
+
+    /// A long list gets a line for each name, so that a change to it is a small diff.
+    fn names<'a>(&mut self, key: &str, names: impl Iterator<Item = &'a str>) {
+        let names: Vec<&str> = names.collect();
+        match names.iter().map(|name| name.len() + 4).sum::<usize>() {
+            0 => {}
+            ..=80 => self.value(key, format_args!("[\"{}\"]", names.join("\", \""))),
+            _ => self.value(key, format_args!("[\n    \"{}\",\n]", names.join("\",\n    \""))),
+        }
+    }
+}
