@@ -6,6 +6,8 @@
 
 #![deny(clippy::unwrap_used, clippy::expect_used, clippy::panic, clippy::todo)]
 
+#[cfg(feature = "client")]
+pub mod client;
 pub mod proto;
 
 #[cfg(feature = "server")]

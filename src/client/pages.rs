@@ -1,0 +1,75 @@
+//! Paged lists as streams of their items.
+
+use futures_util::future::BoxFuture;
+use futures_util::stream::{self, BoxStream, Stream, StreamExt, TryStreamExt};
+use tonic::Status;
+
+use super::Client;
+use crate::proto::*;
+
+/// The items of every page. `fetch` turns a page token, empty at first, into that page's items and
+/// the next token. A page is fetched only when it is reached, and an error ends the stream.
+pub fn pages<T, F>(fetch: impl FnMut(String) -> F) -> impl Stream<Item = Result<T, Status>>
+where
+    F: Future<Output = Result<(Vec<T>, String), Status>>,
+{
+    stream::try_unfold((fetch, Some(String::new())), |(mut fetch, token)| async move {
+        let Some(token) = token else { return Ok::<_, Status>(None) };
+        let (items, next) = fetch(token).await?;
+        let next = Some(next).filter(|next| !next.is_empty());
+        Ok(Some((stream::iter(items.into_iter().map(Ok::<T, Status>)), (fetch, next))))
+    })
+    .try_flatten()
+}
+
+/// The request of a paged call.
+pub trait Listing: Clone + Send + 'static {
+    type Item: Send + 'static;
+
+    /// One page's items and the next token. An empty `token` leaves the request's own.
+    fn page(self, client: &Client, token: String) -> Page<Self::Item>;
+}
+
+type Page<T> = BoxFuture<'static, Result<(Vec<T>, String), Status>>;
+
+impl Client {
+    /// Every item of a paged call, such as `client.list(ListMembersRequest { .. })`.
+    pub fn list<R: Listing>(&self, request: R) -> BoxStream<'static, Result<R::Item, Status>> {
+        let client = self.clone();
+        pages(move |token| request.clone().page(&client, token)).boxed()
+    }
+}
+
+macro_rules! listings {
+    ($($request:ident => $service:ident.$call:ident.$field:ident: $item:ty,)*) => {$(
+        impl Listing for $request {
+            type Item = $item;
+
+            fn page(mut self, client: &Client, token: String) -> Page<$item> {
+                if !token.is_empty() {
+                    self.page_token = token;
+                }
+                let mut service = client.$service();
+                Box::pin(async move {
+                    let page = service.$call(self).await?.into_inner();
+                    Ok((page.$field, page.next_page_token))
+                })
+            }
+        }
+    )*};
+}
+
+listings! {
+    ListGlobalGrantsRequest => admin.list_global_grants.grants: GlobalGrant,
+    ListKeysRequest => admin.list_keys.keys: Key,
+    ListUsersRequest => admin.list_users.users: User,
+    ListPermissionsRequest => authz.list_permissions.permissions: String,
+    ListResourceIdsRequest => authz.list_resource_ids.ids: String,
+    ListTeamIdsRequest => authz.list_team_ids.ids: String,
+    ListUserIdsRequest => authz.list_user_ids.ids: String,
+    ListVisibleUserIdsRequest => authz.list_visible_user_ids.ids: String,
+    ListGrantableRolesRequest => membership.list_grantable_roles.roles: GrantableRole,
+    ListMembersRequest => membership.list_members.members: Member,
+    ListTeamsRequest => membership.list_teams.teams: Team,
+    ListResourceGrantsRequest => resources.list_resource_grants.grants: ResourceGrant,
+}

@@ -1,0 +1,213 @@
+//! The channel under every generated client: credentials, deadlines, replicas and retries.
+
+use std::error::Error;
+use std::hash::{BuildHasher, RandomState};
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use futures_util::future::BoxFuture;
+use http::{HeaderMap, HeaderValue, Request, Response};
+use http_body_util::{BodyExt, Full};
+use tokio::time::{Instant, sleep, timeout_at};
+use tonic::body::Body;
+use tonic::transport::Channel;
+use tonic::{Code, ConnectError, Status};
+use tower::{Service, ServiceExt};
+
+use super::connect::{causes, root_cause};
+use super::methods::{self, Kind};
+use crate::proto::ErrorReason;
+
+const TIMEOUT_HEADER: &str = "grpc-timeout";
+/// Eight digits of milliseconds, which is what the header can carry.
+const MAX_TIMEOUT: Duration = Duration::from_millis(99_999_999);
+const FIRST_PAUSE: Duration = Duration::from_millis(50);
+/// How long a replica that failed is passed over, if there is another.
+const REST: Duration = Duration::from_secs(5);
+
+/// A gRPC channel with a client's credentials, deadline and retries.
+#[derive(Clone, Debug)]
+pub struct Transport {
+    pub(super) replicas: Arc<Replicas>,
+    pub(super) headers: Arc<HeaderMap>,
+    pub(super) timeout: Duration,
+    pub(super) retries: u32,
+}
+
+#[derive(Debug)]
+pub(super) struct Replicas {
+    all: Vec<Replica>,
+    turn: AtomicUsize,
+}
+
+#[derive(Debug)]
+pub(super) struct Replica {
+    address: String,
+    channel: Channel,
+    failed_at: Mutex<Option<Instant>>,
+}
+
+/// An attempt that another replica, or the same one later, might answer.
+struct Failure {
+    status: Status,
+    sent: bool,
+}
+
+impl Replica {
+    pub(super) fn new(address: &str, channel: Channel) -> Self {
+        Self { address: address.to_owned(), channel, failed_at: Mutex::new(None) }
+    }
+
+    fn recent_failure(&self) -> Option<Instant> {
+        let failed_at = self.failed_at.lock().unwrap_or_else(PoisonError::into_inner);
+        failed_at.filter(|time| time.elapsed() < REST)
+    }
+
+    async fn attempt(
+        &self,
+        mut request: Request<Body>,
+        kind: Kind,
+        deadline: Instant,
+    ) -> Result<Response<Body>, Failure> {
+        if kind != Kind::Stream {
+            let left = deadline.saturating_duration_since(Instant::now()).as_millis() + 1;
+            if let Ok(left) = HeaderValue::try_from(format!("{}m", left.min(99_999_999))) {
+                request.headers_mut().insert(TIMEOUT_HEADER, left);
+            }
+        }
+        let outcome = timeout_at(deadline, self.exchange(request, kind)).await;
+        let failure = match outcome {
+            Ok(Ok(response)) => return Ok(response),
+            Ok(Err(failure)) if Instant::now() < deadline => failure,
+            _ => {
+                let message = format!("Teamgate at {} did not answer in time", self.address);
+                Failure { status: Status::deadline_exceeded(message), sent: true }
+            }
+        };
+        *self.failed_at.lock().unwrap_or_else(PoisonError::into_inner) = Some(Instant::now());
+        Err(failure)
+    }
+
+    async fn exchange(
+        &self,
+        request: Request<Body>,
+        kind: Kind,
+    ) -> Result<Response<Body>, Failure> {
+        let response = self.channel.clone().oneshot(request).await;
+        let (head, body) = response.map_err(|error| self.lost(&error))?.into_parts();
+        if let Some(status) = Status::from_header_map(&head.headers).filter(is_passing) {
+            return Err(Failure { status, sent: true });
+        }
+        if kind == Kind::Stream {
+            return Ok(Response::from_parts(head, body));
+        }
+        // Read here, so that the deadline and the retries cover the whole reply.
+        let body = body.collect().await.map_err(|error| self.lost(&error))?;
+        Ok(Response::from_parts(head, Body::new(body)))
+    }
+
+    fn lost(&self, error: &(dyn Error + 'static)) -> Failure {
+        let sent = !causes(error).any(|cause| cause.is::<ConnectError>());
+        let what = if sent { "lost the connection to" } else { "cannot reach" };
+        let message = format!("{what} Teamgate at {}: {}", self.address, root_cause(error));
+        Failure { status: Status::unavailable(message), sent }
+    }
+}
+
+impl Replicas {
+    /// Those that have not failed lately take turns. If all have, the one that failed first.
+    fn next(&self) -> Result<&Replica, Status> {
+        let turn = self.turn.fetch_add(1, Ordering::Relaxed) % self.all.len().max(1);
+        let in_turn = self.all.iter().cycle().skip(turn).take(self.all.len());
+        in_turn
+            .min_by_key(|replica| replica.recent_failure())
+            .ok_or_else(|| Status::unavailable("the client has no address"))
+    }
+}
+
+impl Transport {
+    pub(super) fn new(all: Vec<Replica>) -> Self {
+        let replicas = Arc::new(Replicas { all, turn: AtomicUsize::new(0) });
+        Self { replicas, headers: Arc::default(), timeout: Duration::from_secs(30), retries: 3 }
+    }
+
+    async fn send(self, request: Request<Body>) -> Result<Response<Body>, Status> {
+        let (mut head, body) = request.into_parts();
+        for (name, value) in self.headers.iter() {
+            head.headers.entry(name).or_insert_with(|| value.clone());
+        }
+        let timeout = head.headers.get(TIMEOUT_HEADER).and_then(parse_timeout);
+        let deadline = Instant::now() + timeout.unwrap_or(self.timeout).min(MAX_TIMEOUT);
+        let kind = methods::kind(head.uri.path());
+        if kind == Kind::Stream {
+            let attempt =
+                self.replicas.next()?.attempt(Request::from_parts(head, body), kind, deadline);
+            return attempt.await.map_err(|failure| failure.status);
+        }
+
+        let message = body.collect().await?.to_bytes();
+        let mut retried = 0;
+        loop {
+            let request = Request::from_parts(head.clone(), Body::new(Full::new(message.clone())));
+            let failure = match self.replicas.next()?.attempt(request, kind, deadline).await {
+                Ok(response) => return Ok(response),
+                Err(failure) => failure,
+            };
+            let untried = self.replicas.all.iter().any(|other| other.recent_failure().is_none());
+            let pause = if untried { Duration::ZERO } else { back_off(retried) };
+            let safe = kind == Kind::Repeatable || !failure.sent;
+            if !safe || retried >= self.retries || Instant::now() + pause >= deadline {
+                return Err(failure.status);
+            }
+            sleep(pause).await;
+            retried += 1;
+        }
+    }
+}
+
+impl Service<Request<Body>> for Transport {
+    type Response = Response<Body>;
+    type Error = Status;
+    type Future = BoxFuture<'static, Result<Response<Body>, Status>>;
+
+    fn poll_ready(&mut self, _: &mut Context<'_>) -> Poll<Result<(), Status>> {
+        Poll::Ready(Ok(()))
+    }
+
+    fn call(&mut self, request: Request<Body>) -> Self::Future {
+        Box::pin(self.clone().send(request))
+    }
+}
+
+/// Whether the error says something of the replica's state, and nothing of the request.
+fn is_passing(status: &Status) -> bool {
+    match status.code() {
+        // A tonic server reports the end of the deadline as CANCELLED.
+        Code::Unavailable | Code::Cancelled => true,
+        Code::ResourceExhausted => super::reason(status) == Some(ErrorReason::Overloaded),
+        _ => false,
+    }
+}
+
+/// Doubles up to 1.6 s, and is up to half shorter at random so that clients spread out.
+fn back_off(retried: u32) -> Duration {
+    let share = 0.5 + (RandomState::new().hash_one(retried) % 500) as f64 / 1000.0;
+    (FIRST_PAUSE * (1 << retried.min(5))).mul_f64(share)
+}
+
+fn parse_timeout(value: &HeaderValue) -> Option<Duration> {
+    let text = value.to_str().ok()?;
+    let (count, unit) = text.split_at_checked(text.len().checked_sub(1)?)?;
+    let unit = match unit {
+        "H" => Duration::from_secs(3600),
+        "M" => Duration::from_secs(60),
+        "S" => Duration::from_secs(1),
+        "m" => Duration::from_millis(1),
+        "u" => Duration::from_micros(1),
+        "n" => Duration::from_nanos(1),
+        _ => return None,
+    };
+    unit.checked_mul(count.parse().ok()?)
+}
