@@ -2,6 +2,7 @@
 
 pub mod chain;
 pub mod change;
+pub mod date;
 pub mod decision;
 pub mod decode;
 pub mod document;
@@ -13,6 +14,7 @@ pub mod key;
 pub mod page;
 pub mod policy;
 pub mod policy_file;
+pub mod question;
 pub mod secret;
 pub mod text;
 pub mod time;

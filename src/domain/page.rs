@@ -106,6 +106,19 @@ impl Cursor {
         Page { items, next_token: next_token.unwrap_or_default() }
     }
 
+    /// Makes a page of the details fetched for another, whose token was `next_token`. Some may have
+    /// gone since, which must not end the list early.
+    pub fn refit<T>(
+        &self,
+        next_token: String,
+        items: Vec<T>,
+        key: impl Fn(&T) -> String,
+        bytes: impl Fn(&T) -> usize,
+    ) -> Page<T> {
+        let page = self.weighed_page(items, key, bytes);
+        if page.next_token.is_empty() { Page { next_token, ..page } } else { page }
+    }
+
     fn seal(&self, key: &str) -> String {
         let checksum = self.query.clone().chain_update(key).finalize();
         URL_SAFE_NO_PAD.encode([&checksum[..CHECKSUM_BYTES], key.as_bytes()].concat())

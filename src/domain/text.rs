@@ -47,6 +47,19 @@ pub fn json_object(field: &str, object: JsonObject) -> Result<JsonObject> {
     Ok(object)
 }
 
+/// At least the size of a document as a protobuf `Struct`, where a digit can take eleven bytes.
+pub fn json_bytes(object: &JsonObject) -> usize {
+    fn bytes(value: &Value) -> usize {
+        12 + match value {
+            Value::String(text) => text.len(),
+            Value::Array(items) => items.iter().map(bytes).sum(),
+            Value::Object(entries) => json_bytes(entries),
+            _ => 0,
+        }
+    }
+    object.iter().map(|(key, value)| key.len() + 8 + bytes(value)).sum()
+}
+
 fn storable(field: &str, value: &Value, depth: usize) -> Result<()> {
     if depth > MAX_JSON_DEPTH {
         return Err(Error::invalid(

@@ -1,0 +1,227 @@
+//! The only way in which an index changes. Loading a snapshot, following the log and drafting a
+//! write all come through here.
+
+use std::sync::Arc;
+
+use super::rules::Rules;
+use super::shared::Sorted;
+use super::{Grant, Index, Resource, Share, Team, User};
+use crate::domain::change::{Change, UserState};
+use crate::domain::email::FoldedEmail;
+use crate::domain::error::{Error, Result};
+use crate::domain::facts::{Person, ResourceFacts, TeamFacts, Terms};
+use crate::domain::id::{ResourceRef, RoleKey, TeamKey, UserId, UserKey};
+
+impl Index {
+    /// Fails if the change does not fit the facts. The index may then be half-edited, and the
+    /// caller must drop it: skipping a change could leave a revoked role in force.
+    pub fn apply(&mut self, change: &Change) -> Result<()> {
+        match change {
+            Change::User { user, after: Some(state), person, .. } => {
+                self.put_user(*user, *state, person.as_ref().and_then(|edit| edit.after.as_ref()))
+            }
+            Change::User { user, after: None, .. } => self.remove_user(*user),
+            Change::Team { team, after: Some(facts), .. } => self.put_team(*team, facts),
+            Change::Team { team, after: None, .. } => self.remove_team(*team),
+            Change::Grant { user, team, role, after, .. } => {
+                self.set_grant(*user, *team, *role, *after)
+            }
+            Change::Resource { resource, after, .. } => self.set_resource(resource, after.as_ref()),
+            Change::Share { user, team, resource, role, after, .. } => {
+                self.set_share(*user, *team, resource, *role, *after)
+            }
+            Change::Consent { user, purpose, after, .. } => {
+                let consents = &mut self.user_mut(*user)?.consents;
+                let changed = if *after {
+                    consents.insert(purpose.clone())
+                } else {
+                    consents.remove(purpose)
+                };
+                fits(changed, "a consent that changes nothing")
+            }
+            Change::Key { hash, after, .. } => {
+                self.keys.insert((*hash, Arc::new((**after).clone())));
+                Ok(())
+            }
+            Change::Policy(edits) => {
+                self.rules = Arc::new(Rules::compile(self.rules.policy().edited(edits))?);
+                Ok(())
+            }
+            Change::Event(_) => Ok(()),
+        }
+    }
+
+    fn user_mut(&mut self, key: UserKey) -> Result<&mut User> {
+        let user = self.user_ids.value(&key).and_then(|id| self.users.get_mut(id.as_str()));
+        user.map(Arc::make_mut).ok_or_else(|| misfit("an unknown user"))
+    }
+
+    fn put_user(&mut self, key: UserKey, state: UserState, person: Option<&Person>) -> Result<()> {
+        if self.user_id(key).is_none() {
+            // A follower can read this change after the person was erased. Until it reaches the
+            // erasure they go by a name that no caller can send.
+            let id = person.map_or_else(
+                || UserId::stored(&format!("\n{}", key.0)),
+                |person| person.id.clone(),
+            );
+            self.user_ids.insert((key, id.clone()));
+            let taken = self.users.insert(Arc::new(User {
+                key,
+                id,
+                suspended: state.suspended,
+                grants: Vec::new(),
+                shares: Vec::new(),
+                consents: Default::default(),
+                email: None,
+            }));
+            fits(taken.is_none(), "a second user with one ID")?;
+        }
+        let user = self.user_mut(key)?;
+        user.suspended = state.suspended;
+        let email = person.and_then(|person| person.email.as_ref()).map(|email| email.folded());
+        // Without a person, either nothing personal changed or it has been erased since. In the
+        // second case a stale address may be taken over below, which is why that is no misfit.
+        if person.is_some() && email != user.email {
+            let old = std::mem::replace(&mut user.email, email.clone());
+            self.release_email(key, old);
+            if let Some(email) = email {
+                self.emails.insert((email, key));
+            }
+        }
+        Ok(())
+    }
+
+    fn release_email(&mut self, user: UserKey, email: Option<FoldedEmail>) {
+        if let Some(email) = email.filter(|email| self.emails.value(email) == Some(&user)) {
+            self.emails.remove(&email);
+        }
+    }
+
+    fn remove_user(&mut self, key: UserKey) -> Result<()> {
+        let user = self.user_ids.remove(&key).and_then(|(_, id)| self.users.remove(id.as_str()));
+        let user = user.ok_or_else(|| misfit("an unknown user"))?;
+        self.release_email(key, user.email.clone());
+        let owns = self.resource_tables().any(|(_, table)| table.owned_by(key).next().is_some());
+        fits(user.grants.is_empty() && user.shares.is_empty() && !owns, "a user still referred to")
+    }
+
+    fn put_team(&mut self, key: TeamKey, facts: &TeamFacts) -> Result<()> {
+        let id = facts.id.clone();
+        let old =
+            self.teams.insert(Arc::new(Team { key, id: id.clone(), name: facts.name.clone() }));
+        self.team_ids.insert((key, id.clone()));
+        self.sorted_teams.insert(id);
+        fits(old.is_none_or(|old| old.key == key), "a second team with one ID")
+    }
+
+    fn remove_team(&mut self, key: TeamKey) -> Result<()> {
+        let (_, id) = self.team_ids.remove(&key).ok_or_else(|| misfit("an unknown team"))?;
+        self.teams.remove(id.as_str());
+        self.sorted_teams.remove(id.as_str());
+        let has_resources =
+            self.resource_tables().any(|(_, table)| table.after(Some(key), "").next().is_some());
+        fits(self.holders.get(&Some(key)).is_none() && !has_resources, "a team still referred to")
+    }
+
+    fn set_grant(
+        &mut self,
+        user: UserKey,
+        team: Option<TeamKey>,
+        role: RoleKey,
+        terms: Option<Terms>,
+    ) -> Result<()> {
+        fits(team.is_none_or(|team| self.team_id(team).is_some()), "a grant in an unknown team")?;
+        fits(self.rules.role(role).is_some(), "a grant of an unknown role")?;
+        let user = self.user_mut(user)?;
+        let found =
+            user.grants.binary_search_by_key(&(team, role), |grant| (grant.team, grant.role));
+        let grant = terms.map(|terms| Grant { team, role, expire_time: terms.expire_time });
+        set_at(&mut user.grants, found, grant)?;
+        let (id, listed) = (user.id.clone(), !user.grants_in(team).is_empty());
+        self.holders.edit(&team, |holders| set_listed(holders, id, listed));
+        Ok(())
+    }
+
+    fn set_share(
+        &mut self,
+        user: UserKey,
+        team: TeamKey,
+        resource: &ResourceRef,
+        role: RoleKey,
+        terms: Option<Terms>,
+    ) -> Result<()> {
+        let home = self.resource(&resource.kind, &resource.id).map(|found| found.facts.team);
+        fits(
+            home == Some(team) && self.rules.role(role).is_some(),
+            "a grant on an unknown resource",
+        )?;
+        let user = self.user_mut(user)?;
+        let found = user
+            .shares
+            .binary_search_by(|share| (&share.resource, share.role).cmp(&(resource, role)));
+        let share = terms.map(|terms| Share {
+            resource: resource.clone(),
+            role,
+            team,
+            expire_time: terms.expire_time,
+        });
+        set_at(&mut user.shares, found, share)?;
+        let (id, listed) =
+            (user.id.clone(), !user.shares_on(&resource.kind, &resource.id).is_empty());
+        self.sharers.edit(resource, |sharers| set_listed(sharers, id, listed));
+        Ok(())
+    }
+
+    fn set_resource(
+        &mut self,
+        resource: &ResourceRef,
+        facts: Option<&ResourceFacts>,
+    ) -> Result<()> {
+        match facts {
+            Some(facts) => {
+                fits(self.team_id(facts.team).is_some(), "a resource of an unknown team")?
+            }
+            None => fits(self.sharers.get(resource).is_none(), "a resource still referred to")?,
+        }
+        self.resources.edit(&resource.kind, |table| {
+            let table = Arc::make_mut(table);
+            match facts {
+                Some(facts) => {
+                    table.insert(Resource { id: resource.id.clone(), facts: facts.clone() })
+                }
+                None => table.remove(&resource.id),
+            }
+            !table.is_empty()
+        });
+        Ok(())
+    }
+}
+
+/// Puts `item` where a binary search of `list` ended or, with `None`, removes what it found.
+fn set_at<T>(list: &mut Vec<T>, found: Result<usize, usize>, item: Option<T>) -> Result<()> {
+    match (found, item) {
+        (Ok(position), Some(item)) => list[position] = item,
+        (Err(gap), Some(item)) => list.insert(gap, item),
+        (Ok(position), None) => drop(list.remove(position)),
+        (Err(_), None) => return Err(misfit("the removal of an unknown grant")),
+    }
+    Ok(())
+}
+
+/// Returns whether anyone is left in the list.
+fn set_listed(list: &mut Sorted<UserId>, user: UserId, listed: bool) -> bool {
+    if listed {
+        list.insert(user);
+    } else {
+        list.remove(user.as_str());
+    }
+    !list.is_empty()
+}
+
+fn fits(condition: bool, otherwise: &str) -> Result<()> {
+    if condition { Ok(()) } else { Err(misfit(otherwise)) }
+}
+
+fn misfit(what: &str) -> Error {
+    Error::internal(format_args!("a change does not fit the index: {what}"))
+}

@@ -1,0 +1,175 @@
+//! Builds the changes that take the index to a wanted state, with all that must go along. Asking
+//! for what already holds gives no change, which is what makes a retried write harmless.
+
+use std::collections::BTreeSet;
+
+use super::{Index, User};
+use crate::domain::change::{Change, PersonEdit, UserState};
+use crate::domain::facts::{Person, ResourceFacts, TeamFacts, Terms};
+use crate::domain::id::{ResourceRef, RoleKey, TeamKey, UserKey};
+use crate::domain::time::Time;
+
+impl Change {
+    pub fn new_user(user: UserKey, person: Person) -> Self {
+        let person = Some(Box::new(PersonEdit { before: None, after: Some(person) }));
+        Self::User { user, before: None, after: Some(UserState { suspended: false }), person }
+    }
+
+    pub fn new_team(team: TeamKey, facts: TeamFacts) -> Self {
+        Self::Team { team, before: None, after: Some(Box::new(facts)) }
+    }
+}
+
+impl Index {
+    /// Gives the user a team role or (`team` is `None`) a global one, or with `None` takes it.
+    pub fn grant_change(
+        &self,
+        user: &User,
+        team: Option<TeamKey>,
+        role: RoleKey,
+        after: Option<Terms>,
+    ) -> Option<Change> {
+        let before = user.grant(team, role).map(|grant| Terms { expire_time: grant.expire_time });
+        let role_name = self.rules().role(role)?.name.clone();
+        (before != after).then_some(Change::Grant {
+            user: user.key,
+            team,
+            role,
+            role_name,
+            before,
+            after,
+        })
+    }
+
+    /// Gives the user a role on one resource, or with `None` takes it.
+    pub fn share_change(
+        &self,
+        user: &User,
+        resource: &ResourceRef,
+        role: RoleKey,
+        after: Option<Terms>,
+    ) -> Option<Change> {
+        let held =
+            user.shares_on(&resource.kind, &resource.id).iter().find(|share| share.role == role);
+        let before = held.map(|share| Terms { expire_time: share.expire_time });
+        let team = self.resource(&resource.kind, &resource.id)?.facts.team;
+        let role_name = self.rules().role(role)?.name.clone();
+        let (user, resource) = (user.key, resource.clone());
+        (before != after).then_some(Change::Share {
+            user,
+            team,
+            resource,
+            role,
+            role_name,
+            before,
+            after,
+        })
+    }
+
+    /// Registers or replaces a resource, or with `None` deletes it. Leaving a team ends its grants.
+    pub fn resource_changes(
+        &self,
+        resource: &ResourceRef,
+        after: Option<ResourceFacts>,
+    ) -> Vec<Change> {
+        let mut before =
+            self.resource(&resource.kind, &resource.id).map(|found| found.facts.clone());
+        let mut changes = Vec::new();
+        if let Some(old) =
+            before.take_if(|old| after.as_ref().is_none_or(|new| new.team != old.team))
+        {
+            for user in self.sharers(resource, "") {
+                let shares = user.shares_on(&resource.kind, &resource.id).iter();
+                changes.extend(
+                    shares.filter_map(|share| self.share_change(user, resource, share.role, None)),
+                );
+            }
+            changes.push(Change::Resource {
+                resource: resource.clone(),
+                before: Some(old),
+                after: None,
+            });
+        }
+        if before != after {
+            changes.push(Change::Resource { resource: resource.clone(), before, after });
+        }
+        changes
+    }
+
+    /// Takes all of the user's roles in the team. Their grants on its resources follow at commit.
+    pub fn member_removal(&self, user: &User, team: TeamKey) -> Vec<Change> {
+        let grants = user.grants_in(Some(team)).iter();
+        grants.filter_map(|grant| self.grant_change(user, grant.team, grant.role, None)).collect()
+    }
+
+    pub fn team_removal(&self, team: TeamKey, facts: TeamFacts) -> Vec<Change> {
+        let mut changes = Vec::new();
+        for (kind, table) in self.resource_tables() {
+            for resource in table.after(Some(team), "") {
+                let resource = ResourceRef { kind: kind.clone(), id: resource.id.clone() };
+                changes.extend(self.resource_changes(&resource, None));
+            }
+        }
+        changes
+            .extend(self.holders(Some(team), "").flat_map(|user| self.member_removal(user, team)));
+        changes.push(Change::Team { team, before: Some(Box::new(facts)), after: None });
+        changes
+    }
+
+    /// Takes every role and grant that the user has, anywhere.
+    pub fn access_removal(&self, user: &User) -> Vec<Change> {
+        let shares = user
+            .shares
+            .iter()
+            .map(|share| self.share_change(user, &share.resource, share.role, None));
+        let grants =
+            user.grants.iter().map(|grant| self.grant_change(user, grant.team, grant.role, None));
+        shares.chain(grants).flatten().collect()
+    }
+
+    /// Removes the user with their roles and consents, and leaves their resources without an owner.
+    /// A resource that is about them keeps their key, so nobody reaches it any more.
+    pub fn user_removal(&self, user: &User) -> Vec<Change> {
+        let mut changes = self.access_removal(user);
+        for (kind, table) in self.resource_tables() {
+            for owned in table.owned_by(user.key) {
+                let resource = ResourceRef { kind: kind.clone(), id: owned.id.clone() };
+                let after = ResourceFacts { owner: None, ..owned.facts.clone() };
+                changes.extend(self.resource_changes(&resource, Some(after)));
+            }
+        }
+        for purpose in user.consents.iter().cloned() {
+            changes.push(Change::Consent { user: user.key, purpose, before: true, after: false });
+        }
+        let before = Some(UserState { suspended: user.suspended });
+        changes.push(Change::User { user: user.key, before, after: None, person: None });
+        changes
+    }
+
+    /// Removes the grants on single resources that `changes`, which led from `base` to this index,
+    /// have left without a membership. That includes those of a member whose roles had expired and
+    /// who joins again: they start with nothing shared.
+    pub fn orphaned_shares(&self, base: &Self, changes: &[Change], now: Time) -> Vec<Change> {
+        let touched: BTreeSet<(UserKey, TeamKey)> = changes
+            .iter()
+            .filter_map(|change| match change {
+                Change::Grant { user, team, .. } => Some((*user, (*team)?)),
+                _ => None,
+            })
+            .collect();
+        let mut removals = Vec::new();
+        for (key, team) in touched {
+            let Some(user) = self.user_by_key(key) else { continue };
+            let lapsed = base.user_by_key(key).filter(|earlier| !earlier.is_member(team, now));
+            let left = !user.is_member(team, now);
+            for share in user.shares.iter().filter(|share| share.team == team) {
+                let (kind, id) = (&share.resource.kind, &share.resource.id);
+                if left || lapsed.is_some_and(|earlier| earlier.shares_on(kind, id).contains(share))
+                {
+                    removals.extend(self.share_change(user, &share.resource, share.role, None));
+                }
+            }
+        }
+        removals
+    }
+}

@@ -1,0 +1,154 @@
+//! Segregation of duties: roles of which nobody may hold two in one team.
+//!
+//! What counts in a team is the user's roles in it, their roles on its resources and their global
+//! roles, each with all that it inherits.
+
+use std::collections::BTreeSet;
+
+use itertools::Itertools;
+
+use super::rules::Role;
+use super::{Index, User};
+use crate::domain::error::{Error, Reason, Result};
+use crate::domain::id::{ExclusionName, RoleKey, RoleName, TeamId, TeamKey, UserId};
+use crate::domain::time::{Time, in_force};
+
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Conflict {
+    pub exclusion: ExclusionName,
+    pub user: UserId,
+    /// `None` if global roles alone conflict.
+    pub team: Option<TeamId>,
+    /// The rule's roles that the user holds.
+    pub roles: Vec<RoleName>,
+}
+
+impl Index {
+    /// Fails if holding `role` in the team (or, with `None`, globally) would put the user in
+    /// conflict. It does not matter whether they already hold it.
+    pub fn check_exclusions(
+        &self,
+        user: &User,
+        team: Option<TeamKey>,
+        role: &Role,
+        now: Time,
+    ) -> Result<()> {
+        if self.rules().policy().exclusions.is_empty() {
+            return Ok(());
+        }
+        let elsewhere = user.teams(now).filter(|_| team.is_none()).map(Some);
+        for team in [team].into_iter().chain(elsewhere) {
+            let mut held = self.roles_counting(user, team, now);
+            held.push(role);
+            let mut broken = self.broken_by(&held);
+            if let Some((name, roles)) =
+                broken.find(|(_, roles)| roles.iter().any(|other| role.includes(other)))
+            {
+                let message = format_args!(
+                    "{} cannot have role {}: exclusion {} keeps {} apart",
+                    user.id.quoted(),
+                    role.name.quoted(),
+                    name.quoted(),
+                    roles.iter().map(|role| role.name.quoted()).join(" and "),
+                );
+                return Err(Error::new(Reason::RoleConflict, message).with("exclusion", name));
+            }
+        }
+        Ok(())
+    }
+
+    /// Everyone who holds roles that exclude each other, sorted.
+    pub fn conflicts(&self, now: Time) -> Vec<Conflict> {
+        let mut conflicts = Vec::new();
+        if self.rules().policy().exclusions.is_empty() {
+            return conflicts;
+        }
+        for user in self.users() {
+            let mut everywhere = BTreeSet::new();
+            for team in [None].into_iter().chain(user.teams(now).map(Some)) {
+                let held = self.roles_counting(user, team, now);
+                // One role never conflicts with itself: such a policy does not compile.
+                for (name, roles) in
+                    (held.len() > 1).then(|| self.broken_by(&held)).into_iter().flatten()
+                {
+                    let roles = roles.iter().map(|role| role.name.clone()).collect_vec();
+                    if everywhere.contains(&(name, roles.len())) {
+                        continue;
+                    }
+                    everywhere.extend(team.is_none().then_some((name, roles.len())));
+                    let team = team.and_then(|team| self.team_id(team)).cloned();
+                    conflicts.push(Conflict {
+                        exclusion: name.clone(),
+                        user: user.id.clone(),
+                        team,
+                        roles,
+                    });
+                }
+            }
+        }
+        conflicts.sort();
+        conflicts
+    }
+
+    /// Fails if the step from `base`'s policy to this one breaks a rule that was already in force,
+    /// which new inheritance can. A rule that is new only reports its conflicts.
+    pub(super) fn check_inherited_conflicts(&self, base: &Self, now: Time) -> Result<()> {
+        for conflict in self.conflicts(now) {
+            let Some(rule) = base.rules().policy().exclusions.get(&conflict.exclusion) else {
+                continue;
+            };
+            let Some(user) = base.user(&conflict.user) else { continue };
+            let team = conflict.team.as_ref().and_then(|team| base.team(team)).map(|team| team.key);
+            let keys: Vec<RoleKey> = conflict
+                .roles
+                .iter()
+                .filter_map(|name| Some(self.rules().find_role(name.as_str())?.key))
+                .collect();
+            let ruled = keys.iter().filter_map(|key| base.rules().role(*key));
+            let ruled = ruled.filter(|role| rule.roles.contains(&role.name)).collect_vec();
+            let held = base.roles_counting(user, team, now);
+            if ruled.len() > 1
+                && ruled.iter().any(|role| !held.iter().any(|held| held.includes(role)))
+            {
+                let message = format_args!(
+                    "the policy would give {} the roles {}, which exclusion {} keeps apart",
+                    conflict.user.quoted(),
+                    conflict.roles.iter().map(RoleName::quoted).join(" and "),
+                    conflict.exclusion.quoted(),
+                );
+                return Err(Error::new(Reason::RoleConflict, message)
+                    .with("exclusion", &conflict.exclusion));
+            }
+        }
+        Ok(())
+    }
+
+    /// Suspension takes none away, so that reactivating cannot create a conflict.
+    fn roles_counting(&self, user: &User, team: Option<TeamKey>, now: Time) -> Vec<&Role> {
+        let mut held =
+            user.grants_in(None).iter().map(|grant| (grant.role, grant.expire_time)).collect_vec();
+        if let Some(team) = team.filter(|team| user.is_member(*team, now)) {
+            held.extend(
+                user.grants_in(Some(team)).iter().map(|grant| (grant.role, grant.expire_time)),
+            );
+            let shares = user.shares.iter().filter(|share| share.team == team);
+            held.extend(shares.map(|share| (share.role, share.expire_time)));
+        }
+        let live =
+            held.into_iter().filter(|(_, expiry)| in_force(*expiry, now)).map(|(role, _)| role);
+        live.sorted().dedup().filter_map(|role| self.rules().role(role)).collect()
+    }
+
+    /// Each rule that `held` breaks, with those of its roles that are held.
+    fn broken_by<'a, 'b>(
+        &'a self,
+        held: &'b [&'b Role],
+    ) -> impl Iterator<Item = (&'a ExclusionName, Vec<&'a Role>)> + use<'a, 'b> {
+        self.rules().policy().exclusions.iter().filter_map(move |(name, rule)| {
+            let roles = rule.roles.iter().filter_map(|name| self.rules().find_role(name.as_str()));
+            let roles =
+                roles.filter(|role| held.iter().any(|held| held.includes(role))).collect_vec();
+            (roles.len() > 1).then_some((name, roles))
+        })
+    }
+}

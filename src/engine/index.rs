@@ -1,0 +1,221 @@
+//! Every fact that a decision needs, at one revision, and how to look each up.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use super::resources::{Resource, ResourceTable};
+use super::rules::Rules;
+use super::shared::{Keyed, Sorted, Table};
+use crate::domain::chain::Position;
+use crate::domain::email::FoldedEmail;
+use crate::domain::id::{
+    KeyId, Purpose, ResourceId, ResourceRef, ResourceType, RoleKey, TeamId, TeamKey, UserId,
+    UserKey,
+};
+use crate::domain::key::Key;
+use crate::domain::secret::SecretHash;
+use crate::domain::time::{Expiry, Time, in_force};
+
+#[derive(Debug, Clone, Default)]
+pub struct Index {
+    /// The last entry of the change log that it reflects.
+    pub position: Position,
+    pub(super) rules: Arc<Rules>,
+    pub(super) users: Table<Arc<User>>,
+    pub(super) user_ids: Table<(UserKey, UserId)>,
+    pub(super) emails: Table<(FoldedEmail, UserKey)>,
+    pub(super) teams: Table<Arc<Team>>,
+    pub(super) team_ids: Table<(TeamKey, TeamId)>,
+    pub(super) sorted_teams: Sorted<TeamId>,
+    /// Who has a row for a team or, under `None`, for a global role. It may have expired.
+    pub(super) holders: Table<(Option<TeamKey>, Sorted<UserId>)>,
+    pub(super) resources: Table<(ResourceType, Arc<ResourceTable>)>,
+    pub(super) sharers: Table<(ResourceRef, Sorted<UserId>)>,
+    pub(super) keys: Table<(SecretHash, Arc<Key>)>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct User {
+    pub key: UserKey,
+    pub id: UserId,
+    pub suspended: bool,
+    /// Sorted by team, then role, so the global roles come first. Expired ones are included.
+    pub grants: Vec<Grant>,
+    /// Sorted by resource, then role. Expired ones are included.
+    pub shares: Vec<Share>,
+    pub consents: BTreeSet<Purpose>,
+    pub email: Option<FoldedEmail>,
+}
+
+/// A role in a team or, without one, a global role.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Grant {
+    pub team: Option<TeamKey>,
+    pub role: RoleKey,
+    pub expire_time: Expiry,
+}
+
+/// A team role on one resource.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Share {
+    pub resource: ResourceRef,
+    pub role: RoleKey,
+    pub team: TeamKey,
+    pub expire_time: Expiry,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Team {
+    pub key: TeamKey,
+    pub id: TeamId,
+    pub name: String,
+}
+
+impl User {
+    /// The rows for one team or, with `None`, the global ones.
+    #[inline]
+    pub fn grants_in(&self, team: Option<TeamKey>) -> &[Grant] {
+        let rest = match team {
+            Some(_) => &self.grants[self.grants.partition_point(|grant| grant.team < team)..],
+            None => &self.grants[..],
+        };
+        &rest[..rest.iter().take_while(|grant| grant.team == team).count()]
+    }
+
+    pub fn grant(&self, team: Option<TeamKey>, role: RoleKey) -> Option<&Grant> {
+        self.grants_in(team).iter().find(|grant| grant.role == role)
+    }
+
+    pub fn shares_on(&self, kind: &ResourceType, id: &ResourceId) -> &[Share] {
+        let order = |share: &Share| (&share.resource.kind, &share.resource.id).cmp(&(kind, id));
+        let rest = &self.shares[self.shares.partition_point(|share| order(share).is_lt())..];
+        &rest[..rest.iter().take_while(|share| order(share).is_eq()).count()]
+    }
+
+    /// Whether they hold an unexpired role in the team itself. Suspension does not end that.
+    pub fn is_member(&self, team: TeamKey, now: Time) -> bool {
+        self.grants_in(Some(team)).iter().any(|grant| in_force(grant.expire_time, now))
+    }
+
+    /// The teams of which they are a member, each once.
+    pub fn teams(&self, now: Time) -> impl Iterator<Item = TeamKey> {
+        let live = self.grants.iter().filter(move |grant| in_force(grant.expire_time, now));
+        itertools::Itertools::dedup(live.filter_map(|grant| grant.team))
+    }
+}
+
+impl Index {
+    #[inline]
+    pub fn rules(&self) -> &Rules {
+        &self.rules
+    }
+
+    #[inline]
+    pub fn user(&self, id: &UserId) -> Option<&User> {
+        self.users.get(id.as_str()).map(Arc::as_ref)
+    }
+
+    pub fn user_id(&self, key: UserKey) -> Option<&UserId> {
+        self.user_ids.value(&key)
+    }
+
+    pub fn user_by_key(&self, key: UserKey) -> Option<&User> {
+        self.user(self.user_id(key)?)
+    }
+
+    pub fn user_by_email(&self, email: &FoldedEmail) -> Option<&User> {
+        self.user_by_key(*self.emails.value(email)?)
+    }
+
+    /// Every user, in no particular order.
+    pub fn users(&self) -> impl Iterator<Item = &User> {
+        self.users.iter().map(Arc::as_ref)
+    }
+
+    #[inline]
+    pub fn team(&self, id: &TeamId) -> Option<&Team> {
+        self.teams.get(id.as_str()).map(Arc::as_ref)
+    }
+
+    pub fn team_id(&self, key: TeamKey) -> Option<&TeamId> {
+        self.team_ids.value(&key)
+    }
+
+    pub fn team_by_key(&self, key: TeamKey) -> Option<&Team> {
+        self.team(self.team_id(key)?)
+    }
+
+    /// The teams whose ID comes after `after`, in order.
+    pub fn teams<'a>(&'a self, after: &str) -> impl Iterator<Item = &'a Team> + use<'a> {
+        self.sorted_teams.after(after).filter_map(|id| self.team(id))
+    }
+
+    /// Those with a row, expired or not, for the team or (`None`) a global role, in order of ID.
+    pub fn holders<'a>(
+        &'a self,
+        team: Option<TeamKey>,
+        after: &str,
+    ) -> impl Iterator<Item = &'a User> + use<'a> {
+        self.users_of(self.holders.value(&team), after)
+    }
+
+    /// Those with a grant, expired or not, on the resource, in order of ID.
+    pub fn sharers<'a>(
+        &'a self,
+        resource: &ResourceRef,
+        after: &str,
+    ) -> impl Iterator<Item = &'a User> + use<'a> {
+        self.users_of(self.sharers.value(resource), after)
+    }
+
+    fn users_of<'a>(
+        &'a self,
+        ids: Option<&'a Sorted<UserId>>,
+        after: &str,
+    ) -> impl Iterator<Item = &'a User> + use<'a> {
+        ids.map(|ids| ids.after(after)).into_iter().flatten().filter_map(|id| self.user(id))
+    }
+
+    #[inline]
+    pub fn resource(&self, kind: &ResourceType, id: &ResourceId) -> Option<&Resource> {
+        self.resource_table(kind)?.get(id)
+    }
+
+    #[inline]
+    pub fn resource_table(&self, kind: &ResourceType) -> Option<&ResourceTable> {
+        self.resources.value(kind).map(Arc::as_ref)
+    }
+
+    /// The resources of each type, in no particular order of types.
+    pub fn resource_tables(&self) -> impl Iterator<Item = (&ResourceType, &ResourceTable)> {
+        self.resources.iter().map(|(kind, table)| (kind, table.as_ref()))
+    }
+
+    #[inline]
+    pub fn key(&self, hash: &SecretHash) -> Option<&Arc<Key>> {
+        self.keys.value(hash)
+    }
+
+    pub fn key_by_id(&self, id: KeyId) -> Option<(&SecretHash, &Key)> {
+        self.keys().find(|(_, key)| key.id == id)
+    }
+
+    /// Every key, in no particular order.
+    pub fn keys(&self) -> impl Iterator<Item = (&SecretHash, &Key)> {
+        self.keys.iter().map(|(hash, key)| (hash, key.as_ref()))
+    }
+}
+
+macro_rules! keyed_by_id {
+    ($($item:ty => $($field:ident)?),+) => {$(
+        impl Keyed for $item {
+            type Key = str;
+
+            #[inline]
+            fn key(&self) -> &str {
+                self$(.$field)?.as_str()
+            }
+        }
+    )+};
+}
+keyed_by_id!(User => id, Team => id, Resource => id, UserId =>, TeamId =>);

@@ -1,0 +1,23 @@
+//! The index, the decision, the lists and the rules for granting. No I/O; time is an argument.
+//!
+//! An [`Index`] is an immutable snapshot that is cheap to clone. Readers hold one for as long as
+//! they like and never wait for a writer, who edits a clone and then publishes it.
+
+mod apply;
+mod bits;
+pub mod decide;
+mod edits;
+pub mod exclusion;
+pub mod explain;
+pub mod granting;
+mod index;
+pub mod invariants;
+pub mod lists;
+pub mod merge;
+mod resources;
+pub mod rules;
+pub mod scope;
+pub mod shared;
+
+pub use index::{Grant, Index, Share, Team, User};
+pub use resources::{Resource, ResourceTable};

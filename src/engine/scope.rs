@@ -1,0 +1,105 @@
+//! A user's reach as a filter that a caller puts in its own `WHERE` clause.
+
+use std::collections::BTreeMap;
+
+use itertools::Itertools;
+
+use super::rules::PermissionIx;
+use super::{Index, User};
+use crate::domain::facts::Classification;
+use crate::domain::id::{ResourceId, ResourceType, TeamId, TeamKey};
+use crate::domain::time::{Time, in_force};
+use crate::domain::verdict::Verdict;
+
+/// The highest classification on which some roles allow a permission.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Reach {
+    /// Whoever owns the resource.
+    pub any: Option<Classification>,
+    /// On the user's own resources. Never lower than `any`.
+    pub own: Option<Classification>,
+}
+
+/// A row is allowed if it is not in `excluded`, and matches a rule or is in `ids`.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Scope {
+    pub rules: Vec<ScopeRule>,
+    pub ids: Vec<ResourceId>,
+    pub excluded: Vec<ResourceId>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct ScopeRule {
+    /// `None` is every team.
+    pub teams: Option<Vec<TeamId>>,
+    pub own_only: bool,
+    pub max_classification: Classification,
+}
+
+impl Index {
+    /// The reach of the user's roles in one team or (`None`) of their global roles.
+    pub(super) fn reach(
+        &self,
+        user: &User,
+        permission: PermissionIx,
+        team: Option<TeamKey>,
+        now: Time,
+    ) -> Reach {
+        let live = user
+            .grants_in(team)
+            .iter()
+            .filter(|grant| !user.suspended && in_force(grant.expire_time, now));
+        let roles = live.filter_map(|grant| self.rules().role(grant.role));
+        roles.fold(Reach::default(), |reach, role| Reach {
+            any: reach.any.max(role.holds_outright(permission).then_some(role.clearance)),
+            own: reach.own.max(role.holds(permission).then_some(role.clearance)),
+        })
+    }
+
+    pub fn scope(
+        &self,
+        user: &User,
+        permission: PermissionIx,
+        kind: &ResourceType,
+        now: Time,
+    ) -> Scope {
+        let mut scope = Scope::default();
+        let global = self.reach(user, permission, None, now);
+        for (own_only, max_classification) in beyond(global, Reach::default()) {
+            scope.rules.push(ScopeRule { teams: None, own_only, max_classification });
+        }
+        let mut grouped: BTreeMap<(bool, Classification), Vec<TeamId>> = BTreeMap::new();
+        for team in self.teams_of(user, "", now) {
+            for condition in beyond(self.reach(user, permission, Some(team.key), now), global) {
+                grouped.entry(condition).or_default().push(team.id.clone());
+            }
+        }
+        for ((own_only, max_classification), teams) in grouped {
+            scope.rules.push(ScopeRule { teams: Some(teams), own_only, max_classification });
+        }
+
+        let Some(table) = self.resource_table(kind) else { return scope };
+        let verdict =
+            |resource| self.decide(user, permission, &self.site_of(kind, resource), now).verdict;
+        let shared = user.shares.iter().filter(|share| share.resource.kind == *kind);
+        let shared = shared.map(|share| &share.resource.id).dedup().filter_map(|id| table.get(id));
+        scope.ids = shared
+            .filter(|resource| verdict(*resource) == Verdict::ResourceRole)
+            .map(|resource| resource.id.clone())
+            .collect();
+        scope.excluded = table
+            .consensual()
+            .filter(|resource| verdict(*resource) == Verdict::ConsentMissing)
+            .map(|resource| resource.id.clone())
+            .collect();
+        scope
+    }
+}
+
+/// The conditions (own rows only?, highest classification) of `reach` that `covered` lacks.
+fn beyond(reach: Reach, covered: Reach) -> impl Iterator<Item = (bool, Classification)> {
+    let any = reach.any.filter(|_| reach.any > covered.any).map(|class| (false, class));
+    let own =
+        reach.own.filter(|_| reach.own > reach.any.max(covered.own)).map(|class| (true, class));
+    any.into_iter().chain(own)
+}
