@@ -1,4 +1,7 @@
 //! The tasks that run beside the request handlers.
 
+pub mod blocking;
 pub mod decision_log;
 pub mod decision_sink;
+pub mod follower;
+pub mod replica;

@@ -1,0 +1,110 @@
+//! Connections to Postgres, and the one place where its errors become ours.
+
+use std::time::Duration;
+
+use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
+use sqlx::{ConnectOptions, PgConnection, PgPool};
+
+use crate::domain::error::{Error, Reason, Result};
+use crate::domain::secret::Secret;
+
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+
+#[derive(Debug, Clone, clap::Args)]
+#[command(next_help_heading = "Database")]
+pub struct DatabaseConfig {
+    /// Postgres 15 or later, as postgres://user:password@host/name. Add ?sslmode=verify-full (and
+    /// sslrootcert=FILE) for TLS
+    #[arg(long, env = "DATABASE_URL", hide_env_values = true, value_name = "URL", value_parser = secret)]
+    pub database_url: Secret,
+
+    /// Most connections in the pool. A replica holds three more for its background work
+    #[arg(long, env = "TEAMGATE_POOL_SIZE", default_value_t = 10, value_parser = clap::value_parser!(u32).range(2..))]
+    pub pool_size: u32,
+
+    /// Seconds after which Postgres takes the write lock from a replica that has gone silent
+    #[arg(long, env = "TEAMGATE_WRITE_LOCK_SECONDS", default_value_t = 10, value_parser = clap::value_parser!(u32).range(1..=3600))]
+    pub write_lock_seconds: u32,
+}
+
+fn secret(text: &str) -> Result<Secret> {
+    Ok(Secret::new(text))
+}
+
+#[derive(Clone)]
+pub struct Database {
+    pub pool: PgPool,
+    pub options: PgConnectOptions,
+    pub write_lock: Duration,
+}
+
+impl Database {
+    /// Connects to nothing yet, so that a replica can start, and say so, while Postgres is away.
+    pub fn new(config: &DatabaseConfig) -> Result<Self> {
+        let url = config.database_url.expose();
+        if !url.starts_with("postgres://") && !url.starts_with("postgresql://") {
+            return Err(Error::invalid("DATABASE_URL", "must start with postgres://"));
+        }
+        let options: PgConnectOptions = url.parse().map_err(|cause| {
+            Error::invalid("DATABASE_URL", format_args!("is malformed: {cause}"))
+        })?;
+        let options = options.application_name("teamgate").disable_statement_logging();
+        let pool = PgPoolOptions::new()
+            .max_connections(config.pool_size)
+            .acquire_timeout(CONNECT_TIMEOUT)
+            .connect_lazy_with(options.clone());
+        Ok(Self {
+            pool,
+            options,
+            write_lock: Duration::from_secs(config.write_lock_seconds.into()),
+        })
+    }
+
+    /// A connection outside the pool, which a busy pool cannot hold up.
+    pub async fn connect(&self) -> sqlx::Result<PgConnection> {
+        within(CONNECT_TIMEOUT, self.options.connect()).await
+    }
+}
+
+/// Bounds a wait on Postgres. Nothing else does: a connection whose packets vanish never fails.
+pub async fn within<T>(
+    limit: Duration,
+    wait: impl Future<Output = sqlx::Result<T>>,
+) -> sqlx::Result<T> {
+    let timed_out = |_| sqlx::Error::Io(std::io::ErrorKind::TimedOut.into());
+    tokio::time::timeout(limit, wait).await.map_err(timed_out)?
+}
+
+/// Whether the same request may well succeed later.
+pub fn is_transient(error: &sqlx::Error) -> bool {
+    match error {
+        sqlx::Error::Io(_)
+        | sqlx::Error::PoolTimedOut
+        | sqlx::Error::PoolClosed
+        | sqlx::Error::Protocol(_) => true,
+        // Connection, transaction state (read-only, idle too long), rollback, resources, lock
+        // time-out, operator intervention and system errors.
+        sqlx::Error::Database(error) => error.code().is_some_and(|code| {
+            ["08", "25", "40", "53", "55P03", "57", "58"]
+                .iter()
+                .any(|class| code.starts_with(class))
+        }),
+        _ => false,
+    }
+}
+
+pub fn unavailable() -> Error {
+    Error::new(Reason::Unavailable, "the database is unavailable; try again shortly")
+}
+
+/// The database's own words go to the log. They never reach a caller.
+impl From<sqlx::Error> for Error {
+    fn from(cause: sqlx::Error) -> Self {
+        if is_transient(&cause) {
+            tracing::warn!(%cause, "the database is unavailable");
+            unavailable()
+        } else {
+            Self::internal(cause)
+        }
+    }
+}

@@ -1,0 +1,143 @@
+//! What is stored about users, teams and grants beyond the facts that the index holds.
+
+use std::collections::HashMap;
+
+use serde_json::Value;
+use sqlx::PgExecutor;
+use uuid::Uuid;
+
+use crate::domain::email::Email;
+use crate::domain::facts::{Actor, Person, TeamFacts, TeamRecord, UserRecord};
+use crate::domain::id::{KeyId, RoleKey, TeamId, TeamKey, UserId, UserKey};
+use crate::domain::page::Cursor;
+use crate::domain::text::JsonObject;
+use crate::domain::time::Time;
+
+struct UserRow {
+    key: Uuid,
+    id: String,
+    email: Option<String>,
+    display_name: String,
+    profile: Value,
+    suspended: bool,
+    create_time: Time,
+}
+
+impl From<UserRow> for UserRecord {
+    fn from(row: UserRow) -> Self {
+        let person = Person {
+            id: UserId::stored(&row.id),
+            email: row.email.map(Email::stored),
+            display_name: row.display_name,
+            profile: object(row.profile),
+        };
+        Self {
+            key: UserKey(row.key),
+            person,
+            suspended: row.suspended,
+            create_time: row.create_time,
+        }
+    }
+}
+
+fn object(value: Value) -> JsonObject {
+    if let Value::Object(object) = value { object } else { JsonObject::new() }
+}
+
+fn limit(cursor: &Cursor) -> i64 {
+    cursor.fetch().try_into().unwrap_or(i64::MAX)
+}
+
+/// These users, in order of ID.
+pub async fn users(sql: impl PgExecutor<'_>, keys: &[UserKey]) -> sqlx::Result<Vec<UserRecord>> {
+    let keys: Vec<Uuid> = keys.iter().map(|key| key.0).collect();
+    let query = sqlx::query_as!(
+        UserRow,
+        "SELECT key, id, email, display_name, profile, suspended, create_time FROM users
+         WHERE key = ANY($1) ORDER BY id",
+        &keys,
+    );
+    Ok(query.fetch_all(sql).await?.into_iter().map(UserRecord::from).collect())
+}
+
+/// A page of the users whose ID, address or name contains `text`.
+pub async fn search_users(
+    sql: impl PgExecutor<'_>,
+    text: &str,
+    cursor: &Cursor,
+) -> sqlx::Result<Vec<UserRecord>> {
+    let query = sqlx::query_as!(
+        UserRow,
+        "SELECT key, id, email, display_name, profile, suspended, create_time FROM users
+         WHERE id > $2 AND strpos(lower(concat_ws(E'\\n', id, email, display_name) COLLATE \"default\"), lower($1)) > 0
+         ORDER BY id LIMIT $3",
+        text,
+        cursor.after,
+        limit(cursor),
+    );
+    Ok(query.fetch_all(sql).await?.into_iter().map(UserRecord::from).collect())
+}
+
+/// A page of a team's current members whose ID, name or (`by_email`) address contains `text`.
+pub async fn search_members(
+    sql: impl PgExecutor<'_>,
+    team: TeamKey,
+    text: &str,
+    by_email: bool,
+    cursor: &Cursor,
+    now: Time,
+) -> sqlx::Result<Vec<UserRecord>> {
+    let query = sqlx::query_as!(
+        UserRow,
+        "SELECT key, id, email, display_name, profile, suspended, create_time FROM users
+         WHERE key IN (SELECT user_key FROM team_members
+                       WHERE team_key = $1 AND (expire_time IS NULL OR expire_time > $6))
+           AND id > $4
+           AND strpos(lower(concat_ws(E'\\n', id, CASE WHEN $3 THEN email END, display_name) COLLATE \"default\"), lower($2)) > 0
+         ORDER BY id LIMIT $5",
+        team.0,
+        text,
+        by_email,
+        cursor.after,
+        limit(cursor),
+        now,
+    );
+    Ok(query.fetch_all(sql).await?.into_iter().map(UserRecord::from).collect())
+}
+
+/// These teams, in order of ID, but for any that has been deleted.
+pub async fn teams(sql: impl PgExecutor<'_>, keys: &[TeamKey]) -> sqlx::Result<Vec<TeamRecord>> {
+    let keys: Vec<Uuid> = keys.iter().map(|key| key.0).collect();
+    let query = sqlx::query!(
+        "SELECT key, id, name, settings, billing, create_time FROM teams
+         WHERE key = ANY($1) AND delete_time IS NULL ORDER BY id",
+        &keys,
+    );
+    let teams = query.fetch_all(sql).await?.into_iter().map(|row| {
+        let (settings, billing) = (object(row.settings), object(row.billing));
+        let facts = TeamFacts { id: TeamId::stored(&row.id), name: row.name, settings, billing };
+        TeamRecord { key: TeamKey(row.key), facts, create_time: row.create_time }
+    });
+    Ok(teams.collect())
+}
+
+/// Who granted each role, and when, that these users hold in a team or (`None`) globally.
+pub async fn grant_origins(
+    sql: impl PgExecutor<'_>,
+    team: Option<TeamKey>,
+    users: &[UserKey],
+) -> sqlx::Result<HashMap<(UserKey, RoleKey), (Actor, Time)>> {
+    let users: Vec<Uuid> = users.iter().map(|key| key.0).collect();
+    let query = sqlx::query!(
+        "SELECT user_key, role_key, granted_by_user, granted_by_key, grant_time FROM team_members
+         WHERE user_key = ANY($1) AND team_key IS NOT DISTINCT FROM $2",
+        &users,
+        team.map(|team| team.0),
+    );
+    let origins = query.fetch_all(sql).await?.into_iter().map(|row| {
+        let actor =
+            Actor { user: row.granted_by_user.map(UserKey), key: row.granted_by_key.map(KeyId) };
+        ((UserKey(row.user_key), RoleKey(row.role_key)), (actor, row.grant_time))
+    });
+    Ok(origins.collect())
+}

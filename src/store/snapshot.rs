@@ -1,0 +1,173 @@
+//! Reads all decision facts from one snapshot, as the changes that would create them.
+
+use std::time::Duration;
+
+use futures_util::StreamExt;
+use futures_util::stream::BoxStream;
+use sqlx::{Connection, PgConnection};
+
+use super::database::within;
+use super::{change_log, policy};
+use crate::domain::chain::Position;
+use crate::domain::change::{Change, PersonEdit, UserState};
+use crate::domain::email::Email;
+use crate::domain::error::Result;
+use crate::domain::facts::{Classification, DataSubject, Person, ResourceFacts, TeamFacts, Terms};
+use crate::domain::id::{
+    KeyId, Purpose, ResourceId, ResourceRef, ResourceType, RoleKey, RoleName, TeamId, TeamKey,
+    UserId, UserKey,
+};
+use crate::domain::key::{Key, KeyScope};
+use crate::domain::policy::Policy;
+use crate::domain::secret::SecretHash;
+
+/// How long Postgres may send nothing. It covers sorting the largest table.
+const SILENCE: Duration = Duration::from_secs(120);
+
+/// Feeds `sink` everything and returns the position that this amounts to. What the index does not
+/// hold, such as profiles and the role names in grants, is left empty.
+pub async fn read(
+    connection: &mut PgConnection,
+    sink: &mut (impl FnMut(Change) -> Result<()> + Send),
+) -> Result<Position> {
+    let begin = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SET LOCAL work_mem = '128MB'";
+    let mut sql = within(SILENCE, connection.begin_with(begin)).await?;
+    let position = within(SILENCE, change_log::head(&mut sql)).await?;
+    let policy = within(SILENCE, policy::read(&mut sql)).await?;
+    sink(Change::Policy(Policy::default().edits_to(&policy)))?;
+    read_people(&mut sql, sink).await?;
+    read_access(&mut sql, sink).await?;
+    within(SILENCE, sql.commit()).await?;
+    Ok(position)
+}
+
+async fn read_people(
+    sql: &mut PgConnection,
+    sink: &mut (impl FnMut(Change) -> Result<()> + Send),
+) -> Result<()> {
+    let users = sqlx::query!("SELECT key, id, email, suspended FROM users").fetch(&mut *sql);
+    each(users, |row| {
+        let person = Person {
+            id: UserId::stored(&row.id),
+            email: row.email.map(Email::stored),
+            display_name: String::new(),
+            profile: Default::default(),
+        };
+        sink(Change::User {
+            user: UserKey(row.key),
+            before: None,
+            after: Some(UserState { suspended: row.suspended }),
+            person: Some(Box::new(PersonEdit { before: None, after: Some(person) })),
+        })
+    })
+    .await?;
+
+    let teams =
+        sqlx::query!("SELECT key, id, name FROM teams WHERE delete_time IS NULL ORDER BY id")
+            .fetch(&mut *sql);
+    each(teams, |row| {
+        let (settings, billing) = Default::default();
+        let facts = TeamFacts { id: TeamId::stored(&row.id), name: row.name, settings, billing };
+        sink(Change::Team { team: TeamKey(row.key), before: None, after: Some(Box::new(facts)) })
+    })
+    .await?;
+
+    let consents = sqlx::query!("SELECT user_key, purpose FROM consents").fetch(&mut *sql);
+    each(consents, |row| {
+        let (user, purpose) = (UserKey(row.user_key), Purpose::stored(&row.purpose));
+        sink(Change::Consent { user, purpose, before: false, after: true })
+    })
+    .await?;
+
+    each(sqlx::query!("SELECT * FROM service_keys").fetch(sql), |row| {
+        let key = Key {
+            id: KeyId(row.id),
+            name: row.name,
+            scopes: row
+                .scopes
+                .iter()
+                .map(|scope| KeyScope::parse("scope", scope))
+                .collect::<Result<_>>()?,
+            create_time: row.create_time,
+            expire_time: row.expire_time,
+            revoke_time: row.revoke_time,
+        };
+        sink(Change::Key {
+            hash: SecretHash(change_log::hash_from(&row.hash)?),
+            before: None,
+            after: Box::new(key),
+        })
+    })
+    .await
+}
+
+async fn read_access(
+    sql: &mut PgConnection,
+    sink: &mut (impl FnMut(Change) -> Result<()> + Send),
+) -> Result<()> {
+    let grants = sqlx::query!("SELECT user_key, team_key, role_key, expire_time FROM team_members")
+        .fetch(&mut *sql);
+    each(grants, |row| {
+        sink(Change::Grant {
+            user: UserKey(row.user_key),
+            team: row.team_key.map(TeamKey),
+            role: RoleKey(row.role_key),
+            role_name: RoleName::stored(""),
+            before: None,
+            after: Some(Terms { expire_time: row.expire_time }),
+        })
+    })
+    .await?;
+
+    // In order, so that the index only ever appends to its sorted lists.
+    each(sqlx::query!("SELECT * FROM resources ORDER BY type, id").fetch(&mut *sql), |row| {
+        let subject = row.subject_key.zip(row.purpose).map(|(user, purpose)| {
+            Box::new(DataSubject { user: UserKey(user), purpose: Purpose::stored(&purpose) })
+        });
+        let facts = ResourceFacts {
+            team: TeamKey(row.team_key),
+            owner: row.owner_key.map(UserKey),
+            classification: Classification::parse("classification", &row.classification)?,
+            subject,
+        };
+        sink(Change::Resource {
+            resource: resource_ref(&row.r#type, &row.id),
+            before: None,
+            after: Some(facts),
+        })
+    })
+    .await?;
+
+    let shares = sqlx::query!(
+        "SELECT user_key, team_key, resource_type, resource_id, role_key, expire_time FROM resource_grants
+         ORDER BY user_key, resource_type, resource_id, role_key"
+    );
+    each(shares.fetch(sql), |row| {
+        sink(Change::Share {
+            user: UserKey(row.user_key),
+            team: TeamKey(row.team_key),
+            resource: resource_ref(&row.resource_type, &row.resource_id),
+            role: RoleKey(row.role_key),
+            role_name: RoleName::stored(""),
+            before: None,
+            after: Some(Terms { expire_time: row.expire_time }),
+        })
+    })
+    .await
+}
+
+fn resource_ref(kind: &str, id: &str) -> ResourceRef {
+    ResourceRef { kind: ResourceType::stored(kind), id: ResourceId::stored(id) }
+}
+
+/// Streams the rows, so that loading needs no more memory than the index itself.
+async fn each<R>(
+    rows: BoxStream<'_, sqlx::Result<R>>,
+    mut visit: impl FnMut(R) -> Result<()>,
+) -> Result<()> {
+    let mut chunks = rows.ready_chunks(1_024);
+    while let Some(chunk) = within(SILENCE, async { Ok(chunks.next().await) }).await? {
+        chunk.into_iter().try_for_each(|row| visit(row?))?;
+    }
+    Ok(())
+}
