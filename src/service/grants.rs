@@ -1,0 +1,93 @@
+//! What team roles, global roles and roles on resources have in common.
+
+use std::collections::HashMap;
+
+use itertools::Itertools;
+
+use super::Caller;
+use crate::domain::change::Change;
+use crate::domain::error::{Error, Result};
+use crate::domain::facts::{Actor, Terms};
+use crate::domain::id::{KeyId, RoleKey, RoleName, TeamKey, UserId, UserKey};
+use crate::domain::time::{Expiry, Time, in_force, lasts_until};
+use crate::engine::User;
+
+/// A role for a user, as a call names them.
+#[derive(Debug, Clone)]
+pub struct Assignment {
+    pub user: UserId,
+    pub role: RoleName,
+    pub expire_time: Expiry,
+}
+
+/// A role that someone holds, with its origin.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct GrantView {
+    pub role: RoleName,
+    pub expire_time: Expiry,
+    pub granted_by_user: Option<UserId>,
+    pub granted_by_key: Option<KeyId>,
+    pub grant_time: Option<Time>,
+}
+
+impl Assignment {
+    pub fn terms(&self, now: Time) -> Result<Terms> {
+        future_expiry(self.expire_time, now).map(|expire_time| Terms { expire_time })
+    }
+}
+
+pub fn future_expiry(expire_time: Expiry, now: Time) -> Result<Expiry> {
+    if in_force(expire_time, now) {
+        Ok(expire_time)
+    } else {
+        Err(Error::invalid("expire_time", "is in the past"))
+    }
+}
+
+impl Caller {
+    /// Takes a role now or, with a time, ends it no later than that.
+    pub(super) fn revocation(
+        &self,
+        user: &User,
+        team: Option<TeamKey>,
+        role: RoleKey,
+        end: Expiry,
+    ) -> Result<Option<Change>> {
+        let end = future_expiry(end, self.now)?;
+        let held = user
+            .grant(team, role)
+            .filter(|held| end.is_none() || lasts_until(held.expire_time, end));
+        let after = end.map(|_| Terms { expire_time: end });
+        Ok(held.and_then(|_| self.index.grant_change(user, team, role, after)))
+    }
+
+    /// The user's unexpired roles in a team or (`None`) globally, sorted by name.
+    pub fn grant_views(
+        &self,
+        user: &User,
+        team: Option<TeamKey>,
+        origins: &HashMap<(UserKey, RoleKey), (Actor, Time)>,
+    ) -> Vec<GrantView> {
+        let live =
+            user.grants_in(team).iter().filter(|grant| in_force(grant.expire_time, self.now));
+        let views = live.filter_map(|grant| {
+            let origin = origins.get(&(user.key, grant.role));
+            Some(GrantView {
+                role: self.index.rules().role(grant.role)?.name.clone(),
+                expire_time: grant.expire_time,
+                granted_by_user: origin
+                    .and_then(|(actor, _)| self.index.user_id(actor.user?))
+                    .cloned(),
+                granted_by_key: origin.and_then(|(actor, _)| actor.key),
+                grant_time: origin.map(|(_, time)| *time),
+            })
+        });
+        views.sorted_by(|one, two| one.role.cmp(&two.role)).collect()
+    }
+}
+
+/// The page key of a list that is sorted by user, then role. No ID holds a control character, so
+/// these keys sort as the pairs do.
+pub(super) fn holder_key(user: &UserId, role: &RoleName) -> String {
+    format!("{user}\n{role}")
+}

@@ -1,0 +1,83 @@
+//! The use cases, and the only place that authorizes. gRPC, HTTP and `teamgate dev` all call these.
+//!
+//! A transport first turns credentials into a [`Caller`], which carries a fresh index. A read then
+//! answers from that index. A write calls [`Service::begin`], gets a [`Permit`] from the caller that
+//! comes back, records its changes and commits.
+
+mod access;
+pub mod authz;
+mod caller;
+pub mod global_roles;
+pub mod grants;
+pub mod keys;
+pub mod lists;
+pub mod member_list;
+pub mod members;
+pub mod policy;
+mod record;
+pub mod resources;
+pub mod shares;
+pub mod teams;
+pub mod users;
+mod write;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::sync::{Mutex, watch};
+use tokio_util::sync::CancellationToken;
+
+pub use access::{Permit, TeamAccess};
+pub use caller::{Call, Caller, Credentials, Identity, Via};
+pub use write::{Write, Written};
+
+use crate::domain::error::Result;
+use crate::store::database::{Database, DatabaseConfig};
+use crate::worker::decision_log::{DecisionLog, DecisionLogConfig};
+use crate::worker::replica::Replica;
+
+#[derive(Debug, Clone, clap::Args)]
+pub struct ServiceConfig {
+    #[command(flatten)]
+    pub database: DatabaseConfig,
+
+    /// The longest max_staleness, in seconds, that a caller may ask for. During an outage it also
+    /// bounds how long a revoked key can still work
+    #[arg(long, env = "TEAMGATE_MAX_STALENESS_SECONDS", default_value_t = 3600)]
+    pub max_staleness_seconds: u64,
+
+    #[command(flatten)]
+    pub decision_log: DecisionLogConfig,
+}
+
+pub struct Service {
+    pub database: Database,
+    pub replica: Arc<Replica>,
+    pub decisions: DecisionLog,
+    /// True while this replica should be sent calls.
+    pub ready: watch::Sender<bool>,
+    /// Cancelled when a shutdown begins.
+    pub draining: CancellationToken,
+    /// Cancelled when the ports close. Streams end on it.
+    pub stopping: CancellationToken,
+    max_staleness: Duration,
+    /// This replica's writers queue here, not in Postgres, so they hold one connection between them.
+    write_turn: Mutex<()>,
+}
+
+impl Service {
+    /// The service is not ready until `server::background` has loaded its index.
+    pub fn new(config: &ServiceConfig) -> Result<Arc<Self>> {
+        let database = Database::new(&config.database)?;
+        Ok(Arc::new(Self {
+            decisions: DecisionLog::start(config.decision_log.clone(), database.options.clone()),
+            database,
+            replica: Arc::default(),
+            ready: watch::Sender::new(false),
+            draining: CancellationToken::new(),
+            stopping: CancellationToken::new(),
+            max_staleness: Duration::from_secs(config.max_staleness_seconds),
+            write_turn: Mutex::default(),
+        }))
+    }
+}
