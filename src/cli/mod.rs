@@ -1,3 +1,101 @@
-//! The `teamgate` command.
+//! The `teamgate` command: its tree of subcommands, each in a module of its own.
 
+mod check;
+pub mod exit;
+pub mod input;
+mod invitation;
+mod key;
+mod member;
+pub mod output;
 pub mod postgres;
+pub mod remote;
+mod serve;
+mod team;
+mod user;
+
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser};
+
+use crate::server::ServerConfig;
+use crate::store::database::DatabaseConfig;
+
+const EXAMPLES: &str = "\
+Examples:
+  teamgate dev
+  teamgate check ann read_projects --team acme
+  teamgate policy plan policy.toml
+  teamgate import members members.csv --dry-run";
+
+const COMPLETION_EXAMPLES: &str = "\
+Examples:
+  teamgate completions bash > ~/.local/share/bash-completion/completions/teamgate
+  teamgate completions zsh > ~/.zfunc/_teamgate
+  teamgate completions fish > ~/.config/fish/completions/teamgate.fish";
+
+/// Authorization for multi-tenant products
+#[derive(Parser)]
+#[command(name = "teamgate", version, after_help = format!("{EXAMPLES}\n\n{}", exit::HELP))]
+enum Command {
+    /// Run one replica
+    #[command(after_help = serve::EXAMPLES)]
+    Serve(Box<ServerConfig>),
+    /// Bring the database's schema up to this version
+    #[command(after_help = serve::EXAMPLES)]
+    Migrate(DatabaseConfig),
+    /// Ask whether a user may do something
+    #[command(after_help = check::EXAMPLES)]
+    Check(check::Args),
+    /// Ask as `check` does, and show how each role bore on the answer
+    #[command(after_help = check::EXAMPLES)]
+    Explain(check::Args),
+    /// Manage users and their global roles
+    User(user::Args),
+    /// Manage teams
+    Team(team::Args),
+    /// Manage who holds which role in a team
+    Member(member::Args),
+    /// Invite people to teams by email
+    Invitation(invitation::Args),
+    /// Manage service keys
+    Key(key::Args),
+    /// Print a script that completes commands in a shell
+    #[command(after_help = COMPLETION_EXAMPLES)]
+    Completions { shell: clap_complete::Shell },
+}
+
+/// The whole tree, for tests and tools that walk it.
+pub fn command() -> clap::Command {
+    Command::command()
+}
+
+pub fn main() -> ExitCode {
+    let command = Command::parse();
+    let outcome = tokio::runtime::Runtime::new().map_err(Into::into).and_then(|runtime| {
+        let outcome = runtime.block_on(run(command));
+        // A command has finished what matters by now; a stuck name lookup must not delay the exit.
+        runtime.shutdown_background();
+        outcome
+    });
+    outcome.map_or_else(|error| exit::report(&error), |()| ExitCode::SUCCESS)
+}
+
+async fn run(command: Command) -> anyhow::Result<()> {
+    match command {
+        Command::Serve(config) => serve::serve(*config).await,
+        Command::Migrate(config) => serve::migrate(&config).await,
+        Command::Check(args) => check::check(args).await,
+        Command::Explain(args) => check::explain(args).await,
+        Command::User(args) => user::run(args).await,
+        Command::Team(args) => team::run(args).await,
+        Command::Member(args) => member::run(args).await,
+        Command::Invitation(args) => invitation::run(args).await,
+        Command::Key(args) => key::run(args).await,
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut self::command(), "teamgate", &mut script);
+            Ok(io::stdout().write_all(&script)?)
+        }
+    }
+}

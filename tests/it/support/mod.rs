@@ -2,4 +2,6 @@
 
 #![allow(dead_code, reason = "a helper may serve only tests that are ignored or platform-bound")]
 
+pub mod app;
 pub mod postgres;
+pub mod process;

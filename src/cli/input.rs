@@ -1,0 +1,115 @@
+//! Files and flag values as commands take them.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+
+use chrono::TimeDelta;
+
+use crate::domain::date::{self, Reading};
+use crate::domain::decode;
+use crate::domain::error::{Error, Reason, Result};
+use crate::domain::id::{ResourceId, ResourceRef, ResourceType};
+use crate::domain::text::quote;
+use crate::domain::time::{Time, now};
+
+const MAX_FILE_BYTES: u64 = 1 << 30;
+
+/// What messages call a file.
+pub fn name(path: &Path) -> String {
+    if path == "-" { "stdin".into() } else { path.display().to_string() }
+}
+
+/// A file's bytes, or with `-` those of standard input.
+pub fn bytes(path: &Path) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    let mut read = |from: &mut dyn Read| from.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes);
+    let length = if path == "-" {
+        read(&mut io::stdin())
+    } else {
+        File::open(path).and_then(|mut file| read(&mut file))
+    };
+    match length {
+        Ok(length) if length as u64 <= MAX_FILE_BYTES => Ok(bytes),
+        Ok(_) => Err(bad(format_args!("{} is over the limit of 1 GiB", name(path)))),
+        Err(cause) => Err(bad(format_args!("cannot read {}: {cause}", name(path)))),
+    }
+}
+
+pub fn text(path: &Path) -> Result<String> {
+    decode::text(&name(path), &bytes(path)?)
+}
+
+/// An error in what the user gave us.
+pub fn bad(message: impl std::fmt::Display) -> Error {
+    Error::new(Reason::InvalidField, message)
+}
+
+/// A flag's value such as `90s`, `15m`, `12h`, `30d` or `2w`.
+pub fn duration(text: &str) -> Result<TimeDelta> {
+    let units = [("s", 1), ("m", 60), ("h", 3_600), ("d", 86_400), ("w", 604_800)];
+    let seconds = units.iter().find_map(|(unit, seconds)| {
+        Some(i64::from(text.strip_suffix(unit)?.parse::<u32>().ok()?) * seconds)
+    });
+    seconds.and_then(TimeDelta::try_seconds).ok_or_else(|| {
+        bad(format_args!("{} is not a duration such as 90s, 15m, 12h, 30d or 2w", quote(text)))
+    })
+}
+
+/// A flag's value that is a date, or a [`duration`] from now.
+pub fn future(text: &str) -> Result<Time> {
+    moment(text, 1)
+}
+
+/// A flag's value that is a date, or a [`duration`] before now.
+pub fn past(text: &str) -> Result<Time> {
+    moment(text, -1)
+}
+
+fn moment(text: &str, direction: i32) -> Result<Time> {
+    if let Ok(span) = duration(text) {
+        return now()
+            .checked_add_signed(span * direction)
+            .ok_or_else(|| bad("that is too far off"));
+    }
+    match date::read("the value", text) {
+        Ok(Reading::Certain(time) | Reading::Only(_, time)) => Ok(time),
+        Ok(Reading::Either { .. }) => {
+            Err(bad("day or month could come first; write it as 2027-03-04"))
+        }
+        Err(error) => Err(bad(format_args!("{error}, or give a duration such as 30d"))),
+    }
+}
+
+/// `TYPE:ID`, split at the first colon. A colon within the type is written `\:`.
+pub fn resource(field: &str, text: &str) -> Result<ResourceRef> {
+    let colon = text.match_indices(':').find(|(at, _)| !text[..*at].ends_with('\\'));
+    let (colon, _) = colon.ok_or_else(|| {
+        Error::invalid(field, format_args!("{} is not TYPE:ID, as in project:42", quote(text)))
+    })?;
+    Ok(ResourceRef {
+        kind: ResourceType::parse(field, &text[..colon].replace("\\:", ":"))?,
+        id: ResourceId::parse(field, &text[colon + 1..])?,
+    })
+}
+
+pub fn timestamp(time: Time) -> prost_types::Timestamp {
+    prost_types::Timestamp {
+        seconds: time.timestamp(),
+        nanos: time.timestamp_subsec_nanos() as i32,
+    }
+}
+
+/// When a role that a command grants is to end.
+#[derive(clap::Args)]
+pub struct Expires {
+    /// When the role ends: a date, or a duration such as 30d. Without it the role is permanent
+    #[arg(long, value_name = "WHEN", value_parser = future)]
+    expires: Option<Time>,
+}
+
+impl Expires {
+    pub fn time(&self) -> Option<prost_types::Timestamp> {
+        self.expires.map(timestamp)
+    }
+}

@@ -1,0 +1,132 @@
+//! `teamgate key …`
+
+use std::io;
+
+use serde_json::{Value, json};
+
+use super::input;
+use super::output::{self, Output};
+use super::remote::{Remote, all};
+use crate::domain::time::{Time, now};
+use crate::grpc::admin::new_key;
+use crate::proto::*;
+use crate::server::{background, configured};
+use crate::service::Call;
+
+const EXAMPLES: &str = "\
+Examples:
+  teamgate key create --name gateway --scope check --expires 90d
+  teamgate key list
+  teamgate key revoke 0b6e3c1a-5d0e-4f6b-9a57-2f1d7c8e4b90 --reason leaked";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    remote: Remote,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    /// Create a key and print its secret, which is shown this once
+    Create(Create),
+    /// List keys, without their secrets
+    List,
+    /// End a key at once, on every replica
+    Revoke {
+        /// The key's ID
+        key_id: String,
+    },
+}
+
+#[derive(clap::Args)]
+struct Create {
+    /// What the key is for
+    #[arg(long)]
+    name: String,
+    /// What it allows; repeat the flag, or separate scopes with commas
+    #[arg(long = "scope", required = true, value_delimiter = ',', value_name = "SCOPE")]
+    #[arg(value_parser = ["check", "resources", "delegate", "mailer", "audit", "admin"])]
+    scopes: Vec<String>,
+    /// When it ends: a date, or a duration such as 90d
+    #[arg(long, value_name = "WHEN", value_parser = input::future)]
+    expires: Option<Time>,
+    /// Write the key directly to this database, which needs no server and no earlier key. Without
+    /// it the server at --addr is asked
+    #[arg(long, env = "DATABASE_URL", hide_env_values = true, value_name = "URL")]
+    database_url: Option<String>,
+}
+
+pub async fn run(Args { command, remote }: Args) -> anyhow::Result<()> {
+    let out = remote.output;
+    match command {
+        Command::Create(Create { name, scopes, expires, database_url }) => {
+            let expire_time = expires.map(input::timestamp);
+            let request = CreateKeyRequest { name, scopes, expire_time, ..Default::default() };
+            if let Some(url) = database_url.filter(|url| !url.is_empty()) {
+                let (service, _tasks) =
+                    background::offline(&configured(&["--database-url", &url])?).await?;
+                let system = service
+                    .system(Call { reason: remote.reason, ..Call::named("CreateKey") })
+                    .await?;
+                let (key, secret) = service.create_key(&system, new_key(request)?).await?.value;
+                return Ok(print_secret(out, key.into(), secret.expose())?);
+            }
+            let created = remote.client()?.admin().create_key(request).await?.into_inner();
+            print_secret(out, created.key.unwrap_or_default(), &created.secret)?;
+        }
+        Command::List => {
+            let keys = all(&remote.client()?, ListKeysRequest::default()).await?;
+            let columns = ["id", "name", "scopes", "status", "create_time", "expire_time"];
+            out.list(&columns, keys.into_iter().map(key_json).collect())?;
+        }
+        Command::Revoke { key_id } => {
+            let request = RevokeKeyRequest { key_id };
+            let key = remote
+                .client()?
+                .admin()
+                .revoke_key(request)
+                .await?
+                .into_inner()
+                .key
+                .unwrap_or_default();
+            out.done(format!("Revoked key {} ({}).", key.id, key.name), &key_json(key))?;
+        }
+    }
+    Ok(())
+}
+
+/// Without `--json` the secret stands alone on stdout, for `KEY=$(teamgate key create …)`.
+fn print_secret(out: Output, key: Key, secret: &str) -> io::Result<()> {
+    if !out.json {
+        output::remark(format_args!(
+            "Created key {} ({}). Its secret is shown this once:",
+            key.id, key.name
+        ));
+    }
+    let mut record = key_json(key);
+    record["secret"] = secret.into();
+    out.done(secret, &record)
+}
+
+fn status(key: &Key) -> &'static str {
+    match (key.revoke_time, key.expire_time) {
+        (Some(_), _) => "revoked",
+        (None, Some(end)) if end.seconds <= now().timestamp() => "expired",
+        _ => "active",
+    }
+}
+
+fn key_json(key: Key) -> Value {
+    json!({
+        "id": key.id,
+        "name": key.name,
+        "scopes": key.scopes,
+        "status": status(&key),
+        "create_time": output::time(key.create_time),
+        "expire_time": output::time(key.expire_time),
+        "revoke_time": output::time(key.revoke_time),
+    })
+}

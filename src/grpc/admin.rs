@@ -1,0 +1,240 @@
+//! `AdminService`.
+
+use tonic::Request;
+
+use super::convert::{self, assignment, line, object, structure, text, texts, timestamp};
+use super::policy::policy_file;
+use super::{Api, Reply};
+use crate::domain::email::Email;
+use crate::domain::error::Result;
+use crate::domain::facts::UserRecord;
+use crate::domain::id::{KeyId, UserId};
+use crate::domain::key::{self, KeyScope};
+use crate::domain::page::Paging;
+use crate::proto::admin_service_server::AdminService;
+use crate::proto::*;
+use crate::service::keys::NewKey;
+use crate::service::users::{NewUser, UserEdit};
+use crate::worker::blocking::heavy;
+
+fn user(id: &str) -> Result<UserId> {
+    UserId::parse("user_id", id)
+}
+
+impl From<UserRecord> for User {
+    fn from(UserRecord { person, suspended, create_time, .. }: UserRecord) -> Self {
+        Self {
+            id: person.id.to_string(),
+            email: text(person.email),
+            display_name: person.display_name,
+            profile: Some(structure(person.profile)),
+            status: convert::user_status(suspended),
+            create_time: Some(timestamp(create_time)),
+        }
+    }
+}
+
+impl From<key::Key> for Key {
+    fn from(key: key::Key) -> Self {
+        Self {
+            id: key.id.0.to_string(),
+            name: key.name,
+            scopes: texts(key.scopes),
+            create_time: Some(timestamp(key.create_time)),
+            expire_time: key.expire_time.map(timestamp),
+            revoke_time: key.revoke_time.map(timestamp),
+        }
+    }
+}
+
+pub fn new_key(request: CreateKeyRequest) -> Result<NewKey> {
+    Ok(NewKey {
+        scopes: request
+            .scopes
+            .iter()
+            .map(|scope| KeyScope::parse("scopes", scope))
+            .collect::<Result<_>>()?,
+        expire_time: convert::time("expire_time", request.expire_time)?,
+        request_id: convert::request_id(&request.request_id)?,
+        name: request.name,
+    })
+}
+
+#[tonic::async_trait]
+impl AdminService for Api {
+    async fn create_user(&self, request: Request<CreateUserRequest>) -> Reply<CreateUserResponse> {
+        self.call("CreateUser", request, |service, caller, request| async move {
+            let user = NewUser {
+                id: UserId::parse_optional("id", &request.id)?,
+                email: Email::parse_optional("email", &request.email)?,
+                display_name: line("display_name", &request.display_name)?,
+                profile: object("profile", request.profile)?.unwrap_or_default(),
+                request_id: convert::request_id(&request.request_id)?,
+            };
+            let written = service.create_user(&caller, user).await?;
+            Ok(CreateUserResponse { user: Some(written.value.into()), revision: written.revision })
+        })
+        .await
+    }
+
+    async fn get_user(&self, request: Request<GetUserRequest>) -> Reply<GetUserResponse> {
+        self.call("GetUser", request, |service, caller, request| async move {
+            let user = service.get_user(&caller, &user(&request.user_id)?).await?;
+            Ok(GetUserResponse { user: Some(user.into()) })
+        })
+        .await
+    }
+
+    async fn update_user(&self, request: Request<UpdateUserRequest>) -> Reply<UpdateUserResponse> {
+        self.call("UpdateUser", request, |service, caller, request| async move {
+            let edit = UserEdit {
+                email: request
+                    .email
+                    .map(|email| Email::parse_optional("email", &email))
+                    .transpose()?,
+                display_name: request
+                    .display_name
+                    .map(|name| line("display_name", &name))
+                    .transpose()?,
+                profile: object("profile", request.profile)?,
+            };
+            let written = service.update_user(&caller, &user(&request.user_id)?, edit).await?;
+            Ok(UpdateUserResponse { user: Some(written.value.into()), revision: written.revision })
+        })
+        .await
+    }
+
+    async fn list_users(&self, request: Request<ListUsersRequest>) -> Reply<ListUsersResponse> {
+        self.call("ListUsers", request, |service, caller, request| async move {
+            let paging = Paging::new(request.page_size, request.page_token);
+            let page = service
+                .list_users(&caller, &line("query", &request.query)?, &paging)
+                .await?
+                .map(Into::into);
+            Ok(ListUsersResponse { users: page.items, next_page_token: page.next_token })
+        })
+        .await
+    }
+
+    async fn suspend_user(
+        &self,
+        request: Request<SuspendUserRequest>,
+    ) -> Reply<SuspendUserResponse> {
+        self.call("SuspendUser", request, |service, caller, request| async move {
+            let written = service.set_suspended(&caller, &user(&request.user_id)?, true).await?;
+            Ok(SuspendUserResponse { user: Some(written.value.into()), revision: written.revision })
+        })
+        .await
+    }
+
+    async fn reactivate_user(
+        &self,
+        request: Request<ReactivateUserRequest>,
+    ) -> Reply<ReactivateUserResponse> {
+        self.call("ReactivateUser", request, |service, caller, request| async move {
+            let written = service.set_suspended(&caller, &user(&request.user_id)?, false).await?;
+            Ok(ReactivateUserResponse {
+                user: Some(written.value.into()),
+                revision: written.revision,
+            })
+        })
+        .await
+    }
+
+    async fn grant_global_role(
+        &self,
+        request: Request<GrantGlobalRoleRequest>,
+    ) -> Reply<GrantGlobalRoleResponse> {
+        self.call("GrantGlobalRole", request, |service, caller, request| async move {
+            let assignment = assignment(&request.user_id, &request.role, request.expire_time)?;
+            Ok(GrantGlobalRoleResponse {
+                revision: service.grant_global_role(&caller, &assignment).await?,
+            })
+        })
+        .await
+    }
+
+    async fn revoke_global_role(
+        &self,
+        request: Request<RevokeGlobalRoleRequest>,
+    ) -> Reply<RevokeGlobalRoleResponse> {
+        self.call("RevokeGlobalRole", request, |service, caller, request| async move {
+            let assignment = assignment(&request.user_id, &request.role, request.expire_time)?;
+            Ok(RevokeGlobalRoleResponse {
+                revision: service.revoke_global_role(&caller, &assignment).await?,
+            })
+        })
+        .await
+    }
+
+    async fn list_global_grants(
+        &self,
+        request: Request<ListGlobalGrantsRequest>,
+    ) -> Reply<ListGlobalGrantsResponse> {
+        self.call("ListGlobalGrants", request, |service, caller, request| async move {
+            let paging = Paging::new(request.page_size, request.page_token);
+            let page = service.list_global_grants(&caller, &paging).await?;
+            let page = page.map(|(user, grant)| GlobalGrant {
+                user_id: user.to_string(),
+                grant: Some(grant.into()),
+            });
+            Ok(ListGlobalGrantsResponse { grants: page.items, next_page_token: page.next_token })
+        })
+        .await
+    }
+
+    async fn get_policy(&self, request: Request<GetPolicyRequest>) -> Reply<GetPolicyResponse> {
+        self.call("GetPolicy", request, |service, caller, _| async move {
+            let policy = service.get_policy(&caller)?;
+            Ok(GetPolicyResponse {
+                policy: Some(heavy(|| policy.to_file().into())),
+                revision: caller.revision(),
+            })
+        })
+        .await
+    }
+
+    async fn apply_policy(
+        &self,
+        request: Request<ApplyPolicyRequest>,
+    ) -> Reply<ApplyPolicyResponse> {
+        self.call("ApplyPolicy", request, |service, caller, request| async move {
+            let file = heavy(|| policy_file(request.policy))?;
+            Ok(service.apply_policy(&caller, &file, request.prune).await?.into())
+        })
+        .await
+    }
+
+    async fn create_key(&self, request: Request<CreateKeyRequest>) -> Reply<CreateKeyResponse> {
+        self.call("CreateKey", request, |service, caller, request| async move {
+            let written = service.create_key(&caller, new_key(request)?).await?;
+            let (key, secret) = written.value;
+            Ok(CreateKeyResponse {
+                key: Some(key.into()),
+                secret: secret.expose().to_owned(),
+                revision: written.revision,
+            })
+        })
+        .await
+    }
+
+    async fn list_keys(&self, request: Request<ListKeysRequest>) -> Reply<ListKeysResponse> {
+        self.call("ListKeys", request, |service, caller, request| async move {
+            let page = service
+                .list_keys(&caller, &Paging::new(request.page_size, request.page_token))?
+                .map(Into::into);
+            Ok(ListKeysResponse { keys: page.items, next_page_token: page.next_token })
+        })
+        .await
+    }
+
+    async fn revoke_key(&self, request: Request<RevokeKeyRequest>) -> Reply<RevokeKeyResponse> {
+        self.call("RevokeKey", request, |service, caller, request| async move {
+            let written = service
+                .revoke_key(&caller, KeyId(convert::uuid("key_id", &request.key_id)?))
+                .await?;
+            Ok(RevokeKeyResponse { key: Some(written.value.into()), revision: written.revision })
+        })
+        .await
+    }
+}

@@ -1,0 +1,55 @@
+//! The gRPC API. A handler parses, calls one use case and converts; it has no rules of its own.
+
+pub mod admin;
+pub mod authz;
+pub mod call;
+pub mod convert;
+pub mod membership;
+pub mod policy;
+pub mod question;
+pub mod resources;
+pub mod status;
+
+use std::sync::Arc;
+
+use tonic::service::Routes;
+
+pub use self::call::{Api, Reply};
+use crate::domain::error::{Error, Result};
+use crate::proto::DESCRIPTORS;
+use crate::proto::admin_service_server::AdminServiceServer;
+use crate::proto::auth_z_service_server::AuthZServiceServer;
+use crate::proto::membership_service_server::MembershipServiceServer;
+use crate::proto::resource_service_server::ResourceServiceServer;
+use crate::service::Service;
+
+/// Room for 10,000 items with IDs of the greatest length.
+pub const MAX_BATCH_BYTES: usize = 16 << 20;
+
+/// Room for a policy of thousands of roles.
+pub const MAX_POLICY_BYTES: usize = 32 << 20;
+
+/// Every service but health. One that sets no limit takes messages of up to 4 MiB.
+pub fn routes(service: &Arc<Service>, max_in_flight: usize) -> Result<Routes> {
+    let api = Api::new(Arc::clone(service), max_in_flight);
+    let reflection = || {
+        tonic_reflection::server::Builder::configure()
+            .register_encoded_file_descriptor_set(DESCRIPTORS)
+            .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
+    };
+    let mut routes = Routes::builder();
+    routes.add_service(
+        AdminServiceServer::new(api.clone()).max_decoding_message_size(MAX_POLICY_BYTES),
+    );
+    routes.add_service(
+        AuthZServiceServer::new(api.clone()).max_decoding_message_size(MAX_BATCH_BYTES),
+    );
+    routes.add_service(MembershipServiceServer::new(api.clone()));
+    routes.add_service(
+        ResourceServiceServer::new(api.clone()).max_decoding_message_size(MAX_BATCH_BYTES),
+    );
+    routes.add_service(reflection().build_v1().map_err(Error::internal)?);
+    // Older grpcurl knows only this one.
+    routes.add_service(reflection().build_v1alpha().map_err(Error::internal)?);
+    Ok(routes.routes())
+}

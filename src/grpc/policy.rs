@@ -1,0 +1,149 @@
+//! A policy from and to its message. The command line converts with these too.
+
+use std::collections::BTreeSet;
+
+use super::convert::{self, count, text, texts};
+use crate::domain::error::{Error, Result};
+use crate::domain::id::{ExclusionName, Permission, RoleName};
+use crate::domain::policy::{self, ExclusionSpec, PermissionSpec, PolicyFile, RoleSpec, WILDCARD};
+use crate::domain::text::{MAX_TEXT_BYTES, free_text};
+use crate::proto::*;
+use crate::service::Written;
+use crate::service::policy::Applied;
+
+/// A reply lists this many conflicts, and counts them all.
+const MAX_CONFLICTS: usize = 1_000;
+
+pub fn policy_file(policy: Option<Policy>) -> Result<PolicyFile> {
+    let policy = policy.ok_or_else(|| Error::invalid("policy", "is missing"))?;
+    let mut file = PolicyFile::default();
+    for (name, permission) in policy.permissions {
+        let name = Permission::parse("permissions", &name)?;
+        let field = |part: &str| format!("permissions.{name}.{part}");
+        let spec = PermissionSpec {
+            description: free_text(&field("description"), &permission.description, MAX_TEXT_BYTES)?,
+            owner_only: permission.owner_only,
+            implies: names(&field("implies"), &permission.implies, Permission::parse)?,
+        };
+        file.permissions.insert(name, spec);
+    }
+    for (name, role) in policy.roles {
+        let name = RoleName::parse("roles", &name)?;
+        if let Some(old) =
+            RoleName::parse_optional(&format!("roles.{name}.renamed_from"), &role.renamed_from)?
+        {
+            file.renames.insert(name.clone(), old);
+        }
+        file.roles.insert(name.clone(), role_spec(&name, role)?);
+    }
+    for (name, exclusion) in policy.exclusions {
+        let name = ExclusionName::parse("exclusions", &name)?;
+        let field = |part: &str| format!("exclusions.{name}.{part}");
+        let spec = ExclusionSpec {
+            description: free_text(&field("description"), &exclusion.description, MAX_TEXT_BYTES)?,
+            roles: names(&field("roles"), &exclusion.roles, RoleName::parse)?,
+        };
+        file.exclusions.insert(name, spec);
+    }
+    Ok(file)
+}
+
+fn role_spec(name: &RoleName, mut role: RoleDefinition) -> Result<RoleSpec> {
+    let field = |part: &str| format!("roles.{name}.{part}");
+    let scope = match role.scope.try_into() {
+        Ok(RoleScope::Unspecified | RoleScope::Team) => policy::RoleScope::Team,
+        Ok(RoleScope::Global) => policy::RoleScope::Global,
+        Err(_) => return Err(Error::invalid(&field("scope"), "is neither team nor global")),
+    };
+    let every_permission = role.permissions.iter().any(|name| name == WILDCARD);
+    role.permissions.retain(|name| name != WILDCARD);
+    Ok(RoleSpec {
+        description: free_text(&field("description"), &role.description, MAX_TEXT_BYTES)?,
+        scope,
+        level: role.level.unwrap_or(RoleSpec::default().level),
+        clearance: convert::classification(&field("clearance"), role.clearance)?,
+        inherits: names(&field("inherits"), &role.inherits, RoleName::parse)?,
+        permissions: names(&field("permissions"), &role.permissions, Permission::parse)?,
+        every_permission,
+    })
+}
+
+fn names<T: Ord>(
+    field: &str,
+    names: &[String],
+    parse: fn(&str, &str) -> Result<T>,
+) -> Result<BTreeSet<T>> {
+    names.iter().map(|name| parse(field, name)).collect()
+}
+
+impl From<PolicyFile> for Policy {
+    fn from(PolicyFile { permissions, roles, exclusions, renames }: PolicyFile) -> Self {
+        let permissions = permissions.into_iter().map(|(name, spec)| {
+            let PermissionSpec { description, owner_only, implies } = spec;
+            (
+                name.to_string(),
+                PermissionDefinition { description, owner_only, implies: texts(implies) },
+            )
+        });
+        let roles = roles.into_iter().map(|(name, spec)| {
+            let wildcard = spec.every_permission.then(|| WILDCARD.to_owned());
+            let scope = if spec.scope == policy::RoleScope::Team {
+                RoleScope::Team
+            } else {
+                RoleScope::Global
+            };
+            let role = RoleDefinition {
+                description: spec.description,
+                scope: scope.into(),
+                level: Some(spec.level),
+                clearance: convert::classification_number(spec.clearance),
+                inherits: texts(spec.inherits),
+                permissions: wildcard.into_iter().chain(texts(spec.permissions)).collect(),
+                renamed_from: text(renames.get(&name)),
+            };
+            (name.to_string(), role)
+        });
+        let exclusions =
+            exclusions.into_iter().map(|(name, ExclusionSpec { description, roles })| {
+                (name.to_string(), ExclusionDefinition { description, roles: texts(roles) })
+            });
+        Self {
+            permissions: permissions.collect(),
+            roles: roles.collect(),
+            exclusions: exclusions.collect(),
+        }
+    }
+}
+
+impl From<Written<Applied>> for ApplyPolicyResponse {
+    fn from(Written { value: Applied { edits, conflicts }, revision }: Written<Applied>) -> Self {
+        let roles = |existed: bool, exists: bool| {
+            let edits = edits.roles.iter();
+            let edits = edits
+                .filter(|edit| (edit.before.is_some(), edit.after.is_some()) == (existed, exists));
+            let names =
+                edits.filter_map(|edit| Some(&edit.after.as_ref().or(edit.before.as_ref())?.name));
+            texts(names.collect::<BTreeSet<_>>())
+        };
+        Self {
+            revision,
+            created_roles: roles(false, true),
+            updated_roles: roles(true, true),
+            deleted_roles: roles(true, false),
+            changed: !edits.is_empty(),
+            conflict_count: count(conflicts.len()),
+            conflicts: conflicts.into_iter().take(MAX_CONFLICTS).map(Into::into).collect(),
+        }
+    }
+}
+
+impl From<crate::engine::exclusion::Conflict> for RoleConflict {
+    fn from(conflict: crate::engine::exclusion::Conflict) -> Self {
+        Self {
+            exclusion: conflict.exclusion.to_string(),
+            user_id: conflict.user.to_string(),
+            team_id: text(conflict.team),
+            roles: texts(conflict.roles),
+        }
+    }
+}

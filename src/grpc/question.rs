@@ -1,0 +1,165 @@
+//! The parts that the requests and answers of `AuthZService` have in common.
+
+use super::call::{Asking, Options};
+use super::convert::{self, texts, timestamp};
+use crate::domain::error::Result;
+use crate::domain::id::{Permission, ResourceId, ResourceType, TeamId, UserId};
+use crate::domain::question::{Described, Place, Question, Target};
+use crate::domain::verdict::Verdict;
+use crate::engine::decide::{Outcome, Source};
+use crate::engine::explain::Considered;
+use crate::proto::*;
+
+macro_rules! asking {
+    ($($request:ty),+) => {$(
+        impl Asking for $request {
+            fn take_options(&mut self) -> Result<Options> {
+                let max_staleness = convert::duration("max_staleness", self.max_staleness)?;
+                Ok(Options { max_staleness, context: self.context.take() })
+            }
+        }
+    )+};
+}
+
+asking!(
+    CheckRequest,
+    ExplainRequest,
+    RequireTeamMemberRequest,
+    RequireTeamAdminRequest,
+    RequireGlobalAdminRequest,
+    RequireResourceAccessRequest,
+    RequireRoleLevelRequest,
+    ListPermissionsRequest,
+    ListTeamIdsRequest,
+    ListResourceIdsRequest,
+    ListUserIdsRequest,
+    ListVisibleUserIdsRequest,
+    FilterResourceIdsRequest,
+    GetScopeRequest
+);
+
+/// A batch has one revision, so it is as fresh as its strictest item asks.
+impl Asking for BatchCheckRequest {
+    fn take_options(&mut self) -> Result<Options> {
+        let whole = convert::duration("max_staleness", self.max_staleness)?;
+        let own = |check: &CheckRequest| Some(check.max_staleness?.try_into().unwrap_or_default());
+        let strictest = self.checks.iter().map(|check| own(check).or(whole)).min().flatten();
+        let max_staleness =
+            strictest.map(|strictest| whole.map_or(strictest, |whole| whole.min(strictest)));
+        Ok(Options { max_staleness, context: self.context.take() })
+    }
+}
+
+/// A request's `target`, of which each has its own generated type.
+pub trait IntoTarget {
+    fn parse(self) -> Result<Target>;
+}
+
+macro_rules! targets {
+    ($($request:ident),+) => {$(
+        impl IntoTarget for $request::Target {
+            fn parse(self) -> Result<Target> {
+                match self {
+                    Self::Resource(resource) => convert::resource_ref(Some(resource)).map(Target::Registered),
+                    Self::DescribedResource(resource) => described(&resource),
+                }
+            }
+        }
+    )+};
+}
+
+targets!(
+    check_request,
+    explain_request,
+    require_resource_access_request,
+    list_permissions_request,
+    list_user_ids_request
+);
+
+fn described(resource: &DescribedResource) -> Result<Target> {
+    Ok(Target::Described(Box::new(Described {
+        kind: ResourceType::parse("described_resource.type", &resource.r#type)?,
+        id: ResourceId::parse_optional("described_resource.id", &resource.id)?,
+        team: TeamId::parse_optional("described_resource.team_id", &resource.team_id)?,
+        owner: UserId::parse_optional("described_resource.owner_id", &resource.owner_id)?,
+        classification: convert::classification(
+            "described_resource.classification",
+            resource.classification,
+        )?,
+        subject: convert::data_subject(&resource.data_subject_id, &resource.purpose)?,
+    })))
+}
+
+pub fn place(team: &str, target: Option<impl IntoTarget>) -> Result<Place> {
+    Ok(Place {
+        team: TeamId::parse_optional("team_id", team)?,
+        resource: target.map(IntoTarget::parse).transpose()?,
+    })
+}
+
+pub fn question(
+    user: &str,
+    permission: &str,
+    team: &str,
+    target: Option<impl IntoTarget>,
+) -> Result<Question> {
+    Ok(Question {
+        user: UserId::parse("user_id", user)?,
+        permission: Permission::parse("permission", permission)?,
+        place: place(team, target)?,
+    })
+}
+
+pub fn decision_reason(verdict: Verdict) -> i32 {
+    i32::from(match verdict {
+        Verdict::TeamRole => DecisionReason::TeamRole,
+        Verdict::GlobalRole => DecisionReason::GlobalRole,
+        Verdict::ResourceRole => DecisionReason::ResourceRole,
+        Verdict::UnknownUser => DecisionReason::UnknownUser,
+        Verdict::UserSuspended => DecisionReason::UserSuspended,
+        Verdict::UnknownTeam => DecisionReason::UnknownTeam,
+        Verdict::UnknownResource => DecisionReason::UnknownResource,
+        Verdict::TeamMismatch => DecisionReason::TeamMismatch,
+        Verdict::ConsentMissing => DecisionReason::ConsentMissing,
+        Verdict::NoRole => DecisionReason::NoRole,
+        Verdict::PermissionNotHeld => DecisionReason::PermissionNotHeld,
+        Verdict::LevelTooLow => DecisionReason::LevelTooLow,
+        Verdict::RoleExpired => DecisionReason::RoleExpired,
+        Verdict::NotResourceOwner => DecisionReason::NotResourceOwner,
+        Verdict::ClearanceTooLow => DecisionReason::ClearanceTooLow,
+    })
+}
+
+impl From<Result<Outcome<'_>>> for CheckResult {
+    fn from(result: Result<Outcome<'_>>) -> Self {
+        match result {
+            Ok(Outcome { verdict, role }) => Self {
+                allowed: verdict.allows(),
+                reason: decision_reason(verdict),
+                role: role.map(|role| role.name.as_str().to_owned()).unwrap_or_default(),
+                error: None,
+            },
+            Err(error) => Self { error: Some(error.into()), ..Self::default() },
+        }
+    }
+}
+
+impl From<Considered> for ConsideredRole {
+    fn from(considered: Considered) -> Self {
+        let source = match considered.source {
+            Source::Team => RoleSource::Team,
+            Source::Resource => RoleSource::Resource,
+            Source::Global => RoleSource::Global,
+        };
+        Self {
+            role: considered.role.to_string(),
+            source: source.into(),
+            counted: considered.verdict.allows(),
+            reason: decision_reason(considered.verdict),
+            explanation: considered.explanation,
+            inheritance_path: texts(considered.inheritance_path),
+            permission_path: texts(considered.permission_path),
+            expire_time: considered.expire_time.map(timestamp),
+        }
+    }
+}

@@ -1,0 +1,61 @@
+//! The one match from an error to a gRPC status.
+
+use std::collections::HashMap;
+
+use tonic::{Code, Status};
+use tonic_types::{ErrorDetails, StatusExt};
+
+use crate::domain::error::{Error, Reason};
+use crate::proto::{ErrorReason, ItemError};
+
+/// Clients refuse more than 8 KiB of trailers, where the message stands twice, encoded.
+const MAX_MESSAGE_BYTES: usize = 1_200;
+
+pub fn code(reason: Reason) -> Code {
+    use Reason::*;
+    match reason {
+        InvalidField | LimitExceeded | InvalidPageToken | UnknownPermission | UnknownRole
+        | WrongRoleScope | InvalidPolicy => Code::InvalidArgument,
+        Unauthenticated | SignInRequired => Code::Unauthenticated,
+        MissingScope | MissingPermission | RoleNotGrantable | WrongRecipient => {
+            Code::PermissionDenied
+        }
+        UserNotFound | TeamNotFound | ResourceNotFound | NotFound => Code::NotFound,
+        AlreadyExists => Code::AlreadyExists,
+        NotAMember | LastOwner | LastSystemAdmin | RoleInUse | ProtectedRole | RoleConflict
+        | InvitationAccepted | InvitationDeclined | InvitationRevoked | InvitationExpired
+        | FeatureDisabled | WrongState | PlanOutdated => Code::FailedPrecondition,
+        RevisionTrimmed => Code::OutOfRange,
+        RateLimited | Overloaded => Code::ResourceExhausted,
+        DecisionLogFull | Unavailable => Code::Unavailable,
+        Internal => Code::Internal,
+    }
+}
+
+impl From<Error> for Status {
+    fn from(error: Error) -> Self {
+        let details = error.details.into_iter().map(|(key, value)| (key.to_owned(), cut(value)));
+        let metadata: HashMap<String, String> = details.collect();
+        let details = ErrorDetails::with_error_info(error.reason.as_str(), "teamgate", metadata);
+        Self::with_error_details(code(error.reason), cut(error.message), details)
+    }
+}
+
+impl From<Error> for ItemError {
+    fn from(error: Error) -> Self {
+        let reason = ErrorReason::from_str_name(&format!("ERROR_REASON_{}", error.reason));
+        Self {
+            code: code(error.reason).into(),
+            reason: reason.unwrap_or_default().into(),
+            message: error.message,
+        }
+    }
+}
+
+fn cut(mut text: String) -> String {
+    if text.len() > MAX_MESSAGE_BYTES {
+        text.truncate(text.floor_char_boundary(MAX_MESSAGE_BYTES));
+        text.push('…');
+    }
+    text
+}

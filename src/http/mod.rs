@@ -1,0 +1,16 @@
+//! What is served over plain HTTP. Like gRPC, it calls the service layer and has no rules of its own.
+
+pub mod serve;
+
+use std::sync::Arc;
+
+use axum::Router;
+
+pub use self::serve::Peer;
+use crate::domain::error::Result;
+use crate::service::Service;
+
+pub fn router(service: &Arc<Service>) -> Result<Router> {
+    let router = Router::new();
+    Ok(router.with_state(Arc::clone(service)))
+}

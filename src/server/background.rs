@@ -1,0 +1,70 @@
+//! Brings a service up, and runs the tasks that keep it going.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::anyhow;
+use tokio::task::JoinSet;
+use tokio::time::sleep;
+
+use crate::domain::error::Reason;
+use crate::service::{Service, ServiceConfig};
+use crate::store::schema;
+use crate::worker::follower;
+
+const RETRY: Duration = Duration::from_secs(1);
+
+/// Runs until it is dropped. It returns only with a fault that waiting would not mend.
+pub async fn run(service: Arc<Service>, migrate: bool) -> anyhow::Result<()> {
+    while let Err(cause) = schema::prepare(&service.database, migrate).await {
+        if !cause.is_transient() {
+            return Err(cause.into());
+        }
+        tracing::warn!(%cause, "waiting for the database");
+        sleep(RETRY).await;
+    }
+    let mut tasks = load(&service).await?;
+    tasks.spawn(follower::listen(Arc::clone(&service.replica), service.database.clone()));
+    tasks.spawn(report_readiness(Arc::clone(&service)));
+    let ended = tasks.join_next().await;
+    Err(anyhow!("a background task has ended: {ended:?}"))
+}
+
+/// A service that listens nowhere, for a command that works directly on the database. It can be
+/// used for as long as the tasks are kept.
+pub async fn offline(config: &ServiceConfig) -> anyhow::Result<(Arc<Service>, JoinSet<()>)> {
+    let service = Service::new(config)?;
+    schema::prepare(&service.database, true).await?;
+    let tasks = load(&service).await?;
+    Ok((service, tasks))
+}
+
+/// Starts the follower, and waits until the index is loaded and has a policy.
+async fn load(service: &Arc<Service>) -> anyhow::Result<JoinSet<()>> {
+    let mut tasks = JoinSet::new();
+    tasks.spawn(follower::run(Arc::clone(&service.replica), service.database.clone()));
+    loop {
+        service.replica.health().wait_for(|healthy| *healthy).await?;
+        match service.install_default_policy().await {
+            Err(error) if error.reason == Reason::Unavailable => sleep(RETRY).await,
+            other => return Ok(other.map(|()| tasks)?),
+        }
+    }
+}
+
+async fn report_readiness(service: Arc<Service>) {
+    let mut health = service.replica.health();
+    let follow = async {
+        loop {
+            let ready = *health.borrow_and_update();
+            service.ready.send_replace(ready);
+            tracing::info!("{}", if ready { "ready" } else { "not ready" });
+            if health.changed().await.is_err() {
+                break;
+            }
+        }
+    };
+    service.draining.run_until_cancelled(follow).await;
+    service.ready.send_replace(false);
+    std::future::pending().await
+}

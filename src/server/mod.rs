@@ -1,0 +1,148 @@
+//! One replica: its ports, its background work and its shutdown.
+//!
+//! The ports open first, so that health can say "not serving" while the index loads.
+
+pub mod background;
+mod config;
+mod health;
+pub mod tls;
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::Context;
+use tokio::net::TcpListener;
+use tokio::signal::unix::{SignalKind, signal};
+use tokio::task::JoinSet;
+use tokio::time::{sleep, timeout};
+use tonic::transport::server::TcpIncoming;
+
+pub use self::config::{ServerConfig, configured};
+use crate::service::Service;
+use crate::{grpc, http};
+
+/// Calls that one connection may have open.
+const MAX_STREAMS: u32 = 1_024;
+
+/// How often a silent gRPC connection is pinged, so that a vanished client's is closed.
+const KEEPALIVE: Duration = Duration::from_secs(60);
+
+pub struct Server {
+    pub grpc_addr: SocketAddr,
+    pub http_addr: SocketAddr,
+    pub service: Arc<Service>,
+    listeners: JoinSet<anyhow::Result<()>>,
+    background: JoinSet<anyhow::Result<()>>,
+    drain: Duration,
+    grace: Duration,
+}
+
+impl Server {
+    /// Returns once the ports are open, which is before the replica is ready.
+    pub async fn start(mut config: ServerConfig) -> anyhow::Result<Self> {
+        let (grpc_tls, http_tls) = config.tls.load()?.unzip();
+        let grpc_listener = bind("--grpc-addr", &mut config.grpc_addr, grpc_tls.is_some()).await?;
+        let http_listener = bind("--http-addr", &mut config.http_addr, http_tls.is_some()).await?;
+        let service = Service::new(&config.service)?;
+
+        let (reporter, health_service) = tonic_health::server::health_reporter();
+        let health = health::start(Arc::clone(&service), reporter).await;
+        let routes =
+            grpc::routes(&service, config.max_in_flight as usize)?.add_service(health_service);
+        let router = http::router(&service)?;
+        let mut builder = tonic::transport::Server::builder()
+            .max_concurrent_streams(MAX_STREAMS)
+            .http2_keepalive_interval(Some(KEEPALIVE));
+        if let Some(tls) = grpc_tls {
+            builder = builder.tls_config(tls)?;
+        }
+        let incoming = TcpIncoming::from(grpc_listener).with_nodelay(Some(true));
+        let stop = service.stopping.clone();
+        let grpc = builder.serve_with_incoming_shutdown(
+            routes.prepare(),
+            incoming,
+            stop.clone().cancelled_owned(),
+        );
+
+        let (mut listeners, mut background) = (JoinSet::new(), JoinSet::new());
+        listeners.spawn(async { grpc.await.context("the gRPC server failed") });
+        listeners.spawn(async {
+            tokio::join!(http::serve::serve(http_listener, router, http_tls, stop), health);
+            Ok(())
+        });
+        background.spawn(background::run(Arc::clone(&service), !config.no_migrate));
+
+        let ServerConfig { grpc_addr, http_addr, .. } = config;
+        tracing::info!(%grpc_addr, %http_addr, version = env!("CARGO_PKG_VERSION"), "listening");
+        let seconds = |count: u32| Duration::from_secs(count.into());
+        let (drain, grace) = (seconds(config.drain_seconds), seconds(config.shutdown_seconds));
+        Ok(Self { grpc_addr, http_addr, service, listeners, background, drain, grace })
+    }
+
+    /// Waits until the replica is ready, or has failed.
+    pub async fn ready(&mut self) -> anyhow::Result<()> {
+        let mut ready = self.service.ready.subscribe();
+        tokio::select! {
+            ready = async { ready.wait_for(|ready| *ready).await.map(drop) } => Ok(ready?),
+            failure = self.failure() => Err(failure),
+        }
+    }
+
+    /// Serves until `signal` or a failure, and then shuts down within a bounded time.
+    pub async fn run_until(mut self, signal: impl Future<Output = ()>) -> anyhow::Result<()> {
+        let outcome = tokio::select! {
+            () = signal => Ok(()),
+            failure = self.failure() => Err(failure),
+        };
+        tracing::info!("stopping");
+        self.service.draining.cancel();
+        if outcome.is_ok() {
+            sleep(self.drain).await;
+        }
+        self.service.stopping.cancel();
+        let finished =
+            timeout(self.grace, async { while self.listeners.join_next().await.is_some() {} });
+        if finished.await.is_err() {
+            tracing::warn!("cutting off the calls that are still open");
+        }
+        // Without the follower no further question is answered, so the log below is complete.
+        self.background.shutdown().await;
+        self.service.decisions.shutdown().await;
+        outcome
+    }
+
+    async fn failure(&mut self) -> anyhow::Error {
+        let ended = tokio::select! {
+            Some(ended) = self.listeners.join_next() => ended,
+            Some(ended) = self.background.join_next() => ended,
+            else => Ok(Ok(())),
+        };
+        let cause = ended.map_or_else(|panic| Some(panic.into()), Result::err);
+        cause.unwrap_or_else(|| anyhow::anyhow!("a listener has closed"))
+    }
+}
+
+/// Listens for SIGINT and SIGTERM from now on. The future ends at the first.
+pub fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
+    let (mut interrupt, mut terminate) =
+        (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    Ok(async move {
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
+    })
+}
+
+/// Leaves the address that it got in `address`, which matters for port 0.
+async fn bind(flag: &str, address: &mut SocketAddr, tls: bool) -> anyhow::Result<TcpListener> {
+    let listener = TcpListener::bind(*address).await;
+    let listener =
+        listener.with_context(|| format!("cannot listen on {address}; choose another {flag}"))?;
+    *address = listener.local_addr()?;
+    if !tls && !address.ip().is_loopback() {
+        tracing::warn!(%address, "secrets cross this port in the clear; set --tls-cert, or encrypt in front of it");
+    }
+    Ok(listener)
+}
