@@ -1,7 +1,9 @@
 //! The `teamgate` command: its tree of subcommands, each in a module of its own.
 
 mod check;
+pub mod dev;
 pub mod exit;
+pub mod health;
 pub mod input;
 mod invitation;
 mod key;
@@ -38,12 +40,16 @@ Examples:
 #[derive(Parser)]
 #[command(name = "teamgate", version, after_help = format!("{EXAMPLES}\n\n{}", exit::HELP))]
 enum Command {
+    /// Run the service on a private Postgres, with demo data
+    Dev(Box<dev::Args>),
     /// Run one replica
     #[command(after_help = serve::EXAMPLES)]
     Serve(Box<ServerConfig>),
     /// Bring the database's schema up to this version
     #[command(after_help = serve::EXAMPLES)]
     Migrate(DatabaseConfig),
+    /// Ask a replica whether it is ready
+    Health(health::Args),
     /// Ask whether a user may do something
     #[command(after_help = check::EXAMPLES)]
     Check(check::Args),
@@ -83,6 +89,8 @@ pub fn main() -> ExitCode {
 
 async fn run(command: Command) -> anyhow::Result<()> {
     match command {
+        Command::Dev(args) => dev::run(*args).await,
+        Command::Health(args) => health::run(args).await,
         Command::Serve(config) => serve::serve(*config).await,
         Command::Migrate(config) => serve::migrate(&config).await,
         Command::Check(args) => check::check(args).await,

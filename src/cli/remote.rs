@@ -55,8 +55,8 @@ pub struct Remote {
 }
 
 impl Remote {
-    /// A client that carries the key, the acting user and the reason.
-    pub fn client(&self) -> Result<Client> {
+    /// A client without credentials.
+    pub fn anonymous(&self) -> Result<Client> {
         let mut builder = Client::builder(&self.addr);
         if self.tls {
             builder = builder.tls();
@@ -74,9 +74,13 @@ impl Remote {
         if let Some(name) = &self.server_name {
             builder = builder.server_name(name);
         }
-        let mut client = builder
-            .build()
-            .map_err(bad)?
+        builder.build().map_err(bad)
+    }
+
+    /// A client that carries the key, the acting user and the reason.
+    pub fn client(&self) -> Result<Client> {
+        let mut client = self
+            .anonymous()?
             .with_secret(self.secret()?.expose_secret())
             .map_err(|error| Error::new(Reason::Unauthenticated, error))?
             .with_timeout(self.timeout.to_std().unwrap_or(Duration::MAX));

@@ -1,11 +1,10 @@
 //! `teamgate serve` and `teamgate migrate`.
 
-use std::io::IsTerminal;
-
 use super::output;
 use crate::server::{Server, ServerConfig, stop_signal};
 use crate::store::database::{Database, DatabaseConfig};
 use crate::store::schema;
+use crate::telemetry::Telemetry;
 
 pub const EXAMPLES: &str = "\
 Examples:
@@ -15,12 +14,11 @@ Examples:
   teamgate serve --grpc-addr 0.0.0.0:50051 --tls-cert cert.pem --tls-key key.pem";
 
 pub async fn serve(config: ServerConfig) -> anyhow::Result<()> {
-    tracing_subscriber::fmt()
-        .with_writer(std::io::stderr)
-        .with_ansi(std::io::stderr().is_terminal())
-        .init();
+    let telemetry = Telemetry::install(&config.telemetry)?;
     let signal = stop_signal()?;
-    Server::start(config).await?.run_until(signal).await
+    let outcome = Server::start(config).await?.run_until(signal).await;
+    telemetry.shutdown().await;
+    outcome
 }
 
 pub async fn migrate(config: &DatabaseConfig) -> anyhow::Result<()> {

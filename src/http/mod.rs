@@ -1,5 +1,6 @@
 //! What is served over plain HTTP. Like gRPC, it calls the service layer and has no rules of its own.
 
+pub mod monitoring;
 pub mod serve;
 
 use std::sync::Arc;

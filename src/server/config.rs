@@ -6,6 +6,7 @@ use clap::builder::BoolishValueParser;
 
 use super::tls::TlsConfig;
 use crate::service::ServiceConfig;
+use crate::telemetry::TelemetryConfig;
 
 #[derive(Debug, Clone, clap::Args)]
 pub struct ServerConfig {
@@ -26,6 +27,11 @@ pub struct ServerConfig {
         value_name = "IP:PORT"
     )]
     pub http_addr: SocketAddr,
+
+    /// Serve /metrics only here, with /livez and /readyz, in plain HTTP. Without it they are all on
+    /// --http-addr
+    #[arg(long, env = "TEAMGATE_MONITORING_ADDR", value_name = "IP:PORT")]
+    pub monitoring_addr: Option<SocketAddr>,
 
     /// Refuse to start on an older schema, instead of migrating it
     #[arg(long, env = "TEAMGATE_NO_MIGRATE", value_parser = BoolishValueParser::new())]
@@ -49,6 +55,9 @@ pub struct ServerConfig {
 
     #[command(flatten)]
     pub tls: TlsConfig,
+
+    #[command(flatten)]
+    pub telemetry: TelemetryConfig,
 }
 
 /// A group of flags as these arguments and the environment set it, for callers with no command line.

@@ -19,6 +19,7 @@ use tokio::time::{sleep, timeout};
 use tonic::transport::server::TcpIncoming;
 
 pub use self::config::{ServerConfig, configured};
+use crate::http::monitoring::Monitoring;
 use crate::service::Service;
 use crate::{grpc, http};
 
@@ -50,8 +51,10 @@ impl Server {
         let health = health::start(Arc::clone(&service), reporter).await;
         let routes =
             grpc::routes(&service, config.max_in_flight as usize)?.add_service(health_service);
-        let router = http::router(&service)?;
+        let monitoring = Monitoring::new(&service)?;
+        let router = monitoring.around(http::router(&service)?, config.monitoring_addr.is_none());
         let mut builder = tonic::transport::Server::builder()
+            .layer(monitoring.grpc_layer())
             .max_concurrent_streams(MAX_STREAMS)
             .http2_keepalive_interval(Some(KEEPALIVE));
         if let Some(tls) = grpc_tls {
@@ -71,6 +74,16 @@ impl Server {
             tokio::join!(http::serve::serve(http_listener, router, http_tls, stop), health);
             Ok(())
         });
+        if let Some(address) = &mut config.monitoring_addr {
+            let listener = bind("--monitoring-addr", address, true).await?;
+            tracing::info!(monitoring_addr = %address, "serving metrics");
+            let router = monitoring.around(axum::Router::new(), true);
+            let serving = http::serve::serve(listener, router, None, service.stopping.clone());
+            listeners.spawn(async {
+                serving.await;
+                Ok(())
+            });
+        }
         background.spawn(background::run(Arc::clone(&service), !config.no_migrate));
 
         let ServerConfig { grpc_addr, http_addr, .. } = config;
@@ -135,13 +148,14 @@ pub fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
     })
 }
 
-/// Leaves the address that it got in `address`, which matters for port 0.
-async fn bind(flag: &str, address: &mut SocketAddr, tls: bool) -> anyhow::Result<TcpListener> {
+/// Leaves the address that it got in `address`, which matters for port 0. A port is `safe` if it
+/// speaks TLS or carries no secrets.
+async fn bind(flag: &str, address: &mut SocketAddr, safe: bool) -> anyhow::Result<TcpListener> {
     let listener = TcpListener::bind(*address).await;
     let listener =
         listener.with_context(|| format!("cannot listen on {address}; choose another {flag}"))?;
     *address = listener.local_addr()?;
-    if !tls && !address.ip().is_loopback() {
+    if !safe && !address.ip().is_loopback() {
         tracing::warn!(%address, "secrets cross this port in the clear; set --tls-cert, or encrypt in front of it");
     }
     Ok(listener)

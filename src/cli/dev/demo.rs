@@ -1,0 +1,107 @@
+//! The people, teams and projects that `teamgate dev` starts with.
+
+use crate::domain::email::Email;
+use crate::domain::error::Result;
+use crate::domain::facts::Classification;
+use crate::domain::id::{ResourceId, ResourceRef, ResourceType, RoleName, TeamId, UserId};
+use crate::service::grants::Assignment;
+use crate::service::resources::ResourceSpec;
+use crate::service::teams::NewTeam;
+use crate::service::users::NewUser;
+use crate::service::{Caller, Service};
+
+pub struct Person {
+    pub id: &'static str,
+    pub name: &'static str,
+    pub role: &'static str,
+    /// `None` for a global role.
+    pub team: Option<&'static str>,
+}
+
+const fn person(
+    id: &'static str,
+    name: &'static str,
+    role: &'static str,
+    team: Option<&'static str>,
+) -> Person {
+    Person { id, name, role, team }
+}
+
+pub const PEOPLE: [Person; 9] = [
+    person("ann", "Ann Okafor", "owner", Some("acme")),
+    person("bob", "Bob Lindqvist", "admin", Some("acme")),
+    person("cam", "Cam Moreau", "member", Some("acme")),
+    person("dee", "Dee Tanaka", "viewer", Some("acme")),
+    person("eli", "Eli Novak", "guest", Some("acme")),
+    person("fay", "Fay Haddad", "owner", Some("globex")),
+    person("sam", "Sam Rivera", "system_admin", None),
+    person("sue", "Sue Brennan", "support_agent", None),
+    person("bill", "Bill Achterberg", "billing_manager", None),
+];
+
+/// ID, name and owner.
+const TEAMS: [(&str, &str, &str); 2] = [("acme", "Acme", "ann"), ("globex", "Globex", "fay")];
+
+/// ID, team, owner and classification.
+const PROJECTS: [(&str, &str, &str, Classification); 5] = [
+    ("website", "acme", "bob", Classification::Public),
+    ("roadmap", "acme", "cam", Classification::Internal),
+    ("payroll", "acme", "bob", Classification::Confidential),
+    ("merger", "acme", "ann", Classification::Restricted),
+    ("launch", "globex", "fay", Classification::Internal),
+];
+
+impl Person {
+    pub fn email(&self) -> String {
+        format!("{}@example.com", self.id)
+    }
+}
+
+/// Each step is safe to repeat, so a run that was killed halfway can be finished by the next.
+pub async fn load(service: &Service, caller: &Caller) -> Result<()> {
+    for person in &PEOPLE {
+        let user = NewUser {
+            id: Some(UserId::stored(person.id)),
+            email: Some(Email::parse("email", &person.email())?),
+            display_name: person.name.into(),
+            ..NewUser::default()
+        };
+        service.create_user(caller, user).await?;
+    }
+    for (id, name, owner) in TEAMS {
+        let team = NewTeam {
+            id: Some(TeamId::stored(id)),
+            name: name.into(),
+            owner: Some(UserId::stored(owner)),
+            ..NewTeam::default()
+        };
+        service.create_team(caller, team).await?;
+    }
+    for person in &PEOPLE {
+        let role = assignment(person.id, person.role);
+        match person.team {
+            Some(team) => service.add_member(caller, &TeamId::stored(team), &role).await?,
+            None => service.grant_global_role(caller, &role).await?,
+        };
+    }
+    service.add_member(caller, &TeamId::stored("globex"), &assignment("cam", "viewer")).await?;
+
+    let projects = PROJECTS.map(|(id, team, owner, classification)| ResourceSpec {
+        name: project(id),
+        team: TeamId::stored(team),
+        owner: Some(UserId::stored(owner)),
+        classification,
+        subject: None,
+    });
+    service.put_resources(caller, &projects).await?;
+    service.grant_resource_role(caller, &project("roadmap"), &assignment("eli", "viewer")).await?;
+    Ok(())
+}
+
+fn assignment(user: &str, role: &str) -> Assignment {
+    Assignment { user: UserId::stored(user), role: RoleName::stored(role), expire_time: None }
+}
+
+fn project(id: &str) -> ResourceRef {
+    ResourceRef { kind: ResourceType::stored("project"), id: ResourceId::stored(id) }
+}
