@@ -1,0 +1,50 @@
+//! Running a replica: what it reports, how it is secured, and how it starts and stops.
+
+mod backup;
+mod health;
+mod metrics;
+mod pooler;
+mod schema;
+mod shutdown;
+mod tls;
+mod traces;
+
+use sqlx::{Connection, PgConnection};
+
+use crate::support::process::{PATIENCE, Ran, eventually, run, teamgate};
+
+fn http() -> reqwest::ClientBuilder {
+    let _ = rustls::crypto::ring::default_provider().install_default();
+    reqwest::Client::builder().no_proxy().tls_certs_only([]).timeout(PATIENCE)
+}
+
+/// The status and the body.
+async fn get(url: &str) -> (u16, String) {
+    let response = http().build().unwrap().get(url).send().await.unwrap();
+    (response.status().as_u16(), response.text().await.unwrap())
+}
+
+async fn cli(arguments: &[&str]) -> Ran {
+    let mut command = teamgate();
+    command.args(arguments);
+    run(command).await
+}
+
+async fn number(url: &str, query: &'static str) -> i64 {
+    let mut sql = PgConnection::connect(url).await.unwrap();
+    sqlx::query_scalar(query).fetch_one(&mut sql).await.unwrap()
+}
+
+/// Runs statements, and keeps any transaction that they begin for as long as the result is kept.
+async fn execute(url: &str, statements: &'static str) -> PgConnection {
+    let mut sql = PgConnection::connect(url).await.unwrap();
+    sqlx::raw_sql(statements).execute(&mut sql).await.unwrap();
+    sql
+}
+
+async fn someone_waits_for_users(url: &str) {
+    let waiting = "SELECT count(*) FROM pg_locks
+        WHERE NOT granted AND relation = 'users'::regclass
+          AND database = (SELECT oid FROM pg_database WHERE datname = current_database())";
+    eventually("a query to wait", async || (number(url, waiting).await > 0).then_some(())).await;
+}
