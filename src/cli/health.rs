@@ -11,6 +11,7 @@ use tonic_health::pb::health_client::HealthClient;
 
 use super::exit::No;
 use super::remote::Remote;
+use crate::server::tls::install_provider;
 
 const TIMEOUT: Duration = Duration::from_secs(4);
 
@@ -45,8 +46,8 @@ pub async fn run(Args { monitoring_addr, remote }: Args) -> anyhow::Result<()> {
 }
 
 async fn over_http(address: SocketAddr) -> anyhow::Result<bool> {
-    // reqwest wants a provider even for plain text. An error means that there is one already.
-    rustls::crypto::ring::default_provider().install_default().ok();
+    // reqwest wants a provider even for plain text.
+    install_provider();
     let client =
         reqwest::Client::builder().no_proxy().tls_certs_only([]).timeout(TIMEOUT).build()?;
     let address = reachable(address);

@@ -14,7 +14,7 @@ use sqlx::{Connection, PgConnection};
 use crate::support::process::{PATIENCE, Ran, eventually, run, teamgate};
 
 fn http() -> reqwest::ClientBuilder {
-    let _ = rustls::crypto::ring::default_provider().install_default();
+    teamgate::server::tls::install_provider();
     reqwest::Client::builder().no_proxy().tls_certs_only([]).timeout(PATIENCE)
 }
 
