@@ -4,11 +4,13 @@ pub mod admin;
 pub mod authz;
 pub mod call;
 pub mod convert;
+pub mod intake;
 pub mod membership;
 pub mod policy;
 pub mod question;
 pub mod resources;
 pub mod status;
+pub mod weight;
 
 use std::sync::Arc;
 
@@ -48,8 +50,10 @@ pub fn routes(service: &Arc<Service>, max_in_flight: usize) -> Result<Routes> {
     routes.add_service(
         ResourceServiceServer::new(api.clone()).max_decoding_message_size(MAX_BATCH_BYTES),
     );
-    routes.add_service(reflection().build_v1().map_err(Error::internal)?);
+    let v1 = reflection().build_v1().map_err(Error::internal)?;
+    routes.add_service(v1.max_decoding_message_size(intake::MAX_LIGHT_BYTES));
     // Older grpcurl knows only this one.
-    routes.add_service(reflection().build_v1alpha().map_err(Error::internal)?);
-    Ok(routes.routes())
+    let v1alpha = reflection().build_v1alpha().map_err(Error::internal)?;
+    routes.add_service(v1alpha.max_decoding_message_size(intake::MAX_LIGHT_BYTES));
+    intake::guard(routes.routes(), &api)
 }

@@ -1,0 +1,181 @@
+//! Bounds the memory that requests take before their handlers can refuse them.
+//!
+//! tonic reads and decodes a whole message, and only then asks who sent it. So this layer reads it
+//! first. A light one passes. A heavy one needs valid credentials and room in a budget, which it
+//! keeps until it is answered. `Check` has no heavy form, and does not come through here.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::body::{Body, Bytes};
+use axum::extract::{Request, State};
+use axum::middleware::{Next, from_fn_with_state};
+use axum::response::Response;
+use http::request::Parts;
+use http_body_util::BodyExt;
+use tokio::sync::{Semaphore, SemaphorePermit};
+use tokio::time::timeout;
+use tonic::Status;
+use tonic::service::Routes;
+use tower::ServiceExt;
+
+use super::call::credentials;
+use super::weight::{PER_BYTE, Shape, Shapes};
+use super::{Api, MAX_POLICY_BYTES};
+use crate::domain::error::{Error, Reason, Result};
+use crate::proto::DESCRIPTORS;
+use crate::proto::auth_z_service_server::AuthZServiceServer;
+use crate::service::screening::Sender;
+use crate::service::{Call, Service};
+use crate::worker::blocking;
+
+/// The longest message that is read from anyone, and the longest `Check`.
+pub const MAX_LIGHT_BYTES: usize = 16 << 10;
+const MAX_LIGHT_WEIGHT: usize = 64 << 10;
+
+/// What the heavy requests of keys may weigh together. Users have as much again, so that they
+/// cannot crowd out the services that ask about them.
+pub const BUDGET: usize = 256 << 20;
+
+/// How long a message may take to arrive.
+const PATIENCE: Duration = Duration::from_secs(60);
+
+/// A flag for compression, and the length.
+const PREFIX: usize = 5;
+
+/// Envoy can be set to let a request through when this call fails. So in place of a refusal its
+/// handler gets an empty message, which it denies.
+const EXT_AUTHZ: &str = "/envoy.service.auth.v3.Authorization/Check";
+
+struct Intake {
+    service: Arc<Service>,
+    shapes: Shapes,
+    keys: Semaphore,
+    users: Semaphore,
+}
+
+/// A heavy request's part of its budget.
+struct Room<'a> {
+    budget: &'a Semaphore,
+    taken: SemaphorePermit<'a>,
+}
+
+/// Puts the layer before every route so far, and gives `Check` a route of its own beside it.
+pub fn guard(routes: Routes, api: &Api) -> Result<Routes> {
+    let intake = Arc::new(Intake {
+        service: Arc::clone(&api.service),
+        shapes: Shapes::new(DESCRIPTORS).map_err(Error::internal)?,
+        keys: Semaphore::new(BUDGET),
+        users: Semaphore::new(BUDGET),
+    });
+    let check = AuthZServiceServer::new(api.clone()).max_decoding_message_size(MAX_LIGHT_BYTES);
+    let check = check.map_request(|request: Request| request.map(tonic::body::Body::new));
+    let router = routes.into_axum_router().layer(from_fn_with_state(intake, admit));
+    Ok(router.route_service("/teamgate.v1.AuthZService/Check", check).into())
+}
+
+async fn admit(State(intake): State<Arc<Intake>>, request: Request, next: Next) -> Response {
+    // The handler of a stream of requests runs, and authenticates, before any of them is read.
+    let Some(shape) = intake.shapes.request(request.uri().path()) else {
+        return next.run(request).await;
+    };
+    let (head, body) = request.into_parts();
+    let status = match timeout(PATIENCE, intake.receive(&head, body, shape)).await {
+        Ok(Ok((bytes, _room))) => return next.run(Request::from_parts(head, bytes.into())).await,
+        Ok(Err(status)) => status,
+        Err(_) => Status::deadline_exceeded("the request did not arrive within 60 s"),
+    };
+    if head.uri.path() == EXT_AUTHZ {
+        return next.run(Request::from_parts(head, vec![0_u8; PREFIX].into())).await;
+    }
+    status.into_http()
+}
+
+impl Intake {
+    async fn receive(
+        &self,
+        head: &Parts,
+        mut body: Body,
+        shape: Shape,
+    ) -> Result<(Vec<u8>, Option<Room<'_>>), Status> {
+        let mut bytes = Vec::new();
+        while bytes.len() < PREFIX {
+            bytes.extend_from_slice(&data(&mut body).await?.ok_or_else(malformed)?);
+        }
+        let [0, a, b, c, d, ..] = bytes[..] else {
+            return Err(Status::unimplemented("compressed requests are not supported"));
+        };
+        let length = u32::from_be_bytes([a, b, c, d]) as usize;
+        if length > MAX_POLICY_BYTES {
+            let cause = format_args!("is {length} bytes long; the limit is {MAX_POLICY_BYTES}");
+            return Err(too_large(cause).into());
+        }
+        let mut room = None;
+        if length > MAX_LIGHT_BYTES {
+            room.insert(self.room(head).await?).grow_to(length * PER_BYTE)?;
+        }
+
+        bytes.reserve_exact((PREFIX + length).saturating_sub(bytes.len()));
+        while bytes.len() <= PREFIX + length
+            && let Some(more) = data(&mut body).await?
+        {
+            bytes.extend_from_slice(&more);
+        }
+        let message = bytes.get(PREFIX..).filter(|message| message.len() == length);
+        let weight = blocking::sized(length / 256, || self.shapes.weigh(shape, message?));
+        let weight = weight.ok_or_else(malformed)?;
+        if room.is_none() && weight > MAX_LIGHT_WEIGHT {
+            room = Some(self.room(head).await?);
+        }
+        if let Some(room) = &mut room {
+            room.grow_to(weight)?;
+        }
+        Ok((bytes, room))
+    }
+
+    /// An empty room, for a sender with valid credentials.
+    async fn room(&self, head: &Parts) -> Result<Room<'_>> {
+        let request = tonic::Request::from_http(http::Request::from_parts(head.clone(), ()));
+        let Some(secret) = credentials(request.metadata())?.secret else {
+            let cause = "a request of this size needs the header `authorization: Bearer <secret>`";
+            return Err(Error::new(Reason::Unauthenticated, cause));
+        };
+        let peer_ip = request.remote_addr().map(|address| address.ip().to_canonical());
+        let call = Call { peer_ip, ..Call::named("LargeRequest") };
+        let budget = match self.service.screen(secret, call).await? {
+            Sender::Key => &self.keys,
+            Sender::User => &self.users,
+        };
+        Ok(Room { budget, taken: budget.try_acquire_many(0).map_err(Error::internal)? })
+    }
+}
+
+impl Room<'_> {
+    fn grow_to(&mut self, weight: usize) -> Result<()> {
+        if weight > BUDGET {
+            let (weight, limit) = (weight >> 20, BUDGET >> 20);
+            return Err(too_large(format_args!(
+                "has so many fields that it would take {weight} MiB; the limit is {limit} MiB"
+            )));
+        }
+        let more = weight.saturating_sub(self.taken.num_permits()) as u32;
+        self.taken.merge(self.budget.try_acquire_many(more).map_err(|_| {
+            let cause = "this replica has too many large requests in flight; try again shortly";
+            Error::new(Reason::Overloaded, cause)
+        })?);
+        Ok(())
+    }
+}
+
+async fn data(body: &mut Body) -> Result<Option<Bytes>, Status> {
+    let frame = body.frame().await.transpose().map_err(|cause| Status::from_error(cause.into()))?;
+    Ok(frame.and_then(|frame| frame.into_data().ok()))
+}
+
+fn malformed() -> Error {
+    Error::invalid("request", "is not one whole protobuf message, or nests deeper than 100 levels")
+}
+
+fn too_large(cause: impl std::fmt::Display) -> Error {
+    Error::in_field(Reason::LimitExceeded, "request", cause)
+}
