@@ -16,15 +16,17 @@ pub mod members;
 pub mod policy;
 mod record;
 pub mod resources;
+pub mod screening;
 pub mod shares;
 pub mod teams;
+pub mod turn;
 pub mod users;
 mod write;
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::sync::{Mutex, watch};
+use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 
 pub use access::{Permit, TeamAccess};
@@ -62,7 +64,7 @@ pub struct Service {
     pub stopping: CancellationToken,
     max_staleness: Duration,
     /// This replica's writers queue here, not in Postgres, so they hold one connection between them.
-    write_turn: Mutex<()>,
+    write_turns: turn::Turns,
 }
 
 impl Service {
@@ -71,13 +73,13 @@ impl Service {
         let database = Database::new(&config.database)?;
         Ok(Arc::new(Self {
             decisions: DecisionLog::start(config.decision_log.clone(), database.options.clone()),
+            write_turns: turn::Turns::new(database.write_lock),
             database,
             replica: Arc::default(),
             ready: watch::Sender::new(false),
             draining: CancellationToken::new(),
             stopping: CancellationToken::new(),
             max_staleness: Duration::from_secs(config.max_staleness_seconds),
-            write_turn: Mutex::default(),
         }))
     }
 }

@@ -7,8 +7,8 @@
 use std::sync::Arc;
 
 use sqlx::{PgConnection, Postgres, Transaction};
-use tokio::sync::MutexGuard;
 
+use super::turn::Turn;
 use super::{Caller, Permit, Service};
 use crate::domain::chain::{Entry, Erasable};
 use crate::domain::change::Change;
@@ -30,7 +30,7 @@ pub struct Write<'a> {
     /// How many of `changes` have their rows.
     written: usize,
     has_own_rows: bool,
-    _turn: MutexGuard<'a, ()>,
+    _turn: Turn,
 }
 
 /// What a write returns, and the revision from which it holds.
@@ -44,7 +44,7 @@ impl Service {
     /// Takes the write lock. The caller that comes back is judged by the locked facts; only permits
     /// from that one are accepted.
     pub async fn begin(&self, caller: &Caller) -> Result<(Write<'_>, Caller)> {
-        let turn = self.write_turn.lock().await;
+        let turn = self.write_turns.take().await;
         let (transaction, head) = change_log::lock(&self.database).await?;
         let index = match self.replica.current().filter(|index| index.position == head) {
             Some(index) => index,

@@ -6,7 +6,7 @@ use sqlx::postgres::PgListener;
 use sqlx::{AssertSqlSafe, PgConnection, Postgres, Transaction};
 use uuid::Uuid;
 
-use super::database::{Database, within};
+use super::database::{Database, lock_wait, within};
 use crate::domain::chain::{Entry, Erasable, Hash, Position};
 use crate::domain::facts::Actor;
 use crate::domain::id::{KeyId, ResourceId, ResourceRef, ResourceType, TeamKey, UserKey};
@@ -34,13 +34,16 @@ pub async fn is_standby(connection: &mut PgConnection) -> sqlx::Result<bool> {
 
 /// Begins a transaction that holds the write lock, and returns the head that it locked.
 ///
-/// The time-outs are Postgres's own, so they free the lock even if this process is frozen.
+/// The time-outs are Postgres's own, so they free the lock even if this process is frozen. Its
+/// commit is durable even where the database's default is to acknowledge sooner.
 pub async fn lock(database: &Database) -> sqlx::Result<(Transaction<'static, Postgres>, Position)> {
     let silence = database.write_lock.as_millis();
-    let wait = database.write_lock * 2 + Duration::from_secs(1);
+    let wait = lock_wait(database.write_lock);
     let begin = format!(
         "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL idle_in_transaction_session_timeout = {silence}; \
-         SET LOCAL lock_timeout = {}; SET LOCAL statement_timeout = '60s'",
+         SET LOCAL lock_timeout = {}; SET LOCAL statement_timeout = '60s'; \
+         SELECT set_config('synchronous_commit', 'on', true) \
+         WHERE current_setting('synchronous_commit') IN ('off', 'local')",
         wait.as_millis(),
     );
     let begun = database.pool.begin_with(AssertSqlSafe(begin));
@@ -169,6 +172,12 @@ pub async fn listen(database: &Database) -> sqlx::Result<PgListener> {
         .idle_timeout(None);
     let mut listener =
         PgListener::connect_with(&pool.connect_lazy_with(database.options.clone())).await?;
+    listener.eager_reconnect(false);
     listener.listen(CHANNEL).await?;
     Ok(listener)
+}
+
+/// Tells a quiet channel from a dead connection.
+pub async fn ping(listener: &mut PgListener) -> sqlx::Result<()> {
+    sqlx::Connection::ping(sqlx::Acquire::acquire(listener).await?).await
 }

@@ -3,12 +3,13 @@
 use std::time::Duration;
 
 use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
-use sqlx::{ConnectOptions, PgConnection, PgPool};
+use sqlx::{ConnectOptions, Connection, PgConnection, PgPool};
 
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::secret::Secret;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+const PING_TIMEOUT: Duration = Duration::from_secs(1);
 
 #[derive(Debug, Clone, clap::Args)]
 #[command(next_help_heading = "Database")]
@@ -49,21 +50,33 @@ impl Database {
             Error::invalid("DATABASE_URL", format_args!("is malformed: {cause}"))
         })?;
         let options = options.application_name("teamgate").disable_statement_logging();
+        let write_lock = Duration::from_secs(config.write_lock_seconds.into());
+        // Long enough for an abandoned wait for the lock, which would outlive its connection.
+        let release = lock_wait(write_lock) + PING_TIMEOUT;
+        // The pool's own pings have no time limit, so a black-holed connection would keep its place.
         let pool = PgPoolOptions::new()
+            .test_before_acquire(false)
+            .before_acquire(|connection, _| Box::pin(answers(connection, PING_TIMEOUT)))
+            .after_release(move |connection, _| Box::pin(answers(connection, release)))
             .max_connections(config.pool_size)
             .acquire_timeout(CONNECT_TIMEOUT)
             .connect_lazy_with(options.clone());
-        Ok(Self {
-            pool,
-            options,
-            write_lock: Duration::from_secs(config.write_lock_seconds.into()),
-        })
+        Ok(Self { pool, options, write_lock })
     }
 
     /// A connection outside the pool, which a busy pool cannot hold up.
     pub async fn connect(&self) -> sqlx::Result<PgConnection> {
         within(CONNECT_TIMEOUT, self.options.connect()).await
     }
+}
+
+/// How long a write waits for the lock: enough for two silent holders to lose it.
+pub fn lock_wait(write_lock: Duration) -> Duration {
+    write_lock * 2 + Duration::from_secs(1)
+}
+
+async fn answers(connection: &mut PgConnection, limit: Duration) -> sqlx::Result<bool> {
+    within(limit, connection.ping()).await.map(|()| true)
 }
 
 /// Bounds a wait on Postgres. Nothing else does: a connection whose packets vanish never fails.

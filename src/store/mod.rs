@@ -9,3 +9,4 @@ pub mod policy;
 pub mod rows;
 pub mod schema;
 pub mod snapshot;
+pub mod stalled;

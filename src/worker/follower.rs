@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use sqlx::PgConnection;
 use tokio::task::yield_now;
-use tokio::time::{MissedTickBehavior, interval, sleep};
+use tokio::time::{MissedTickBehavior, interval, sleep, timeout};
 
 use super::blocking;
 use super::replica::Replica;
@@ -23,6 +23,7 @@ use crate::store::snapshot;
 const POLL: Duration = Duration::from_millis(100);
 const HEAD_TIMEOUT: Duration = Duration::from_secs(2);
 const READ_TIMEOUT: Duration = Duration::from_secs(15);
+const QUIET: Duration = Duration::from_secs(5);
 const RETRY: Duration = Duration::from_secs(1);
 
 /// Further behind than this, a snapshot is quicker than the log.
@@ -86,9 +87,16 @@ pub async fn run(replica: Arc<Replica>, database: Database) {
 pub async fn listen(replica: Arc<Replica>, database: Database) {
     loop {
         if let Ok(mut listener) = within(READ_TIMEOUT, change_log::listen(&database)).await {
-            while let Ok(Some(notification)) = listener.try_recv().await {
-                if notification.payload() != replica.id {
-                    replica.wake.notify_one();
+            loop {
+                match timeout(QUIET, listener.try_recv()).await {
+                    Ok(Ok(Some(own))) if own.payload() == replica.id => {}
+                    Ok(Ok(Some(_))) => replica.wake.notify_one(),
+                    Ok(_) => break,
+                    Err(_) => {
+                        if within(HEAD_TIMEOUT, change_log::ping(&mut listener)).await.is_err() {
+                            break;
+                        }
+                    }
                 }
             }
         }

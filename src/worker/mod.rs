@@ -3,5 +3,6 @@
 pub mod blocking;
 pub mod decision_log;
 pub mod decision_sink;
+pub mod evictor;
 pub mod follower;
 pub mod replica;
