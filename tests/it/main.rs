@@ -2,6 +2,7 @@
 
 mod dev;
 mod first_check;
+mod fuzz;
 mod support;
 
 mod private_postgres;

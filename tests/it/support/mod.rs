@@ -3,5 +3,8 @@
 #![allow(dead_code, reason = "a helper may serve only tests that are ignored or platform-bound")]
 
 pub mod app;
+pub mod cap;
+pub mod knob;
 pub mod postgres;
 pub mod process;
+pub mod wire;
