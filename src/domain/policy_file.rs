@@ -219,7 +219,7 @@ impl Toml {
         let names: Vec<&str> = names.collect();
         match names.iter().map(|name| name.len() + 4).sum::<usize>() {
             0 => {}
-            ..=80 => self.value(key, format_args!("[\"{}\"]", names.join("\", \""))),
+            1..=80 => self.value(key, format_args!("[\"{}\"]", names.join("\", \""))),
             _ => self.value(key, format_args!("[\n    \"{}\",\n]", names.join("\",\n    \""))),
         }
     }

@@ -79,7 +79,7 @@ impl<'a> Rows<'a> {
                     }
                 }
                 Change::Team { team, after, .. } => {
-                    drop(rows.teams.insert(*team, after.as_deref()))
+                    rows.teams.insert(*team, after.as_deref());
                 }
                 Change::Grant { user, team, role, after, .. } => {
                     rows.grants.insert((*user, *team, *role), *after);
