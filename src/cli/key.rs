@@ -2,6 +2,7 @@
 
 use std::io;
 
+use chrono::TimeDelta;
 use serde_json::{Value, json};
 
 use super::input;
@@ -17,6 +18,7 @@ const EXAMPLES: &str = "\
 Examples:
   teamgate key create --name gateway --scope check --expires 90d
   teamgate key list
+  teamgate key rotate 0b6e3c1a-5d0e-4f6b-9a57-2f1d7c8e4b90 --overlap 2h
   teamgate key revoke 0b6e3c1a-5d0e-4f6b-9a57-2f1d7c8e4b90 --reason leaked";
 
 #[derive(clap::Args)]
@@ -34,6 +36,17 @@ enum Command {
     Create(Create),
     /// List keys, without their secrets
     List,
+    /// Create a successor with the same name and scopes; both work during the overlap
+    Rotate {
+        /// The ID of the key to replace
+        key_id: String,
+        /// How long the old key still works; 0s revokes it at once
+        #[arg(long, default_value = "24h", value_name = "DURATION", value_parser = input::duration)]
+        overlap: TimeDelta,
+        /// When the new key ends. Without it, it gets as long a life as the old one had
+        #[arg(long, value_name = "WHEN", value_parser = input::future)]
+        expires: Option<Time>,
+    },
     /// End a key at once, on every replica
     Revoke {
         /// The key's ID
@@ -81,6 +94,19 @@ pub async fn run(Args { command, remote }: Args) -> anyhow::Result<()> {
             let keys = all(&remote.client()?, ListKeysRequest::default()).await?;
             let columns = ["id", "name", "scopes", "status", "create_time", "expire_time"];
             out.list(&columns, keys.into_iter().map(key_json).collect())?;
+        }
+        Command::Rotate { key_id, overlap, expires } => {
+            let request = RotateKeyRequest {
+                key_id,
+                overlap: Some(prost_types::Duration { seconds: overlap.num_seconds(), nanos: 0 }),
+                expire_time: expires.map(input::timestamp),
+                ..Default::default()
+            };
+            let rotated = remote.client()?.admin().rotate_key(request).await?.into_inner();
+            let old = rotated.old_key.unwrap_or_default();
+            let end = output::time(old.revoke_time.or(old.expire_time)).unwrap_or_default();
+            output::remark(format_args!("The old key, {}, ends at {end}.", old.id));
+            print_secret(out, rotated.key.unwrap_or_default(), &rotated.secret)?;
         }
         Command::Revoke { key_id } => {
             let request = RevokeKeyRequest { key_id };

@@ -3,12 +3,15 @@
 mod check;
 pub mod dev;
 pub mod exit;
+pub mod export;
 pub mod health;
+pub mod import;
 pub mod input;
 mod invitation;
 mod key;
 mod member;
 pub mod output;
+pub mod policy;
 pub mod postgres;
 pub mod remote;
 mod serve;
@@ -56,6 +59,12 @@ enum Command {
     /// Ask as `check` does, and show how each role bore on the answer
     #[command(after_help = check::EXAMPLES)]
     Explain(check::Args),
+    /// Plan, apply, export and test the policy
+    Policy(policy::Args),
+    /// Load members or resources from a CSV file
+    Import(import::Args),
+    /// Print members or resources as CSV
+    Export(export::Args),
     /// Manage users and their global roles
     User(user::Args),
     /// Manage teams
@@ -95,6 +104,9 @@ async fn run(command: Command) -> anyhow::Result<()> {
         Command::Migrate(config) => serve::migrate(&config).await,
         Command::Check(args) => check::check(args).await,
         Command::Explain(args) => check::explain(args).await,
+        Command::Policy(args) => policy::run(args).await,
+        Command::Import(args) => import::run(args).await,
+        Command::Export(args) => export::run(args).await,
         Command::User(args) => user::run(args).await,
         Command::Team(args) => team::run(args).await,
         Command::Member(args) => member::run(args).await,

@@ -35,6 +35,7 @@ pub use self::transport::Transport;
 use crate::proto::ErrorReason;
 use crate::proto::admin_service_client::AdminServiceClient;
 use crate::proto::auth_z_service_client::AuthZServiceClient;
+use crate::proto::bulk_service_client::BulkServiceClient;
 use crate::proto::membership_service_client::MembershipServiceClient;
 use crate::proto::resource_service_client::ResourceServiceClient;
 
@@ -131,6 +132,7 @@ macro_rules! services {
 services! {
     admin: AdminServiceClient,
     authz: AuthZServiceClient,
+    bulk: BulkServiceClient,
     membership: MembershipServiceClient,
     resources: ResourceServiceClient,
 }

@@ -1,5 +1,6 @@
 //! The values that every other module speaks in. Each is parsed once and valid after. No I/O.
 
+pub mod cell;
 pub mod chain;
 pub mod change;
 pub mod date;
@@ -10,12 +11,17 @@ pub mod email;
 pub mod error;
 pub mod facts;
 pub mod id;
+pub mod import;
+pub mod import_file;
 pub mod key;
 pub mod page;
 pub mod policy;
+pub mod policy_diff;
 pub mod policy_file;
 pub mod question;
+pub mod records;
 pub mod secret;
+pub mod sheet;
 pub mod text;
 pub mod time;
 pub mod verdict;

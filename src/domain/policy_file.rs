@@ -8,7 +8,8 @@ use super::error::{Error, Reason, Result};
 use super::facts::Classification;
 use super::id::{ExclusionName, Permission, RoleName};
 use super::policy::{
-    ExclusionSpec, MAX_LEVEL, PermissionSpec, PolicyFile, RoleScope, RoleSpec, WILDCARD,
+    ExclusionSpec, MAX_LEVEL, OWNER, PermissionSpec, PolicyFile, RoleScope, RoleSpec,
+    SERVICE_PERMISSIONS, SYSTEM_ADMIN, WILDCARD,
 };
 use super::text::{MAX_TEXT_BYTES, free_text, quote};
 
@@ -27,6 +28,22 @@ pub fn read(file_name: &str, text: &str) -> Result<(PolicyFile, bool)> {
         Ok((if plain { plain_map(&root)? } else { sections(&root)? }, plain))
     });
     read.map_err(|error| Error { reason: Reason::InvalidPolicy, ..error })
+}
+
+/// Fills in what a plain map cannot say. Each role holds what the map lists and inherits nothing;
+/// one that `current` has keeps its description, scope, level and clearance.
+pub fn complete_plain_map(file: &mut PolicyFile, current: &PolicyFile) {
+    for (name, role) in &mut file.roles {
+        if let Some(stored) = current.roles.get(name) {
+            role.description.clone_from(&stored.description);
+            (role.scope, role.level, role.clearance) =
+                (stored.scope, stored.level, stored.clearance);
+        }
+        // Such a map usually comes from a product that has never heard of these.
+        if [OWNER, SYSTEM_ADMIN].contains(&name.as_str()) && !role.every_permission {
+            role.permissions.extend(SERVICE_PERMISSIONS.map(Permission::stored));
+        }
+    }
 }
 
 /// Points an error about a role, permission or exclusion of this file at its line.

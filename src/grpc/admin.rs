@@ -13,6 +13,7 @@ use crate::domain::key::{self, KeyScope};
 use crate::domain::page::Paging;
 use crate::proto::admin_service_server::AdminService;
 use crate::proto::*;
+use crate::service::key_rotation::{Rotated, Rotation};
 use crate::service::keys::NewKey;
 use crate::service::users::{NewUser, UserEdit};
 use crate::worker::blocking::heavy;
@@ -205,6 +206,25 @@ impl AdminService for Api {
         .await
     }
 
+    async fn plan_policy(&self, request: Request<PlanPolicyRequest>) -> Reply<PlanPolicyResponse> {
+        self.call("PlanPolicy", request, |service, caller, request| async move {
+            let file = heavy(|| policy_file(request.policy))?;
+            let plan = service.plan_policy(&caller, &file, request.prune)?;
+            Ok(heavy(|| plan.into()))
+        })
+        .await
+    }
+
+    async fn apply_plan(&self, request: Request<ApplyPlanRequest>) -> Reply<ApplyPlanResponse> {
+        self.call("ApplyPlan", request, |service, caller, request| async move {
+            let file = heavy(|| policy_file(request.policy))?;
+            let written =
+                service.apply_plan(&caller, &file, request.prune, &request.plan_id).await?;
+            Ok(ApplyPlanResponse { result: Some(written.into()) })
+        })
+        .await
+    }
+
     async fn create_key(&self, request: Request<CreateKeyRequest>) -> Reply<CreateKeyResponse> {
         self.call("CreateKey", request, |service, caller, request| async move {
             let written = service.create_key(&caller, new_key(request)?).await?;
@@ -224,6 +244,26 @@ impl AdminService for Api {
                 .list_keys(&caller, &Paging::new(request.page_size, request.page_token))?
                 .map(Into::into);
             Ok(ListKeysResponse { keys: page.items, next_page_token: page.next_token })
+        })
+        .await
+    }
+
+    async fn rotate_key(&self, request: Request<RotateKeyRequest>) -> Reply<RotateKeyResponse> {
+        self.call("RotateKey", request, |service, caller, request| async move {
+            let rotation = Rotation {
+                key: KeyId(convert::uuid("key_id", &request.key_id)?),
+                overlap: convert::duration("overlap", request.overlap)?,
+                expire_time: convert::time("expire_time", request.expire_time)?,
+                request_id: convert::request_id(&request.request_id)?,
+            };
+            let written = service.rotate_key(&caller, rotation).await?;
+            let Rotated { old, new, secret } = written.value;
+            Ok(RotateKeyResponse {
+                key: Some(new.into()),
+                secret: secret.expose().to_owned(),
+                old_key: Some(old.into()),
+                revision: written.revision,
+            })
         })
         .await
     }

@@ -9,6 +9,7 @@ use super::{Api, Reply};
 use crate::domain::error::{Error, Result, at_most};
 use crate::domain::id::{Permission, ResourceId, ResourceType, RoleName, TeamId, UserId};
 use crate::domain::page::Paging;
+use crate::engine::explain::Explanation;
 use crate::proto::auth_z_service_server::AuthZService;
 use crate::proto::require_role_level_request::Minimum;
 use crate::proto::*;
@@ -47,6 +48,18 @@ fn subject(user: &str, permission: &str) -> Result<(UserId, Permission)> {
     Ok((UserId::parse("user_id", user)?, Permission::parse("permission", permission)?))
 }
 
+pub fn explanation(explanation: Explanation, revision: i64) -> ExplainResponse {
+    ExplainResponse {
+        allowed: explanation.verdict.allows(),
+        reason: decision_reason(explanation.verdict),
+        role: text(explanation.role),
+        revision,
+        summary: explanation.summary,
+        considered_roles: explanation.considered.into_iter().map(Into::into).collect(),
+        allowing_roles: texts(explanation.allowing_roles),
+    }
+}
+
 #[tonic::async_trait]
 impl AuthZService for Api {
     async fn check(&self, request: Request<CheckRequest>) -> Reply<CheckResponse> {
@@ -77,16 +90,7 @@ impl AuthZService for Api {
         self.ask("Explain", request, |service, caller, request| async move {
             let question =
                 question(&request.user_id, &request.permission, &request.team_id, request.target)?;
-            let explanation = service.explain(&caller, &question).await?;
-            Ok(ExplainResponse {
-                allowed: explanation.verdict.allows(),
-                reason: decision_reason(explanation.verdict),
-                role: text(explanation.role),
-                revision: caller.revision(),
-                summary: explanation.summary,
-                considered_roles: explanation.considered.into_iter().map(Into::into).collect(),
-                allowing_roles: texts(explanation.allowing_roles),
-            })
+            Ok(explanation(service.explain(&caller, &question).await?, caller.revision()))
         })
         .await
     }

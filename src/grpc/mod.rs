@@ -2,13 +2,16 @@
 
 pub mod admin;
 pub mod authz;
+pub mod bulk;
 pub mod call;
 pub mod convert;
 pub mod intake;
 pub mod membership;
+pub mod plan;
 pub mod policy;
 pub mod question;
 pub mod resources;
+pub mod rows;
 pub mod status;
 pub mod weight;
 
@@ -21,6 +24,7 @@ use crate::domain::error::{Error, Result};
 use crate::proto::DESCRIPTORS;
 use crate::proto::admin_service_server::AdminServiceServer;
 use crate::proto::auth_z_service_server::AuthZServiceServer;
+use crate::proto::bulk_service_server::BulkServiceServer;
 use crate::proto::membership_service_server::MembershipServiceServer;
 use crate::proto::resource_service_server::ResourceServiceServer;
 use crate::service::Service;
@@ -46,6 +50,7 @@ pub fn routes(service: &Arc<Service>, max_in_flight: usize) -> Result<Routes> {
     routes.add_service(
         AuthZServiceServer::new(api.clone()).max_decoding_message_size(MAX_BATCH_BYTES),
     );
+    routes.add_service(BulkServiceServer::new(api.clone()));
     routes.add_service(MembershipServiceServer::new(api.clone()));
     routes.add_service(
         ResourceServiceServer::new(api.clone()).max_decoding_message_size(MAX_BATCH_BYTES),

@@ -6,13 +6,16 @@
 
 mod access;
 pub mod authz;
+pub mod bulk;
 mod caller;
 pub mod global_roles;
 pub mod grants;
+pub mod key_rotation;
 pub mod keys;
 pub mod lists;
 pub mod member_list;
 pub mod members;
+pub mod plan;
 pub mod policy;
 mod record;
 pub mod resources;

@@ -1,0 +1,261 @@
+//! `teamgate import …`
+
+use std::path::PathBuf;
+
+use futures_util::stream::{self, BoxStream, Stream, StreamExt, TryStreamExt};
+use indicatif::{ProgressBar, ProgressStyle};
+use serde_json::{Value, json};
+use tonic::{Code, Status};
+
+use super::input::{self, bad};
+use super::output::{self, Output, count};
+use super::remote::Remote;
+use crate::domain::date::DateOrder;
+use crate::domain::error::Result;
+use crate::domain::import::BadRow;
+use crate::domain::import_file::{self, Options, Parsed};
+use crate::domain::sheet::Choice;
+use crate::grpc::rows::MESSAGE_ROWS;
+use crate::proto::{ImportMembersRequest, ImportProgress, ImportResourcesRequest};
+
+const EXAMPLES: &str = "\
+Examples:
+  teamgate import members members.csv --dry-run
+  teamgate import members hr.csv --column user='Staff number' --date-order dmy
+  teamgate import resources projects.csv
+
+If any row is bad, each is reported by its line and nothing is written. To finish an import that
+was interrupted, run it again.";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    remote: Remote,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    /// Grant roles and create missing users and teams; columns: user, email, name, team, role, expires
+    #[command(after_help = EXAMPLES)]
+    Members {
+        #[command(flatten)]
+        source: Source,
+        /// Whether 03/04/2027 has the day first (dmy) or the month (mdy)
+        #[arg(long, env = "TEAMGATE_DATE_ORDER", value_name = "ORDER", value_parser = date_order)]
+        date_order: Option<DateOrder>,
+    },
+    /// Register resources; columns: type, id, team, owner, classification, data_subject, purpose
+    #[command(after_help = EXAMPLES)]
+    Resources(Source),
+}
+
+#[derive(clap::Args)]
+struct Source {
+    /// A CSV file, or - for standard input
+    file: PathBuf,
+    /// Judge and count the rows, and write nothing
+    #[arg(long)]
+    dry_run: bool,
+    /// The title of a column in this file; an empty title says that the file has no such column
+    #[arg(long = "column", value_name = "COLUMN=TITLE", value_parser = choice)]
+    columns: Vec<Choice>,
+    /// The encoding of a file without a byte-order mark, such as windows-1250 or shift_jis
+    #[arg(long, env = "TEAMGATE_ENCODING", value_name = "NAME")]
+    encoding: Option<String>,
+    /// Accept IDs that look as if a spreadsheet had damaged them, such as 1.2E+11
+    #[arg(long)]
+    verbatim_ids: bool,
+}
+
+fn date_order(text: &str) -> Result<DateOrder> {
+    DateOrder::parse("the order", text)
+}
+
+fn choice(text: &str) -> Result<Choice> {
+    let (column, title) =
+        text.split_once('=').ok_or_else(|| bad("write it as user='Staff number'"))?;
+    Ok((column.trim().into(), title.trim().into()))
+}
+
+pub async fn run(Args { command, remote }: Args) -> anyhow::Result<()> {
+    let (Command::Members { source, .. } | Command::Resources(source)) = &command;
+    let (name, mut client) = (input::name(&source.file), remote.client()?);
+    if remote.reason.is_none() {
+        client = client.with_reason(&format!("import of {name}"));
+    }
+    let mut options = Options {
+        encoding: source.encoding.clone(),
+        date_order: None,
+        verbatim_ids: source.verbatim_ids,
+        columns: source.columns.clone(),
+    };
+    let (job, replies) = match &command {
+        Command::Members { date_order, .. } => {
+            options.date_order = *date_order;
+            let parsed = import_file::members(&name, &input::bytes(&source.file)?, &options)?;
+            let (job, parts) = Job::start(name, source.dry_run, parsed);
+            let parts = parts.map(|(row_count, dry_run, rows)| ImportMembersRequest {
+                row_count,
+                dry_run,
+                rows,
+            });
+            let replies = client.bulk().import_members(parts).await;
+            (
+                job,
+                replies.map(|replies| replies.into_inner().map_ok(|reply| reply.progress).boxed()),
+            )
+        }
+        Command::Resources(_) => {
+            let parsed = import_file::resources(&name, &input::bytes(&source.file)?, &options)?;
+            let (job, parts) = Job::start(name, source.dry_run, parsed);
+            let parts = parts.map(|(row_count, dry_run, rows)| ImportResourcesRequest {
+                row_count,
+                dry_run,
+                rows,
+            });
+            let replies = client.bulk().import_resources(parts).await;
+            (
+                job,
+                replies.map(|replies| replies.into_inner().map_ok(|reply| reply.progress).boxed()),
+            )
+        }
+    };
+    job.follow(replies?, remote.output).await
+}
+
+/// An import whose file has been read.
+struct Job {
+    file_name: String,
+    dry_run: bool,
+    rows: u32,
+    bad: Vec<BadRow>,
+    /// Drawn on standard error, and only if that is a terminal.
+    bar: ProgressBar,
+}
+
+impl Job {
+    /// Also returns each message's row count, dry-run flag and rows.
+    fn start<R: Send + 'static, M: From<R> + 'static>(
+        file_name: String,
+        dry_run: bool,
+        Parsed { rows, bad, remarks }: Parsed<R>,
+    ) -> (Self, impl Stream<Item = (u32, bool, Vec<M>)> + Send + 'static) {
+        remarks.iter().for_each(|remark| output::remark(format_args!("note: {remark}")));
+        let style = ProgressStyle::with_template(
+            "{msg} {wide_bar} {human_pos}/{human_len} rows, {eta} left",
+        );
+        let bar = ProgressBar::new(rows.len() as u64)
+            .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
+            .with_message("checking");
+        // With bad rows here the server still judges the rest, so that one run reports them all.
+        let (total, only_judge, sent) =
+            (rows.len() as u32, dry_run || !bad.is_empty(), bar.clone());
+        let parts = stream::iter(rows).chunks(MESSAGE_ROWS).map(move |rows| {
+            sent.inc(rows.len() as u64);
+            (total, only_judge, rows.into_iter().map(M::from).collect())
+        });
+        (Self { file_name, dry_run, rows: total, bad, bar }, parts)
+    }
+
+    async fn follow(
+        mut self,
+        mut replies: BoxStream<'static, Result<Option<ImportProgress>, Status>>,
+        out: Output,
+    ) -> anyhow::Result<()> {
+        let mut totals = ImportProgress::default();
+        let done = |totals: &ImportProgress| totals.created + totals.updated + totals.unchanged;
+        let end = loop {
+            let progress = match replies.try_next().await {
+                Ok(Some(progress)) => progress.unwrap_or_default(),
+                end => break end.map(drop),
+            };
+            if !progress.bad_rows.is_empty() {
+                self.bad.extend(
+                    progress.bad_rows.into_iter().map(|row| BadRow::new(row.line, row.message)),
+                );
+                continue;
+            }
+            if done(&totals) == 0 {
+                self.bar.reset();
+                self.bar.set_message("writing");
+            }
+            totals = progress;
+            self.bar.set_position(done(&totals).into());
+        };
+        self.bar.finish_and_clear();
+        match end {
+            Err(status) if status.code() == Code::InvalidArgument && !self.bad.is_empty() => {
+                self.refuse(out)
+            }
+            Ok(()) if !self.bad.is_empty() => self.refuse(out),
+            Ok(()) if done(&totals) == self.rows => Ok(self.summarize(out, &totals)?),
+            end => {
+                let status =
+                    end.err().unwrap_or_else(|| Status::unavailable("the server stopped early"));
+                let state = format!(
+                    "the import stopped with {} of {} confirmed, and can be run again",
+                    done(&totals),
+                    count(self.rows, "row"),
+                );
+                // A connection that breaks inside a stream has no gRPC code of its own.
+                let broken = std::error::Error::source(&status).is_some();
+                let status = if broken { Status::unavailable(status.message()) } else { status };
+                Err(anyhow::Error::new(status).context(state))
+            }
+        }
+    }
+
+    fn refuse(mut self, out: Output) -> anyhow::Result<()> {
+        self.bad.sort();
+        if out.json {
+            let rows =
+                self.bad.iter().map(|row| json!({ "line": row.line, "message": row.message }));
+            output::json(&json!({ "bad_rows": rows.collect::<Value>() }))?;
+        } else {
+            for BadRow { line, message } in &self.bad {
+                output::remark(format_args!("{}:{line}: {message}", self.file_name));
+            }
+        }
+        Err(bad(format_args!("{}; nothing was written", count(self.bad.len(), "bad row"))).into())
+    }
+
+    fn summarize(&self, out: Output, totals: &ImportProgress) -> std::io::Result<()> {
+        let ImportProgress {
+            created,
+            updated,
+            unchanged,
+            expired,
+            created_users,
+            created_teams,
+            ..
+        } = *totals;
+        let mut sentence = format!(
+            "{} {}: {created} new, {updated} changed, {unchanged} unchanged.",
+            if self.dry_run { "Would import" } else { "Imported" },
+            count(self.rows, "row"),
+        );
+        if created_users + created_teams > 0 {
+            let (users, teams) =
+                (count(created_users, "new user"), count(created_teams, "new team"));
+            sentence += &format!(" {users}, {teams}.");
+        }
+        if expired > 0 {
+            sentence += &format!(" Already expired: {}.", count(expired, "row"));
+        }
+        let result = json!({
+            "dry_run": self.dry_run,
+            "rows": self.rows,
+            "created": created,
+            "updated": updated,
+            "unchanged": unchanged,
+            "expired": expired,
+            "created_users": created_users,
+            "created_teams": created_teams,
+            "revision": totals.revision,
+        });
+        out.done(sentence, &result)
+    }
+}

@@ -1,0 +1,77 @@
+//! The rows of an import or export, and what became of them.
+
+use smol_str::SmolStr;
+use unicode_normalization::UnicodeNormalization;
+
+use super::facts::Classification;
+use super::time::Expiry;
+
+pub const MAX_ROWS: usize = 5_000_000;
+pub const MAX_BYTES: usize = 1 << 30;
+
+/// Its text is as the caller sent it: judging it is the import's job, so that one report can name
+/// every bad row. Empty text means none.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct MemberRow {
+    pub line: u32,
+    pub user: SmolStr,
+    pub email: SmolStr,
+    pub name: SmolStr,
+    pub team: SmolStr,
+    pub role: SmolStr,
+    /// `None` keeps the expiry of a role that is held, and makes a new one permanent.
+    pub expiry: Option<Expiry>,
+}
+
+/// As [`MemberRow`]. A field that is `None` keeps what a registered resource has.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct ResourceRow {
+    pub line: u32,
+    pub kind: SmolStr,
+    pub id: SmolStr,
+    pub team: SmolStr,
+    pub owner: Option<SmolStr>,
+    pub classification: Option<Classification>,
+    /// The data subject and the purpose.
+    pub subject: Option<(SmolStr, SmolStr)>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub struct BadRow {
+    pub line: u32,
+    pub message: String,
+}
+
+impl BadRow {
+    pub fn new(line: u32, message: impl ToString) -> Self {
+        Self { line, message: message.to_string() }
+    }
+}
+
+/// Each row counts once, as created, updated or unchanged.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Tally {
+    pub created: u32,
+    pub updated: u32,
+    pub unchanged: u32,
+    /// The rows whose role has already ended.
+    pub expired: u32,
+    pub created_users: u32,
+    pub created_teams: u32,
+}
+
+impl Tally {
+    pub fn count(&mut self, existed: bool, changed: bool) {
+        match (existed, changed) {
+            (_, false) => self.unchanged += 1,
+            (true, true) => self.updated += 1,
+            (false, true) => self.created += 1,
+        }
+    }
+}
+
+/// The form in which `System Admin`, `system-admin` and `system_admin` are one name.
+pub fn loosely(name: &str) -> String {
+    let kept = name.nfkc().filter(|c| !c.is_whitespace() && !matches!(c, '_' | '-'));
+    kept.flat_map(char::to_lowercase).collect()
+}

@@ -1,0 +1,293 @@
+//! A row of a members file: a person, who may be new, and one role of theirs.
+
+use std::sync::Arc;
+
+use foldhash::{HashMap, HashMapExt};
+use itertools::Itertools;
+use uuid::Uuid;
+
+use super::{People, Step};
+use crate::domain::change::{Change, PersonEdit, UserState};
+use crate::domain::email::{Email, FoldedEmail};
+use crate::domain::error::{Error, Reason, Result};
+use crate::domain::facts::{Person, TeamFacts, Terms};
+use crate::domain::id::{RoleName, TeamId, TeamKey, UserId, UserKey};
+use crate::domain::import::{BadRow, MemberRow, Tally, loosely};
+use crate::domain::policy::RoleScope;
+use crate::domain::text::{JsonObject, MAX_LINE_BYTES, free_text, quote, suggestion};
+use crate::domain::time::{Expiry, Time, in_force};
+use crate::engine::rules::{Role, Rules};
+use crate::engine::{Index, User, invariants};
+
+pub struct MemberStep {
+    line: u32,
+    who: Arc<Someone>,
+    team: Option<TeamId>,
+    role: RoleName,
+    expiry: Option<Expiry>,
+}
+
+/// All that the file says of one person, on whichever rows.
+struct Someone {
+    id: UserId,
+    /// With the line that first gave it.
+    email: Option<(Email, FoldedEmail, u32)>,
+    name: String,
+}
+
+impl Step for MemberStep {
+    type Row = MemberRow;
+
+    fn prepare(index: &Index, mut rows: Vec<MemberRow>, bad: &mut Vec<BadRow>) -> Vec<Self> {
+        // A row with only an address may mean someone whom a later row gives an ID.
+        rows.sort_by_key(|row| row.user.is_empty());
+        let (mut roster, mut roles) = (Roster::default(), Roles::new(index.rules()));
+        let mut read = Vec::with_capacity(rows.len());
+        for row in rows {
+            let parts = TeamId::parse_optional("team", &row.team).and_then(|team| {
+                let role = roles.find(&row.role, team.is_some())?;
+                Ok((roster.enter(index, &row)?, team, role))
+            });
+            match parts {
+                Ok(parts) => read.push((row.line, parts, row.expiry)),
+                Err(error) => bad.push(BadRow::new(row.line, error)),
+            }
+        }
+        let people = roster.people.into_iter().map(Arc::new).collect_vec();
+        let steps = read.into_iter().map(|(line, (who, team, role), expiry)| Self {
+            line,
+            who: Arc::clone(&people[who]),
+            team,
+            role,
+            expiry,
+        });
+        let mut steps = steps.collect_vec();
+        steps.sort_unstable_by(|one, two| (one.grant(), one.line).cmp(&(two.grant(), two.line)));
+        steps.dedup_by(|later, first| {
+            let same = later.grant() == first.grant();
+            if same && later.expiry != first.expiry {
+                let cause = format_args!("line {} gives this role another expiry", first.line);
+                bad.push(BadRow::new(later.line, cause));
+            }
+            same
+        });
+        // A new permanent owner must be in place before the old one's role gets an end.
+        steps.sort_by_key(|step| step.expiry.flatten().is_some());
+        steps
+    }
+
+    fn line(&self) -> u32 {
+        self.line
+    }
+
+    fn edits(&self, index: &Index) -> Option<UserKey> {
+        self.who.email.as_ref()?;
+        index.user(&self.who.id).filter(|user| user.email.is_none()).map(|user| user.key)
+    }
+
+    fn changes(
+        &self,
+        index: &Index,
+        people: &People,
+        now: Time,
+        tally: &mut Tally,
+    ) -> Result<Vec<Change>> {
+        let scope = if self.team.is_some() { RoleScope::Team } else { RoleScope::Global };
+        let role = index.rules().role_in(scope, &self.role)?;
+        let known = index.user(&self.who.id);
+        self.who.check_email(index, known)?;
+
+        let mut changes = Vec::new();
+        let user = known.map_or_else(UserKey::random, |user| user.key);
+        match known {
+            Some(known) => changes.extend(self.who.first_email(known, people)),
+            None => {
+                tally.created_users += 1;
+                changes.push(Change::new_user(user, self.who.person()));
+            }
+        }
+        let team = self.team.as_ref().map(|id| match index.team(id) {
+            Some(team) => team.key,
+            None => {
+                let (key, empty) = (TeamKey::random(), JsonObject::new);
+                let facts = TeamFacts {
+                    id: id.clone(),
+                    name: id.to_string(),
+                    settings: empty(),
+                    billing: empty(),
+                };
+                tally.created_teams += 1;
+                changes.push(Change::new_team(key, facts));
+                key
+            }
+        });
+        let held = known.and_then(|user| user.grant(team, role.key));
+        let before = held.map(|held| Terms { expire_time: held.expire_time });
+        let expire_time = self.expiry.unwrap_or(held.and_then(|held| held.expire_time));
+        let after = Some(Terms { expire_time });
+        if before != after {
+            let (role, role_name) = (role.key, role.name.clone());
+            changes.push(Change::Grant { user, team, role, role_name, before, after });
+        }
+        tally.count(held.is_some(), !changes.is_empty());
+        tally.expired += u32::from(!in_force(expire_time, now));
+        Ok(changes)
+    }
+
+    fn try_out(base: &Index, draft: &mut Index, changes: &[Change], now: Time) -> Result<()> {
+        changes.iter().try_for_each(|change| draft.apply(change))?;
+        invariants::check(base, draft, changes, now)
+    }
+}
+
+impl MemberStep {
+    fn grant(&self) -> (&UserId, &Option<TeamId>, &RoleName) {
+        (&self.who.id, &self.team, &self.role)
+    }
+}
+
+impl Someone {
+    fn person(&self) -> Person {
+        Person {
+            id: self.id.clone(),
+            email: self.email.as_ref().map(|(email, ..)| email.clone()),
+            display_name: self.name.clone(),
+            profile: JsonObject::new(),
+        }
+    }
+
+    /// An ID and an address that disagree may be two people, so the role goes to neither.
+    fn check_email(&self, index: &Index, known: Option<&User>) -> Result<()> {
+        let Some((email, folded, _)) = &self.email else { return Ok(()) };
+        let cause = match index.user_by_email(folded) {
+            Some(holder) if holder.id != self.id => {
+                format!("belongs to user {}", holder.id.quoted())
+            }
+            None if known.is_some_and(|user| user.email.is_some()) => format!(
+                "is not the address of user {}; change theirs with `teamgate user update`",
+                self.id.quoted(),
+            ),
+            _ => return Ok(()),
+        };
+        Err(Error::invalid("email", format_args!("{} {cause}", quote(email.as_str()))))
+    }
+
+    /// Gives the file's address to a user who has none.
+    fn first_email(&self, user: &User, people: &People) -> Option<Change> {
+        let (email, ..) = self.email.as_ref().filter(|_| user.email.is_none())?;
+        // Only a rehearsal lacks the stored details, and it writes nothing.
+        let before = people.get(&user.key).cloned().unwrap_or_else(|| self.person());
+        let after = Person { email: Some(email.clone()), ..before.clone() };
+        let person = Some(Box::new(PersonEdit { before: Some(before), after: Some(after) }));
+        let state = Some(UserState { suspended: user.suspended });
+        Some(Change::User { user: user.key, before: state, after: state, person })
+    }
+}
+
+/// The people of one file.
+#[derive(Default)]
+struct Roster {
+    people: Vec<Someone>,
+    by_id: HashMap<UserId, usize>,
+    by_email: HashMap<FoldedEmail, usize>,
+}
+
+impl Roster {
+    /// Adds what the row says of its person, and returns their place.
+    fn enter(&mut self, index: &Index, row: &MemberRow) -> Result<usize> {
+        let name = free_text("name", &row.name, MAX_LINE_BYTES)?;
+        let email = Email::parse_optional("email", &row.email)?;
+        let folded = email.as_ref().map(Email::folded);
+        let holder = folded.as_ref().and_then(|folded| self.by_email.get(folded)).copied();
+        let id = match (UserId::parse_optional("user", &row.user)?, holder, &folded) {
+            (Some(id), ..) => id,
+            (None, Some(holder), _) => self.people[holder].id.clone(),
+            (None, None, Some(folded)) => match index.user_by_email(folded) {
+                Some(user) => user.id.clone(),
+                None => UserId::stored(&Uuid::new_v4().to_string()),
+            },
+            (None, None, None) => return Err(Error::invalid("user", "and email are both empty")),
+        };
+        let place = *self.by_id.entry(id.clone()).or_insert_with(|| {
+            self.people.push(Someone { id, email: None, name: String::new() });
+            self.people.len() - 1
+        });
+        if let (Some(email), Some(folded)) = (email, folded)
+            && holder != Some(place)
+        {
+            let rival = &self.people[holder.unwrap_or(place)];
+            if let Some((other, _, line)) = &rival.email {
+                let cause = format_args!(
+                    "{} disagrees with line {line}, where user {} has {}",
+                    quote(email.as_str()),
+                    rival.id.quoted(),
+                    quote(other.as_str()),
+                );
+                return Err(Error::invalid("email", cause));
+            }
+            self.by_email.insert(folded.clone(), place);
+            self.people[place].email = Some((email, folded, row.line));
+        }
+        if self.people[place].name.is_empty() {
+            self.people[place].name = name;
+        }
+        Ok(place)
+    }
+}
+
+/// Finds roles by their names as people type them.
+struct Roles<'a> {
+    rules: &'a Rules,
+    by_loose_name: HashMap<String, Vec<&'a Role>>,
+    /// A suggestion costs a pass over the policy, so only so many are made.
+    suggestions: HashMap<String, String>,
+}
+
+impl<'a> Roles<'a> {
+    const MAX_SUGGESTIONS: usize = 100;
+
+    fn new(rules: &'a Rules) -> Self {
+        let mut by_loose_name = HashMap::<String, Vec<&Role>>::new();
+        for role in rules.roles() {
+            by_loose_name.entry(loosely(role.name.as_str())).or_default().push(role);
+        }
+        Self { rules, by_loose_name, suggestions: HashMap::new() }
+    }
+
+    fn find(&mut self, typed: &str, in_team: bool) -> Result<RoleName> {
+        let role = match self.rules.find_role(typed) {
+            Some(role) => role,
+            None => self.find_loosely(typed)?,
+        };
+        let cause = match (role.scope, in_team) {
+            (RoleScope::Team, false) => "is a team role, and the row names no team",
+            (RoleScope::Global, true) => "is a global role, so the row's team must be empty",
+            _ => return Ok(role.name.clone()),
+        };
+        let cause = format_args!("{} {cause}", role.name.quoted());
+        Err(Error::in_field(Reason::WrongRoleScope, "role", cause))
+    }
+
+    fn find_loosely(&mut self, typed: &str) -> Result<&'a Role> {
+        if free_text("role", typed, MAX_LINE_BYTES)?.is_empty() {
+            return Err(Error::invalid("role", "is empty"));
+        }
+        let cause = match self.by_loose_name.get(&loosely(typed)).map(Vec::as_slice) {
+            Some([role]) => return Ok(role),
+            Some(roles) => {
+                format!("could be {}", roles.iter().map(|role| role.name.quoted()).join(" or "))
+            }
+            None => {
+                if self.suggestions.len() < Self::MAX_SUGGESTIONS {
+                    let known = self.rules.roles().iter().map(|role| role.name.as_str());
+                    self.suggestions
+                        .entry(typed.into())
+                        .or_insert_with(|| suggestion(typed, known));
+                }
+                let hint = self.suggestions.get(typed).map_or("", String::as_str);
+                format!("is not in the policy{hint}")
+            }
+        };
+        Err(Error::in_field(Reason::UnknownRole, "role", format_args!("{} {cause}", quote(typed))))
+    }
+}

@@ -1,0 +1,111 @@
+//! A row of a resources file. Its team and the users whom it names must exist.
+
+use super::{People, Step};
+use crate::domain::change::Change;
+use crate::domain::email::Email;
+use crate::domain::error::{Error, Reason, Result};
+use crate::domain::facts::{DataSubject, ResourceFacts};
+use crate::domain::id::{Purpose, ResourceId, ResourceRef, ResourceType, TeamId, UserId, UserKey};
+use crate::domain::import::{BadRow, ResourceRow, Tally};
+use crate::domain::time::Time;
+use crate::engine::Index;
+
+pub struct ResourceStep(ResourceRow);
+
+impl Step for ResourceStep {
+    type Row = ResourceRow;
+
+    fn prepare(_: &Index, mut rows: Vec<ResourceRow>, bad: &mut Vec<BadRow>) -> Vec<Self> {
+        // In this order rows also go to the end of each index, here and in Postgres.
+        rows.sort_unstable_by(|one, two| {
+            (&one.kind, &one.id, one.line).cmp(&(&two.kind, &two.id, two.line))
+        });
+        rows.dedup_by(|later, first| {
+            let same =
+                (&later.kind, &later.id) == (&first.kind, &first.id) && name_of(later).is_ok();
+            if same && *later != (ResourceRow { line: later.line, ..first.clone() }) {
+                let cause = format_args!("line {} gives this resource other values", first.line);
+                bad.push(BadRow::new(later.line, cause));
+            }
+            same
+        });
+        rows.into_iter().map(Self).collect()
+    }
+
+    fn line(&self) -> u32 {
+        self.0.line
+    }
+
+    fn changes(
+        &self,
+        index: &Index,
+        _: &People,
+        _: Time,
+        tally: &mut Tally,
+    ) -> Result<Vec<Change>> {
+        let row = &self.0;
+        let name = name_of(row)?;
+        let team = TeamId::parse("team", &row.team)?;
+        let team = index.team(&team).ok_or_else(|| {
+            let cause =
+                format_args!("{} is no known team; import its members first", team.quoted());
+            Error::in_field(Reason::TeamNotFound, "team", cause)
+        })?;
+        let stored = index.resource(&name.kind, &name.id).map(|resource| &resource.facts);
+        let stored_subject = stored.and_then(|facts| facts.subject.clone());
+        let facts = ResourceFacts {
+            team: team.key,
+            owner: match &row.owner {
+                Some(owner) => user(index, "owner", owner)?,
+                None => stored.and_then(|facts| facts.owner),
+            },
+            classification: (row.classification)
+                .or(stored.map(|facts| facts.classification))
+                .unwrap_or_default(),
+            subject: match &row.subject {
+                Some((about, purpose)) => subject(index, about, purpose, stored_subject)?,
+                None => stored_subject,
+            },
+        };
+        let changes = index.resource_changes(&name, Some(facts));
+        tally.count(stored.is_some(), !changes.is_empty());
+        Ok(changes)
+    }
+}
+
+fn name_of(row: &ResourceRow) -> Result<ResourceRef> {
+    let kind = ResourceType::parse("type", &row.kind)?;
+    Ok(ResourceRef { kind, id: ResourceId::parse("id", &row.id)? })
+}
+
+/// By ID or, failing that, by address: a members file may have given people no IDs.
+fn user(index: &Index, column: &str, text: &str) -> Result<Option<UserKey>> {
+    let Some(id) = UserId::parse_optional(column, text)? else { return Ok(None) };
+    let by_email = || index.user_by_email(&Email::parse(column, text).ok()?.folded());
+    let user = index.user(&id).or_else(by_email).ok_or_else(|| {
+        let cause = format_args!("{} is no known user", id.quoted());
+        Error::in_field(Reason::UserNotFound, column, cause)
+    })?;
+    Ok(Some(user.key))
+}
+
+fn subject(
+    index: &Index,
+    about: &str,
+    purpose: &str,
+    stored: Option<Box<DataSubject>>,
+) -> Result<Option<Box<DataSubject>>> {
+    match (user(index, "data_subject", about)?, Purpose::parse_optional("purpose", purpose)?) {
+        (None, None) => Ok(None),
+        (Some(user), Some(purpose)) => Ok(Some(Box::new(DataSubject { user, purpose }))),
+        (Some(_), None) => Err(Error::invalid("purpose", "is empty, and a data_subject needs one")),
+        // This is how a resource about an erased person is exported. It must stay out of reach.
+        (None, Some(purpose)) => stored
+            .filter(|stored| stored.purpose == purpose && index.user_id(stored.user).is_none())
+            .map(Some)
+            .ok_or_else(|| {
+                let cause = "is empty, and a purpose needs one; if they were erased, drop the row";
+                Error::invalid("data_subject", cause)
+            }),
+    }
+}

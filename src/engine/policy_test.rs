@@ -1,0 +1,292 @@
+//! Policy test files: fixtures and expected answers, judged by the engine that serves checks.
+
+use std::collections::BTreeMap;
+
+use super::explain::Explanation;
+use super::import::{MemberStep, People, ResourceStep, Step};
+use super::{Index, User, invariants};
+use crate::domain::change::{Change, UserState};
+use crate::domain::date::{self, Reading};
+use crate::domain::document::{Node, Source, Value};
+use crate::domain::error::{Error, Result};
+use crate::domain::facts::{Classification, Person, TeamFacts, Terms};
+use crate::domain::id::{
+    Permission, Purpose, ResourceId, ResourceRef, ResourceType, RoleName, TeamId, TeamKey, UserId,
+    UserKey,
+};
+use crate::domain::import::{MemberRow, ResourceRow, Tally};
+use crate::domain::policy::RoleScope;
+use crate::domain::question::{Place, Question, Target};
+use crate::domain::text::{JsonObject, quote, suggestion};
+use crate::domain::time::{self, Time};
+
+const KEYS: &[&str] = &[
+    "policy",
+    "prune",
+    "now",
+    "users",
+    "teams",
+    "members",
+    "suspended",
+    "resources",
+    "shares",
+    "consents",
+    "tests",
+];
+
+pub struct Suite<'a> {
+    root: Node<'a>,
+    /// The policy file that it tests, relative to itself.
+    pub policy: Option<String>,
+    pub prune: bool,
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct Report {
+    pub passed: usize,
+    pub failures: Vec<Failure>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Failure {
+    pub line: usize,
+    /// The test's name, if it has one.
+    pub name: String,
+    pub question: Question,
+    /// Of the answer that was given, which is the opposite of the expected one.
+    pub explanation: Explanation,
+}
+
+impl<'a> Suite<'a> {
+    pub fn read(file_name: &'a str, text: &'a str) -> Result<Self> {
+        let source = Source { file_name, text };
+        let root =
+            if text.trim_start().starts_with('{') { source.json()? } else { source.toml()? };
+        root.only(KEYS)?;
+        let policy = root.get("policy").map(Node::text).transpose()?.map(str::to_owned);
+        let prune = root.get("prune").map_or(Ok(false), Node::flag)?;
+        Ok(Self { root, policy, prune })
+    }
+
+    /// Adds the fixtures to `index`, which holds the policy, and asks every question.
+    pub fn run(&self, index: Index) -> Result<Report> {
+        let now = self.root.get("now").map(moment).transpose()?.unwrap_or_else(time::now);
+        let mut world = World { index, now, resources: BTreeMap::new() };
+        let sections: [(&str, fn(&mut World, &Node<'_>) -> Result<()>); 7] = [
+            ("users", World::add_user),
+            ("teams", World::add_team),
+            ("members", World::add_member),
+            ("suspended", World::suspend),
+            ("resources", World::add_resource),
+            ("shares", World::add_share),
+            ("consents", World::add_consent),
+        ];
+        for (key, add) in sections {
+            items(&self.root, key)?.iter().try_for_each(|item| add(&mut world, item))?;
+        }
+        let tests = items(&self.root, "tests")?;
+        if tests.is_empty() {
+            return Err(self.root.invalid("has no tests"));
+        }
+        let mut report = Report::default();
+        tests.iter().try_for_each(|test| world.test(test, &mut report))?;
+        Ok(report)
+    }
+}
+
+/// The fixtures so far. A name that they lack is an error: a typo must not make a denial pass.
+struct World {
+    index: Index,
+    now: Time,
+    /// By `type:id`.
+    resources: BTreeMap<String, ResourceRef>,
+}
+
+impl World {
+    fn apply(&mut self, node: &Node<'_>, changes: impl IntoIterator<Item = Change>) -> Result<()> {
+        let (base, changes) = (self.index.clone(), Vec::from_iter(changes));
+        changes.iter().try_for_each(|change| self.index.apply(change))?;
+        invariants::check(&base, &self.index, &changes, self.now).map_err(|error| node.blame(error))
+    }
+
+    /// Adds one row as an import would.
+    fn import<S: Step>(&mut self, node: &Node<'_>, row: S::Row) -> Result<()> {
+        let (mut bad, mut tally) = (Vec::new(), Tally::default());
+        for step in S::prepare(&self.index, vec![row], &mut bad) {
+            let changes = step.changes(&self.index, &People::new(), self.now, &mut tally);
+            self.apply(node, changes.map_err(|error| node.blame(error))?)?;
+        }
+        match bad.pop() {
+            Some(row) => Err(node.invalid(format_args!("has a bad entry: {}", row.message))),
+            None if tally.created == 0 => Err(node.invalid("has this entry twice")),
+            None => Ok(()),
+        }
+    }
+
+    fn add_user(&mut self, node: &Node<'_>) -> Result<()> {
+        let id = node.parse(UserId::parse)?;
+        let new = self.index.user(&id).is_none();
+        let person =
+            Person { id, email: None, display_name: String::new(), profile: JsonObject::new() };
+        self.apply(node, new.then(|| Change::new_user(UserKey::random(), person)))
+    }
+
+    fn add_team(&mut self, node: &Node<'_>) -> Result<()> {
+        let (id, empty) = (node.parse(TeamId::parse)?, JsonObject::new);
+        let new = self.index.team(&id).is_none();
+        let facts = TeamFacts { name: id.to_string(), id, settings: empty(), billing: empty() };
+        self.apply(node, new.then(|| Change::new_team(TeamKey::random(), facts)))
+    }
+
+    fn add_member(&mut self, node: &Node<'_>) -> Result<()> {
+        node.only(&["user", "team", "role", "expires"])?;
+        let row = MemberRow {
+            user: required(node, "user")?.text()?.into(),
+            team: optional(node, "team")?.into(),
+            role: required(node, "role")?.text()?.into(),
+            expiry: Some(node.get("expires").map(moment).transpose()?),
+            ..MemberRow::default()
+        };
+        self.import::<MemberStep>(node, row)
+    }
+
+    fn suspend(&mut self, node: &Node<'_>) -> Result<()> {
+        let [before, after] = [false, true].map(|suspended| Some(UserState { suspended }));
+        let user = self.user(node)?.key;
+        self.apply(node, [Change::User { user, before, after, person: None }])
+    }
+
+    fn add_resource(&mut self, node: &Node<'_>) -> Result<()> {
+        node.only(&["type", "id", "team", "owner", "classification", "data_subject", "purpose"])?;
+        let kind = required(node, "type")?.parse(ResourceType::parse)?;
+        let id = required(node, "id")?.parse(ResourceId::parse)?;
+        let row = ResourceRow {
+            line: 0,
+            kind: kind.as_str().into(),
+            id: id.as_str().into(),
+            team: self.team(required(node, "team")?)?.as_str().into(),
+            owner: Some(optional(node, "owner")?.into()),
+            classification: node.optional("classification", Classification::parse)?,
+            subject: Some((
+                optional(node, "data_subject")?.into(),
+                optional(node, "purpose")?.into(),
+            )),
+        };
+        if self.resources.insert(format!("{kind}:{id}"), ResourceRef { kind, id }).is_some() {
+            return Err(node.invalid("has this entry twice"));
+        }
+        self.import::<ResourceStep>(node, row)
+    }
+
+    fn add_share(&mut self, node: &Node<'_>) -> Result<()> {
+        node.only(&["user", "resource", "role", "expires"])?;
+        let user = self.user(required(node, "user")?)?;
+        let resource = self.resource(required(node, "resource")?)?;
+        let role = required(node, "role")?.parse(|field, text| {
+            self.index.rules().role_in(RoleScope::Team, &RoleName::parse(field, text)?)
+        })?;
+        let team = self.index.resource(&resource.kind, &resource.id).map(|found| found.facts.team);
+        if user.grants_in(team).is_empty() {
+            return Err(node.invalid("has a user who is no member of the resource's team"));
+        }
+        let terms = Terms { expire_time: node.get("expires").map(moment).transpose()? };
+        let change = self.index.share_change(user, resource, role.key, Some(terms));
+        self.apply(node, change)
+    }
+
+    fn add_consent(&mut self, node: &Node<'_>) -> Result<()> {
+        node.only(&["user", "purpose"])?;
+        let user = self.user(required(node, "user")?)?;
+        let purpose = required(node, "purpose")?.parse(Purpose::parse)?;
+        let new = !user.consents.contains(&purpose);
+        let change = Change::Consent { user: user.key, purpose, before: false, after: true };
+        self.apply(node, new.then_some(change))
+    }
+
+    fn test(&self, node: &Node<'_>, report: &mut Report) -> Result<()> {
+        node.only(&["name", "user", "team", "resource", "allow", "deny"])?;
+        let name = optional(node, "name")?;
+        let user = self.user(required(node, "user")?)?;
+        let resource = node.get("resource").map(|name| self.resource(name)).transpose()?;
+        let place = Place {
+            team: node.get("team").map(|team| self.team(team)).transpose()?,
+            resource: resource.cloned().map(Target::Registered),
+        };
+        let (allowed, denied) = (items(node, "allow")?, items(node, "deny")?);
+        if allowed.is_empty() && denied.is_empty() {
+            return Err(node.invalid("has an entry with nothing in allow or deny"));
+        }
+        for item in allowed.iter().chain(denied) {
+            let permission = item.parse(Permission::parse)?;
+            let asked = item.parse(|_, name| self.index.rules().permission(name))?;
+            let answer = self.index.check(&user.id, asked, &place, self.now);
+            if answer.outcome.verdict.allows() == (item.key == "allow") {
+                report.passed += 1;
+                continue;
+            }
+            let question = Question { user: user.id.clone(), permission, place: place.clone() };
+            let explanation = self.index.explain(&question, asked, &answer, self.now);
+            report.failures.push(Failure {
+                line: item.line(),
+                name: name.into(),
+                question,
+                explanation,
+            });
+        }
+        Ok(())
+    }
+
+    fn user(&self, node: &Node<'_>) -> Result<&User> {
+        let id = node.parse(UserId::parse)?;
+        let known = self.index.users().map(|user| user.id.as_str());
+        self.index.user(&id).ok_or_else(|| absent(node, id.as_str(), "members or users", known))
+    }
+
+    fn team(&self, node: &Node<'_>) -> Result<TeamId> {
+        let id = node.parse(TeamId::parse)?;
+        let known = self.index.teams("").map(|team| team.id.as_str());
+        let team = self.index.team(&id).map(|team| team.id.clone());
+        team.ok_or_else(|| absent(node, id.as_str(), "members or teams", known))
+    }
+
+    fn resource(&self, node: &Node<'_>) -> Result<&ResourceRef> {
+        let (name, known) = (node.text()?, self.resources.keys().map(String::as_str));
+        self.resources.get(name).ok_or_else(|| absent(node, name, "resources", known))
+    }
+}
+
+fn absent<'a>(
+    node: &Node<'_>,
+    name: &str,
+    lists: &str,
+    known: impl Iterator<Item = &'a str>,
+) -> Error {
+    node.invalid(format_args!(
+        "{} is not in this file's {lists}{}",
+        quote(name),
+        suggestion(name, known)
+    ))
+}
+
+fn items<'n, 'a>(node: &'n Node<'a>, key: &str) -> Result<&'n [Node<'a>]> {
+    node.get(key).map_or(Ok(&[][..]), Node::list)
+}
+
+fn required<'n, 'a>(node: &'n Node<'a>, key: &str) -> Result<&'n Node<'a>> {
+    node.get(key).ok_or_else(|| node.invalid(format_args!("has an entry without {key}")))
+}
+
+fn optional<'n>(node: &'n Node<'_>, key: &str) -> Result<&'n str> {
+    node.get(key).map_or(Ok(""), Node::text)
+}
+
+fn moment(node: &Node<'_>) -> Result<Time> {
+    let text = match &node.value {
+        Value::Time(text) => text.as_str(),
+        _ => node.text()?,
+    };
+    match date::read(&node.key, text).map_err(|error| node.blame(error))? {
+        Reading::Certain(time) | Reading::Only(_, time) => Ok(time),
+        Reading::Either { .. } => Err(node.invalid("is ambiguous; write it as 2027-03-04")),
+    }
+}

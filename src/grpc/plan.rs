@@ -1,0 +1,56 @@
+//! A plan as its message.
+
+use super::convert::{classification_number, count, text};
+use crate::domain::policy_diff::{EntryDiff, FieldDiff};
+use crate::engine::impact::{Difference, Effect, Holder, Reach};
+use crate::proto;
+use crate::service::plan::Plan;
+
+impl From<Plan> for proto::PlanPolicyResponse {
+    fn from(plan: Plan) -> Self {
+        Self {
+            plan_id: plan.id,
+            edits: plan.entries.into_iter().map(|(entry, holders)| edit(entry, holders)).collect(),
+            effects: plan.effects.into_iter().map(effect).collect(),
+            conflicts: plan.applied.conflicts.into_iter().map(Into::into).collect(),
+            revision: plan.revision,
+        }
+    }
+}
+
+fn edit(entry: EntryDiff, holders: usize) -> proto::PlannedEdit {
+    let fields = entry.fields.into_iter().map(|FieldDiff { field, removed, added }| {
+        proto::PlannedField { field: field.into(), removed, added }
+    });
+    proto::PlannedEdit {
+        kind: entry.kind.to_string(),
+        action: entry.action.to_string(),
+        name: entry.name,
+        fields: fields.collect(),
+        holder_count: count(holders),
+    }
+}
+
+fn effect(Effect { differences, holders }: Effect) -> proto::PlannedEffect {
+    let differences = differences.into_iter().map(|Difference { permission, before, after }| {
+        let (before, after) = (Some(reach(before)), Some(reach(after)));
+        proto::AccessDifference { permission: permission.to_string(), before, after }
+    });
+    let holders = holders.into_iter().map(|Holder { user, team, resource }| proto::AccessHolder {
+        user_id: user.to_string(),
+        team_id: text(team),
+        resource: resource.map(|name| proto::ResourceRef {
+            r#type: name.kind.to_string(),
+            id: name.id.to_string(),
+        }),
+    });
+    proto::PlannedEffect { differences: differences.collect(), holders: holders.collect() }
+}
+
+fn reach(Reach { allowed, own, others }: Reach) -> proto::AccessReach {
+    proto::AccessReach {
+        allowed,
+        own_resources: own.map(classification_number),
+        other_resources: others.map(classification_number),
+    }
+}

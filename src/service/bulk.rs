@@ -1,0 +1,157 @@
+//! Importing and exporting members and resources.
+
+use std::collections::HashMap;
+
+use itertools::Itertools;
+use smol_str::SmolStr;
+
+use super::{Caller, Service};
+use crate::domain::decision::{Decision, DecisionKind};
+use crate::domain::error::{Error, Result};
+use crate::domain::id::{ResourceType, TeamId, TeamKey};
+use crate::domain::import::{MemberRow, ResourceRow, Tally};
+use crate::domain::time::in_force;
+use crate::domain::verdict::Verdict;
+use crate::engine::import::{People, Rehearsal, Step, rehearse};
+use crate::engine::{Resource, User};
+use crate::store::directory;
+use crate::worker::blocking::heavy;
+
+/// Rows to a transaction. Other writes, revocations among them, wait for one such at most.
+pub const IMPORT_BATCH: usize = 10_000;
+
+/// What a caller was allowed to export. All of it is read from their index, so from one revision.
+pub struct Extract {
+    caller: Caller,
+    team: Option<TeamKey>,
+}
+
+impl Service {
+    /// Refuses a caller before they have sent any rows.
+    pub fn may_import(&self, caller: &Caller) -> Result<()> {
+        caller.admin().map(drop)
+    }
+
+    pub fn rehearse_import<S: Step>(
+        &self,
+        caller: &Caller,
+        rows: Vec<S::Row>,
+    ) -> Result<Rehearsal<S>> {
+        caller.admin()?;
+        Ok(heavy(|| rehearse(&caller.index, rows, caller.now)))
+    }
+
+    /// Writes rehearsed steps, all or none. The caller is judged again for each batch.
+    pub async fn import_batch<S: Step>(
+        &self,
+        caller: &Caller,
+        steps: &[S],
+        tally: &mut Tally,
+    ) -> Result<i64> {
+        let (mut write, caller) = self.begin(caller).await?;
+        let permit = caller.admin()?;
+        let edited = steps.iter().filter_map(|step| step.edits(&caller.index)).collect_vec();
+        let mut people = People::new();
+        if !edited.is_empty() {
+            let records = directory::users(write.sql().await?, &edited).await?;
+            people.extend(records.into_iter().map(|record| (record.key, record.person)));
+        }
+        heavy(|| {
+            steps.iter().try_for_each(|step| {
+                let changes =
+                    step.changes(write.draft(), &people, caller.now, tally).map_err(|error| {
+                        let message =
+                            format!("line {} went bad during the import: {error}", step.line());
+                        Error { message, ..error }
+                    })?;
+                write.record(permit, changes)
+            })
+        })?;
+        write.commit().await
+    }
+
+    /// An export changes nothing, so it is the decision log that keeps a record of it.
+    pub fn extract(&self, caller: &Caller, team: Option<&TeamId>) -> Result<Extract> {
+        caller.admin()?;
+        let team = team.map(|id| caller.team(id)).transpose()?.map(|access| access.team.key);
+        let decision = caller.decision(DecisionKind::List, Verdict::GlobalRole.as_str());
+        caller.log.record(&Decision { allowed: true, team, ..decision })?;
+        Ok(Extract { caller: caller.clone(), team })
+    }
+
+    /// The rows of some of [`Extract::members`], in their order.
+    pub async fn member_rows(&self, extract: &Extract, users: &[&User]) -> Result<Vec<MemberRow>> {
+        let keys = users.iter().map(|user| user.key).collect_vec();
+        let records = directory::users(&self.database.pool, &keys).await?;
+        let people: HashMap<_, _> =
+            records.into_iter().map(|user| (user.key, user.person)).collect();
+        let mut rows = Vec::new();
+        for user in users {
+            // Someone who has been erased meanwhile is left out.
+            let Some(person) = people.get(&user.key) else { continue };
+            let held = extract.roles_of(user).map(|row| MemberRow {
+                email: person.email.as_ref().map_or("", |email| email.as_str()).into(),
+                name: person.display_name.as_str().into(),
+                ..row
+            });
+            rows.extend(
+                held.sorted_by(|one, two| (&one.team, &one.role).cmp(&(&two.team, &two.role))),
+            );
+        }
+        Ok(rows)
+    }
+}
+
+impl Extract {
+    /// The users who have a row, sorted by ID.
+    pub fn members(&self) -> Vec<&User> {
+        heavy(|| {
+            let users =
+                self.caller.index.users().filter(|user| self.roles_of(user).next().is_some());
+            users.sorted_unstable_by(|one, two| one.id.cmp(&two.id)).collect()
+        })
+    }
+
+    fn roles_of(&self, user: &User) -> impl Iterator<Item = MemberRow> {
+        let Caller { index, now, .. } = &self.caller;
+        let grants = if self.team.is_some() { user.grants_in(self.team) } else { &user.grants[..] };
+        grants.iter().filter(move |grant| in_force(grant.expire_time, *now)).filter_map(
+            move |grant| {
+                Some(MemberRow {
+                    user: user.id.as_str().into(),
+                    team: match grant.team {
+                        Some(team) => index.team_id(team)?.as_str().into(),
+                        None => SmolStr::default(),
+                    },
+                    role: index.rules().role(grant.role)?.name.as_str().into(),
+                    expiry: Some(grant.expire_time),
+                    ..MemberRow::default()
+                })
+            },
+        )
+    }
+
+    /// Sorted by type, then ID.
+    pub fn resources(&self) -> Box<dyn Iterator<Item = ResourceRow> + Send + '_> {
+        let tables = self.caller.index.resource_tables().sorted_by_key(|(kind, _)| *kind);
+        Box::new(tables.flat_map(move |(kind, table)| {
+            table.after(self.team, "").map(move |resource| self.resource_row(kind, resource))
+        }))
+    }
+
+    fn resource_row(&self, kind: &ResourceType, Resource { id, facts }: &Resource) -> ResourceRow {
+        let index = &self.caller.index;
+        let user = |key| SmolStr::new(index.user_id(key).map_or("", |id| id.as_str()));
+        let subject = facts.subject.as_ref();
+        let subject = subject.map(|about| (user(about.user), SmolStr::new(about.purpose.as_str())));
+        ResourceRow {
+            line: 0,
+            kind: kind.as_str().into(),
+            id: id.as_str().into(),
+            team: index.team_id(facts.team).map_or("", TeamId::as_str).into(),
+            owner: Some(facts.owner.map(user).unwrap_or_default()),
+            classification: Some(facts.classification),
+            subject: Some(subject.unwrap_or_default()),
+        }
+    }
+}
