@@ -1,5 +1,6 @@
 //! Every test, in one binary, so that the crate is linked once.
 
+mod allocation;
 mod dev;
 mod first_check;
 mod fuzz;

@@ -1,0 +1,169 @@
+//! Lists, writes, imports, and what a replica needs to start.
+
+use std::path::Path;
+use std::time::Instant;
+
+use anyhow::{Result, ensure};
+use teamgate::cli::postgres::Postgres;
+use teamgate::proto::*;
+
+use crate::Options;
+use crate::app::App;
+use crate::checks::{PEAK, alternate};
+use crate::load::{Pace, Script};
+use crate::machine::{on_server_core, peak_megabytes};
+use crate::report::{Series, Target, heading, row};
+use crate::stage::Stage;
+
+const PAGE: usize = 1_000;
+
+/// A latency here is the caller's, so it bounds the time in the server from above.
+pub async fn lists(options: &Options, stage: &Stage) -> Result<()> {
+    let admin = stage.admin();
+    for id in ["reader", "support"] {
+        admin
+            .admin()
+            .create_user(CreateUserRequest { id: id.into(), ..Default::default() })
+            .await?;
+    }
+    let grant = GrantGlobalRoleRequest {
+        user_id: "support".into(),
+        role: "support_agent".into(),
+        expire_time: None,
+    };
+    admin.admin().grant_global_role(grant).await?;
+    admin
+        .membership()
+        .create_team(CreateTeamRequest {
+            id: "small".into(),
+            owner_id: "reader".into(),
+            ..Default::default()
+        })
+        .await?;
+    // Their IDs are spread among everyone else's.
+    let resources = (0..5 * PAGE).map(|n| Resource {
+        r#type: "project".into(),
+        id: format!("project-{}-small", n * 199),
+        team_id: "small".into(),
+        ..Default::default()
+    });
+    admin.resources().put_resources(PutResourcesRequest { resources: resources.collect() }).await?;
+
+    heading("A page of 1,000 IDs, as the caller times it");
+    for (user, who) in [("reader", "a small team's member"), ("support", "a global reader")] {
+        let mut request = ListResourceIdsRequest {
+            user_id: user.into(),
+            permission: "read_projects".into(),
+            resource_type: "project".into(),
+            ..Default::default()
+        };
+        let mut full_pages = Vec::new();
+        loop {
+            let page = admin.authz().list_resource_ids(request.clone()).await?.into_inner();
+            if page.ids.len() == PAGE {
+                full_pages.push(request.clone());
+            }
+            if page.next_page_token.is_empty() {
+                break;
+            }
+            request.page_token = page.next_page_token;
+        }
+        let script = |requests: &[ListResourceIdsRequest]| {
+            let is_full = |_, page: ListResourceIdsResponse| page.ids.len() == PAGE;
+            Script::new(
+                stage.asker(),
+                "/teamgate.v1.AuthZService/ListResourceIds",
+                requests.to_vec(),
+                is_full,
+            )
+        };
+        let (first, last) = (&full_pages[..1], &full_pages[full_pages.len() - 1..]);
+        let alone = Pace::InFlight(1);
+        let scripts = [
+            (&mut script(first), alone),
+            (&mut script(last), alone),
+            (&mut script(&full_pages), alone),
+        ];
+        let runs =
+            alternate(options, scripts, |script, pace| script.run(pace, options.round() / 8))?;
+        for (which, runs) in ["First page", "Last full page", "Each page in turn"].iter().zip(runs)
+        {
+            row(
+                &format!("{which}, {who}"),
+                &runs.of(|run| run.micros(0.5) / 1e3),
+                "ms",
+                Target::AtMost(2.0),
+            );
+        }
+    }
+    Ok(())
+}
+
+pub async fn writes(options: &Options, stage: &Stage) -> Result<()> {
+    const HEAD: &str = "SELECT revision FROM head";
+    let mut script = stage.writes("written").await?;
+    let before = stage.count(HEAD).await?;
+    let [runs] = alternate(options, [(&mut script, Pace::InFlight(8))], |script, pace| {
+        script.run(pace, options.round() / 2)
+    })?;
+    ensure!(stage.count(HEAD).await? - before == runs.calls(), "not every write changed something");
+    heading("Writes");
+    row(
+        "Single writes, 8 in flight, fsync on",
+        &runs.of(|run| run.rate),
+        "/s",
+        Target::AtLeast(500.0),
+    );
+    Ok(())
+}
+
+/// Imports the data into an empty installation, with the command that operators use.
+pub async fn import(stage: &Stage, postgres: &Postgres, folder: &Path) -> Result<()> {
+    let app = on_server_core(App::on(&postgres.ensure_database("imported").await?, &[])).await?;
+    heading("Import into an empty database");
+    for (kind, text, rows) in stage.data.files() {
+        let path = folder.join(format!("{kind}.csv"));
+        std::fs::write(&path, text)?;
+        let start = Instant::now();
+        app.cli(&["import", kind, &path.to_string_lossy()]).await.ok();
+        let rate = Series(vec![rows as f64 / start.elapsed().as_secs_f64()]);
+        row(&format!("`import {kind}`, rows"), &rate, "/s", Target::AtLeast(20_000.0));
+    }
+    Ok(())
+}
+
+/// With a larger stage, also how each figure grows.
+pub async fn size(options: &Options, stage: &mut Stage, larger: Option<&mut Stage>) -> Result<()> {
+    let mut stages: Vec<&mut Stage> = [stage].into_iter().chain(larger).collect();
+    let mut starts = vec![Series::default(); stages.len()];
+    for _ in 0..3 {
+        for (stage, starts) in stages.iter_mut().zip(&mut starts) {
+            starts.0.push(stage.restart().await?);
+        }
+    }
+    let scripts =
+        [(&mut stages[0].checks(None), PEAK), (&mut stages[stages.len() - 1].checks(None), PEAK)];
+    let [rate, larger_rate] =
+        alternate(options, scripts, |script, pace| script.run(pace, options.round() / 2))?;
+    let memory = |stage: &Stage| {
+        peak_megabytes(stage.replica.pid()).map(|megabytes| Series(vec![megabytes]))
+    };
+
+    heading("Memory and start");
+    row("Peak resident memory, under load", &memory(stages[0])?, "MB", Target::AtMost(250.0));
+    row("From start to ready", &starts[0], "s", Target::AtMost(5.0));
+    let [stage, larger] = &stages[..] else {
+        return stages[0].expect_logged(rate.calls() + larger_rate.calls()).await;
+    };
+    row(
+        "Ten times the data: memory",
+        &memory(larger)?.over(&memory(stage)?),
+        "×",
+        Target::AtMost(11.0),
+    );
+    row("Ten times the data: start", &starts[1].over(&starts[0]), "×", Target::AtMost(11.0));
+    let ratio = larger_rate.of(|run| run.rate).over(&rate.of(|run| run.rate));
+    row("Ten times the data: Check rate", &ratio, "×", Target::AtLeast(0.8));
+    stage.expect_logged(rate.calls()).await?;
+    larger.expect_logged(larger_rate.calls()).await
+}

@@ -1,0 +1,50 @@
+//! A decision allocates nothing, whichever way it goes.
+
+use std::collections::BTreeSet;
+
+use teamgate::domain::time::now;
+use teamgate::engine::Index;
+use teamgate::grpc::question::question;
+use teamgate::proto::*;
+use teamgate::store::snapshot;
+
+use crate::support::app::App;
+
+#[tokio::test]
+async fn a_decision_allocates_nothing() {
+    let app = App::start().await;
+    app.team("acme", "olga").await;
+    app.member("acme", "max", "member").await;
+    app.member("acme", "gus", "guest").await;
+    app.global("sue", "support_agent").await;
+    app.user("nia").await;
+    let resources = [("open", Classification::Internal), ("secret", Classification::Restricted)];
+    let resources = resources.map(|(id, classification)| Resource {
+        r#type: "project".into(),
+        id: id.into(),
+        team_id: "acme".into(),
+        classification: classification.into(),
+        ..Default::default()
+    });
+    app.admin().resources().put_resources(PutResourcesRequest { resources: resources.into() }).await.unwrap();
+    let project = |id: &str| ResourceRef { r#type: "project".into(), id: id.into() };
+    let share = GrantResourceRoleRequest { resource: Some(project("secret")), user_id: "gus".into(), role: "viewer".into(), expire_time: None };
+    app.admin().resources().grant_resource_role(share).await.unwrap();
+    let mut index = Index::default();
+    snapshot::read(&mut app.sql().await, &mut |change| index.apply(&change)).await.unwrap();
+
+    let mut verdicts = BTreeSet::new();
+    let users = ["olga", "max", "gus", "sue", "nia", "nobody"];
+    for (user, permission, id) in itertools::iproduct!(users, ["read_projects", "edit_projects"], ["open", "secret", "gone"]) {
+        let asked = question(user, permission, "", Some(check_request::Target::Resource(project(id)))).unwrap();
+        let (now, mut verdict) = (now(), None);
+        let counted = allocation_counter::measure(|| {
+            let permission = index.rules().permission(permission).unwrap();
+            verdict = Some(index.check(&asked.user, permission, &asked.place, now).outcome.verdict);
+        });
+        assert_eq!(counted.count_total, 0, "{user} {permission} {id}");
+        verdicts.insert(verdict);
+    }
+    assert_eq!(verdicts.len(), 9, "{verdicts:?}");
+    assert_eq!(allocation_counter::measure(|| drop(std::hint::black_box(vec![0]))).count_total, 1);
+}
