@@ -16,6 +16,7 @@ mod index;
 pub mod invariants;
 pub mod lists;
 pub mod merge;
+pub mod moving;
 pub mod offline;
 pub mod policy_test;
 mod resources;

@@ -136,7 +136,8 @@ impl Caller {
 
         // Judged without grants on the resource, so that these are no way around one's clearance.
         let object = here.site.object.map(|object| Object { name: None, ..object });
-        TeamAccess { site: Site { object, ..here.site }, ..here }.require(MANAGE_SETTINGS)?;
+        let before = Site { object, ..here.site };
+        TeamAccess { site: before, ..here }.require(MANAGE_SETTINGS)?;
         let there = self.team(&spec.team)?;
         let object = object.map(|object| Object {
             classification: spec.classification,
@@ -156,17 +157,14 @@ impl Caller {
                 "only a key with the scope \"resources\" can change an owner or a data subject",
             );
         }
-        if let Some(user) = here.bounded_by {
-            let lowered = Site { team: here.site.team, ..there.site };
-            let before = self.index.permissions(user, &here.site, self.now);
-            if self
-                .index
-                .permissions(user, &lowered, self.now)
-                .iter()
-                .any(|gained| !before.contains(gained))
-            {
-                return refusal("lowering this classification would give you rights that you lack");
-            }
+        if here
+            .bounded_by
+            .is_some_and(|user| self.index.gains_by(user, &before, &there.site, self.now))
+        {
+            return refusal(
+                "this would give you rights that you lack on the resource, now or when a role of \
+                 yours expires; an owner of its team can do it",
+            );
         }
         Ok((
             permit,

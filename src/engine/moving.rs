@@ -1,0 +1,28 @@
+//! Reclassifying or moving a resource must not be a way to get more of it. Anyone can found a team
+//! and own it, so the right to move a resource would otherwise be every right to it.
+
+use itertools::Itertools;
+
+use super::decide::{Site, Source};
+use super::{Index, User};
+use crate::domain::time::Time;
+
+impl Index {
+    /// Whether the user could do more with a resource at `after` than at `before`, now or once
+    /// some of their roles have expired.
+    pub fn gains_by(&self, user: &User, before: &Site<'_>, after: &Site<'_>, now: Time) -> bool {
+        let teams = [None, before.team, after.team].into_iter();
+        let ends =
+            teams.flat_map(|team| user.grants_in(team)).filter_map(|grant| grant.expire_time);
+        ends.filter(|end| *end > now).chain([now]).unique().any(|moment| {
+            // An owner can grant themselves any role, so there is nothing that they lack.
+            let owns = |site: &Site<'_>| {
+                let mut held = self.live_holdings(user, site, moment);
+                held.any(|held| held.role.is_owner && held.source == Source::Team)
+            };
+            let is_new = |permission| !self.allows(user, permission, before, moment);
+            !owns(before)
+                && (owns(after) || self.permissions(user, after, moment).into_iter().any(is_new))
+        })
+    }
+}
