@@ -73,6 +73,9 @@ impl Index {
                 explanation.considered.push(consider(self.rules(), holding, permission, own));
             }
         }
+        if matches!(verdict, Verdict::UserSuspended | Verdict::ConsentMissing) {
+            return explanation;
+        }
         let key = answer.user.map_or(UserKey(uuid::Uuid::nil()), |user| user.key);
         let grantable = |role: &&Role| site.team.is_some() || role.scope == RoleScope::Global;
         let allowing = self.rules().roles().iter().filter(grantable).filter(|role| {

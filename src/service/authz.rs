@@ -53,7 +53,7 @@ impl Service {
         caller: &'a Caller,
         question: &'a Question,
     ) -> Result<Answer<'a>> {
-        caller.may_ask_about(&question.user)?;
+        caller.may_ask(&question.user, &question.place)?;
         let permission = caller.index.rules().permission(question.permission.as_str())?;
         self.decisions.room(1).await;
         let answer = caller.index.check(&question.user, permission, &question.place, caller.now);
@@ -78,7 +78,7 @@ impl Service {
             let mut unknown = 0;
             let outcomes = items.iter().map(|item| {
                 let BatchItem { question, call } = item.as_ref().map_err(Error::clone)?;
-                self.audited(caller, caller.may_ask_about(&question.user))?;
+                self.audited(caller, caller.may_ask(&question.user, &question.place))?;
                 let name = question.permission.as_str();
                 let permission = match rules.find_permission(name) {
                     Some(permission) => permission,
@@ -117,7 +117,10 @@ impl Service {
         user: &UserId,
         guard: Guard,
     ) -> Result<Result<Standing>> {
-        caller.may_ask_about(user)?;
+        match &guard {
+            Guard::Access(_, place) => caller.may_ask(user, place)?,
+            _ => caller.may_ask_about(user)?,
+        }
         let Caller { index, now, .. } = caller;
         let rules = index.rules();
         let level = match &guard {
@@ -180,6 +183,18 @@ impl Service {
 }
 
 impl Caller {
+    /// The answer about a described resource shows whether its data subject consents, so that makes
+    /// it a question about them too.
+    #[inline]
+    pub fn may_ask(&self, user: &UserId, place: &Place) -> Result<()> {
+        if let Some(Target::Described(described)) = &place.resource
+            && let Some((subject, _)) = &described.subject
+        {
+            self.may_ask_about(subject)?;
+        }
+        self.may_ask_about(user)
+    }
+
     #[inline]
     fn checked<'a>(&'a self, question: &'a Question, answer: &Answer<'a>) -> Decision<'a> {
         let Question { user, permission, place } = question;

@@ -50,7 +50,8 @@ impl Service {
         place: &Place,
         paging: &Paging,
     ) -> Result<Page<String>> {
-        let subject = caller.subject(user)?;
+        caller.may_ask(user, place)?;
+        let subject = caller.index.user(user);
         let cursor =
             paging.cursor(ID_PAGES, &["ListPermissions", user.as_str(), &place.fingerprint()])?;
         let names = subject
