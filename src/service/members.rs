@@ -9,7 +9,7 @@ use crate::domain::error::{Error, Reason, Result};
 use crate::domain::facts::Terms;
 use crate::domain::id::{RoleName, TeamId, UserId};
 use crate::domain::policy::{ADMIN, MANAGE_MEMBERS, OWNER, RoleScope};
-use crate::domain::time::{Expiry, lasts_until};
+use crate::domain::time::{Expiry, in_force, lasts_until};
 use crate::engine::User;
 use crate::engine::rules::Role;
 
@@ -112,6 +112,14 @@ impl Service {
             }
             found => found?,
         };
+        // Only a global role gets this far. What is shared with its holder would be prolonged too.
+        let held = member.grants_in(Some(access.team.key));
+        if access.bounded_by.is_some_and(|granter| granter.key == member.key)
+            && !held.iter().any(|grant| lasts_until(grant.expire_time, terms.expire_time))
+        {
+            let message = "you cannot prolong your own membership";
+            return Err(Error::new(Reason::RoleNotGrantable, message).in_team(access.team.key));
+        }
         let changes = access.assign(member, role, terms, alone);
         // A retry changes nothing, and passes even if the first call made the member a peer.
         if !changes.is_empty() {
@@ -188,7 +196,9 @@ impl Service {
         let here = Some(access.team.key);
         let permanent = Terms { expire_time: None };
         let promotion = access.assign(to, owner, permanent, false);
-        let Some(held) = from.grant(here, owner.key) else {
+        let held =
+            from.grant(here, owner.key).filter(|held| in_force(held.expire_time, caller.now));
+        let Some(held) = held else {
             // A retry finds the handover done.
             if promotion.is_empty() && from.grant(here, lesser.key).is_some() {
                 return write.commit().await;

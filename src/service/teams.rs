@@ -88,6 +88,7 @@ impl Service {
             .find_role(OWNER)
             .ok_or_else(|| Error::internal("no owner role"))?
             .key;
+        let is_derived = team.id.is_none() && team.request_id.is_some();
         let id = team.id.unwrap_or_else(|| {
             TeamId::stored(&caller.new_uuid(team.request_id.as_deref()).to_string())
         });
@@ -101,6 +102,10 @@ impl Service {
                 let cause = format_args!("{} is taken by another team", facts.id.quoted());
                 return Err(Error::in_field(Reason::AlreadyExists, "id", cause));
             }
+        } else if is_derived && directory::team_was_deleted(write.sql().await?, &facts.id).await? {
+            // Its founder may have left it long ago, and the application's rows may still name it.
+            let cause = "already made a team, which has since been deleted";
+            return Err(Error::in_field(Reason::AlreadyExists, "request_id", cause));
         } else {
             let owned = caller
                 .team_bound()?

@@ -121,6 +121,14 @@ pub async fn teams(sql: impl PgExecutor<'_>, keys: &[TeamKey]) -> sqlx::Result<V
     Ok(teams.collect())
 }
 
+pub async fn team_was_deleted(sql: impl PgExecutor<'_>, id: &TeamId) -> sqlx::Result<bool> {
+    let query = sqlx::query_scalar!(
+        r#"SELECT EXISTS (SELECT FROM teams WHERE id = $1 AND delete_time IS NOT NULL) AS "found!""#,
+        id.as_str(),
+    );
+    query.fetch_one(sql).await
+}
+
 /// Who granted each role, and when, that these users hold in a team or (`None`) globally.
 pub async fn grant_origins(
     sql: impl PgExecutor<'_>,
