@@ -4,6 +4,7 @@ mod allocation;
 mod dev;
 mod first_check;
 mod fuzz;
+mod grid;
 mod support;
 
 mod private_postgres;

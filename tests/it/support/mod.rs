@@ -7,4 +7,6 @@ pub mod cap;
 pub mod knob;
 pub mod postgres;
 pub mod process;
+pub mod rpc;
+pub mod steps;
 pub mod wire;
