@@ -1,5 +1,6 @@
 //! A row of a members file: a person, who may be new, and one role of theirs.
 
+use std::cmp::Reverse;
 use std::sync::Arc;
 
 use foldhash::{HashMap, HashMapExt};
@@ -71,8 +72,10 @@ impl Step for MemberStep {
             }
             same
         });
-        // A new permanent owner must be in place before the old one's role gets an end.
-        steps.sort_by_key(|step| step.expiry.flatten().is_some());
+        // A new permanent owner must be in place before the old one's role gets an end. Ends are
+        // given from the last ID down, because each search for an owner who stays starts at the first.
+        steps
+            .sort_by_cached_key(|step| step.expiry.flatten().map(|_| Reverse(step.who.id.clone())));
         steps
     }
 
