@@ -1,7 +1,7 @@
 //! Migrations, which any number of replicas may run at once.
 
 use sqlx::migrate::{MigrateError, Migrator};
-use sqlx::{Connection, PgConnection};
+use sqlx::{Connection, Executor, PgConnection, Row};
 
 use super::database::{Database, is_transient};
 
@@ -16,6 +16,11 @@ pub enum SchemaError {
     Migration(#[from] MigrateError),
     #[error("Teamgate needs PostgreSQL 15 or later")]
     OldPostgres,
+    #[error(
+        "DATABASE_URL leads to a pooler that shares sessions between clients; connect to Postgres \
+         directly, or set PgBouncer's pool_mode to session"
+    )]
+    SharedSessions,
     #[error(
         "the database has schema version {found}, and this binary knows only up to {known}; \
          run a newer Teamgate"
@@ -45,6 +50,9 @@ pub async fn prepare(database: &Database, migrate: bool) -> Result<(), SchemaErr
     if connection.server_version_num().is_some_and(|version| version < 150_000) {
         return Err(SchemaError::OldPostgres);
     }
+    if !keeps_its_session(&mut connection, database).await? {
+        return Err(SchemaError::SharedSessions);
+    }
     let known = MIGRATOR.iter().map(|migration| migration.version).max().unwrap_or(0);
     let found = version(&mut connection).await?;
     if found > known {
@@ -56,6 +64,21 @@ pub async fn prepare(database: &Database, migrate: bool) -> Result<(), SchemaErr
         return Err(SchemaError::Older { found, known });
     }
     Ok(connection.close().await?)
+}
+
+/// A pooler in transaction mode would let one connection run what another prepared under the same
+/// name. It shows itself by lending a session to a second client, or by changing it.
+async fn keeps_its_session(ours: &mut PgConnection, database: &Database) -> sqlx::Result<bool> {
+    async fn session(connection: &mut PgConnection) -> sqlx::Result<i32> {
+        connection.fetch_one("SELECT pg_backend_pid()").await?.try_get(0)
+    }
+    let mut other = database.connect().await?;
+    let first = session(ours).await?;
+    other.execute("BEGIN").await?;
+    let kept = session(&mut other).await? != first && session(ours).await? == first;
+    other.execute("ROLLBACK").await?;
+    other.close().await?;
+    Ok(kept)
 }
 
 /// Not a checked query: its table belongs to the migrator and may not exist yet.

@@ -10,7 +10,7 @@ use teamgate::cli::postgres::free_port;
 use teamgate::proto::RemoveMemberRequest;
 use url::Url;
 
-use super::number;
+use super::{cli, number};
 use crate::support::app::{App, question};
 use crate::support::postgres::{self, Scratch};
 use crate::support::process::eventually;
@@ -69,4 +69,17 @@ async fn session_mode_carries_migrations_writes_checks_and_the_log() {
     }
     other.stop().await;
     assert_eq!(number(&direct, "SELECT count(*) FROM decisions").await, 40);
+}
+
+#[tokio::test]
+#[ignore = "needs pgbouncer"]
+async fn transaction_mode_is_refused_before_anything_is_written() {
+    let direct = postgres::database().await;
+    let bouncer = Bouncer::start(&direct, "transaction").await;
+    let serve = ["serve", "--grpc-addr", "127.0.0.1:0", "--http-addr", "127.0.0.1:0"];
+    for command in [&serve[..], &["migrate"]] {
+        let ran = cli(&[command, &["--database-url", &bouncer.url]].concat()).await;
+        assert!(ran.code != 0 && ran.stderr.contains("pool_mode to session"), "{ran:?}");
+    }
+    assert_eq!(number(&direct, "SELECT count(*) FROM pg_stat_user_tables").await, 0);
 }
