@@ -1,8 +1,10 @@
 //! Reads members and resources files. Only spelling is judged here; whether a row fits the policy
 //! and the stored facts is for `engine::import`.
 
+use foldhash::{HashMap, HashMapExt};
 use itertools::Itertools;
 use smol_str::SmolStr;
+use unicode_normalization::UnicodeNormalization;
 
 use super::date::{self, DateOrder, Reading};
 use super::error::{Error, Result};
@@ -99,7 +101,7 @@ pub fn members(file_name: &str, bytes: &[u8], options: &Options) -> Result<Parse
             order = Some(shown);
             parsed.remarks.push(format!("read the dates as {shown}, as line {line} requires"));
         }
-        sheet.each(|row| {
+        let bad = sheet.each(|row| {
             let expires = row.cell("expires").map(|cell| expiry(cell.text, order));
             parsed.rows.push(MemberRow {
                 line: row.line,
@@ -111,13 +113,20 @@ pub fn members(file_name: &str, bytes: &[u8], options: &Options) -> Result<Parse
                 expiry: expires.transpose()?,
             });
             Ok(())
-        })
+        })?;
+        let rows = || parsed.rows.iter();
+        parsed.remarks.extend(twins("user", rows().map(|row| (row.line, row.user.as_str()))));
+        parsed.remarks.extend(twins("team", rows().map(|row| (row.line, row.team.as_str()))));
+        Ok(bad)
     })
 }
 
 pub fn resources(file_name: &str, bytes: &[u8], options: &Options) -> Result<Parsed<ResourceRow>> {
     parse(file_name, bytes, options, &RESOURCES, |sheet, parsed| {
-        sheet.each(|row| {
+        if sheet.has("purpose") && !sheet.has("data_subject") {
+            parsed.remarks.push("ignored the column purpose, which needs a data_subject".into());
+        }
+        let bad = sheet.each(|row| {
             let class = row.cell("classification").map(|cell| classification(cell.text));
             let purpose = bounded("purpose", row.text("purpose"))?;
             parsed.rows.push(ResourceRow {
@@ -130,8 +139,36 @@ pub fn resources(file_name: &str, bytes: &[u8], options: &Options) -> Result<Par
                 subject: id(row, "data_subject", options)?.map(|subject| (subject, purpose)),
             });
             Ok(())
-        })
+        })?;
+        let kinds = parsed.rows.iter().map(|row| (row.line, row.kind.as_str()));
+        parsed.remarks.extend(twins("type", kinds));
+        Ok(bad)
     })
+}
+
+/// A warning of IDs that would pass for one another. They stay apart, since IDs compare exactly,
+/// but each of them creates something new, and a slip of the hand is the likelier cause.
+fn twins<'a>(column: &str, ids: impl Iterator<Item = (u32, &'a str)>) -> Option<String> {
+    let mut first_of = HashMap::<String, (u32, &str)>::new();
+    let pairs = ids.dedup_by(|one, two| one.1 == two.1).filter_map(|(line, id)| {
+        let bare = id.trim_end_matches('.');
+        let folded = if bare.is_ascii() {
+            bare.to_ascii_lowercase()
+        } else {
+            bare.nfkc().flat_map(char::to_lowercase).collect()
+        };
+        let first = *first_of.entry(folded).or_insert((line, id));
+        (first.1 != id).then_some((first, (line, id)))
+    });
+    let mut pairs = pairs.unique_by(|(_, (_, id))| *id);
+    let ((first_line, first), (line, id)) = pairs.next()?;
+    let more = Some(pairs.count()).filter(|more| *more > 0);
+    Some(format!(
+        "{column} {} on line {line} is not {column} {} on line {first_line}: IDs compare exactly{}",
+        quote(id),
+        quote(first),
+        more.map(|more| format!(" ({more} more like this)")).unwrap_or_default(),
+    ))
 }
 
 fn parse<R>(

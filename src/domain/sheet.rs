@@ -148,6 +148,10 @@ impl<'a> Sheet<'a> {
         Ok(())
     }
 
+    pub fn has(&self, column: &str) -> bool {
+        self.layout.place(column).is_some_and(|place| self.positions[place].is_some())
+    }
+
     /// The place and title of each column that is not read.
     pub fn unused(&self) -> impl Iterator<Item = (usize, &str)> {
         let titles = self.header.iter().map(|text| cell::trim(text)).enumerate();
