@@ -15,6 +15,7 @@ Examples:
   teamgate invitation create acme bob@example.com member
   teamgate invitation create acme eve@example.com viewer --ttl 7d --expires 2030-01-01
   teamgate invitation list acme --status pending
+  teamgate invitation resend 0b6e3c1a-5d0e-4f6b-9a57-2f1d7c8e4b90 --no-mail
   teamgate invitation revoke 0b6e3c1a-5d0e-4f6b-9a57-2f1d7c8e4b90";
 
 const COLUMNS: &[&str] = &["id", "email", "role", "status", "expire_time", "mail"];

@@ -13,6 +13,7 @@ Examples:
   teamgate member list acme
   teamgate member add acme bob viewer --expires 30d
   teamgate member set acme bob admin
+  teamgate member revoke acme bob viewer
   teamgate member remove acme bob --reason 'left the company'";
 
 #[derive(clap::Args)]

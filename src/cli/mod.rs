@@ -21,7 +21,8 @@ mod user;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser};
+use clap::{CommandFactory, FromArgMatches, Parser};
+use itertools::Itertools;
 
 use crate::server::ServerConfig;
 use crate::store::database::DatabaseConfig;
@@ -82,11 +83,27 @@ enum Command {
 
 /// The whole tree, for tests and tools that walk it.
 pub fn command() -> clap::Command {
-    Command::command()
+    Command::command().mut_subcommands(hand_down_examples)
+}
+
+/// Gives each subcommand of a group those of the group's examples that call it.
+fn hand_down_examples(group: clap::Command) -> clap::Command {
+    let examples = group.get_after_help().map(ToString::to_string).unwrap_or_default();
+    let group_name = group.get_name().to_owned();
+    group.mut_subcommands(|command| {
+        let call = ["teamgate", &group_name, command.get_name()];
+        let own =
+            examples.lines().filter(|line| line.split_whitespace().take(3).eq(call)).join("\n");
+        if own.is_empty() || command.get_after_help().is_some() {
+            return command;
+        }
+        command.after_help(format!("Examples:\n{own}"))
+    })
 }
 
 pub fn main() -> ExitCode {
-    let command = Command::parse();
+    let command =
+        Command::from_arg_matches(&command().get_matches()).unwrap_or_else(|error| error.exit());
     let outcome = tokio::runtime::Runtime::new().map_err(Into::into).and_then(|runtime| {
         let outcome = runtime.block_on(run(command));
         // A command has finished what matters by now; a stuck name lookup must not delay the exit.

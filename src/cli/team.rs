@@ -10,6 +10,9 @@ use crate::proto::*;
 const EXAMPLES: &str = "\
 Examples:
   teamgate team create acme --name 'Acme Ltd' --owner ann
+  teamgate team get acme --json
+  teamgate team list --query acme
+  teamgate team update acme --name 'Acme Group'
   teamgate team transfer acme --from ann --to bob
   teamgate team delete acme --yes --reason 'contract ended'";
 

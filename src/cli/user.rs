@@ -10,9 +10,14 @@ use crate::proto::*;
 const EXAMPLES: &str = "\
 Examples:
   teamgate user create ann --email ann@example.com --name 'Ann Lee'
+  teamgate user get ann --json
   teamgate user list --query example.com
+  teamgate user update ann --email ann.lee@example.com
   teamgate user suspend ann --reason 'laptop stolen'
-  teamgate user grant sam support_agent --expires 8h";
+  teamgate user reactivate ann
+  teamgate user grant sam support_agent --expires 8h
+  teamgate user revoke sam support_agent
+  teamgate user grants";
 
 const COLUMNS: &[&str] = &["id", "email", "display_name", "status"];
 
