@@ -5,6 +5,13 @@ mod dev;
 mod first_check;
 mod fuzz;
 mod grid;
+mod commands;
+mod configuration;
+mod dev;
+mod first_check;
+mod fuzz;
+mod import;
+mod policy_as_code;
 mod support;
 
 mod private_postgres;

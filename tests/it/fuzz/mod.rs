@@ -3,9 +3,11 @@
 //!
 //! `TEAMGATE_FUZZ_CASES` and `TEAMGATE_SEED` give a longer or another run.
 
+mod import;
 mod mutate;
 mod page_tokens;
 mod policy;
+mod policy_tests;
 mod wire;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};

@@ -4,6 +4,8 @@
 
 pub mod app;
 pub mod cap;
+pub mod command_tree;
+pub mod files;
 pub mod knob;
 pub mod postgres;
 pub mod process;

@@ -1,0 +1,98 @@
+//! Members and resources files, from their bytes to the changes that an import would make.
+
+use itertools::Itertools;
+use teamgate::domain::error::Result;
+use teamgate::domain::import::{BadRow, MemberRow, Tally};
+use teamgate::domain::import_file::{self, Options, Parsed};
+use teamgate::domain::{cell, time};
+use teamgate::engine::import::{MemberStep, People, ResourceStep, Step, rehearse};
+use teamgate::engine::{Index, offline};
+
+use super::{assert_clear, fuzz};
+use crate::support::files::as_saved;
+
+const MEMBERS: &str = include_str!("../../../examples/import/members.csv");
+const RESOURCES: &str = include_str!("../../../examples/import/resources.csv");
+
+const UNTIDY_MEMBERS: &str = "Staff list\n\nRole;E-Mail;User ID;Team;Valid until;Notes\n\
+    Owner;ann@example.com;ann;acme;25/03/2040 5:00 PM +01:00;\"two\nlines\"\n\
+    owner;;=\"0042\";acme;never;\n\
+    Support Agent;new@example.com;;;March 4th, 2040;\n";
+const UNTIDY_RESOURCES: &str = "Type\tID\tTeam\tOwner\tData subject\tPurpose\n\
+    record\t'=1\tacme\tZOE@example.com\tann\tresearch\nproject\t1001\tglobex\t\t\t\n";
+
+/// Separated by spaces.
+const WORDS: &str = ", ; | \" \"\" =\" ' user email team role expires owner type id purpose \
+    viewer system_admin restricted ann acme ann@example.com 1.2E+11 NULL never 03/04/2040 20400304 \
+    9999-12-31 0000-01-01 +262143 23:59:60 T00:00 :00 pm utc -99:99 mar 31st";
+
+/// The index after these rows, or `None` if one is bad.
+fn imported<S: Step>(index: &Index, rows: Vec<S::Row>) -> Option<Index> {
+    let (count, now) = (rows.len(), time::now());
+    let rehearsal = rehearse::<S>(index, rows, now);
+    rehearsal.bad.iter().for_each(assert_printable);
+    if !rehearsal.bad.is_empty() {
+        return None;
+    }
+    let mut tally = Tally { unchanged: rehearsal.repeats, ..Tally::default() };
+    let mut next = index.clone();
+    for step in &rehearsal.steps {
+        let changes = step.changes(&next, &People::new(), now, &mut tally).unwrap();
+        changes.iter().for_each(|change| next.apply(change).unwrap());
+    }
+    assert_eq!(tally, rehearsal.tally, "a dry run counts as the import does");
+    assert_eq!((tally.created + tally.updated + tally.unchanged) as usize, count);
+    Some(next)
+}
+
+fn assert_printable(row: &BadRow) {
+    assert!(row.line > 1 && !row.message.is_empty(), "{row:?}");
+    assert!(!row.message.contains(char::is_control), "{row:?}");
+}
+
+/// A file is refused clearly, or imports so that a second run changes nothing.
+fn fuzz_files<S: Step<Row: Clone>>(
+    texts: [&str; 2],
+    parse: impl Fn(&[u8]) -> Result<Parsed<S::Row>>,
+    check_rows: impl Fn(&[S::Row]),
+) {
+    let base = offline::index(None, false).unwrap();
+    let base = imported::<MemberStep>(&base, members(MEMBERS.as_bytes()).unwrap().rows).unwrap();
+    let saved = as_saved(texts[0]).into_iter().map(|(_, bytes)| bytes).step_by(3).collect_vec();
+    let samples = saved.iter().map(Vec::as_slice).chain(texts.map(str::as_bytes)).collect_vec();
+    fuzz(&samples, &WORDS.split(' ').collect_vec(), |input| {
+        let Ok(parsed) = parse(input).inspect_err(assert_clear) else { return false };
+        parsed.bad.iter().for_each(assert_printable);
+        check_rows(&parsed.rows);
+        let Some(next) = imported::<S>(&base, parsed.rows.clone()) else { return false };
+        let again = rehearse::<S>(&next, parsed.rows, time::now());
+        assert_eq!((again.bad, again.tally.created, again.tally.updated), (vec![], 0, 0));
+        parsed.bad.is_empty()
+    });
+}
+
+fn members(bytes: &[u8]) -> Result<Parsed<MemberRow>> {
+    import_file::members("m.csv", bytes, &Options::default())
+}
+
+#[test]
+fn members_files() {
+    fuzz_files::<MemberStep>([MEMBERS, UNTIDY_MEMBERS], members, |rows| {
+        // Whatever was read survives an export.
+        for row in rows {
+            let expires = row.expiry.flatten().map(|end| end.to_rfc3339()).unwrap_or_default();
+            let cells = [&*row.user, &row.email, &row.name, &row.team, &row.role, &expires, "x"];
+            let file = format!("user,email,name,team,role,expires,more\n{}", cell::line(cells));
+            let expected = MemberRow { line: 2, expiry: Some(row.expiry.flatten()), ..row.clone() };
+            assert_eq!(members(file.as_bytes()).unwrap().rows, [expected]);
+        }
+    });
+}
+
+#[test]
+fn resources_files() {
+    let parse = |bytes: &[u8]| import_file::resources("r.csv", bytes, &Options::default());
+    fuzz_files::<ResourceStep>([RESOURCES, UNTIDY_RESOURCES], parse, |rows| {
+        assert!(rows.is_sorted_by(|one, two| one.line < two.line));
+    });
+}

@@ -1,0 +1,96 @@
+use sqlx::Executor;
+
+use super::{export, import, imported, refused};
+use crate::support::app::App;
+use crate::support::files::example;
+
+const HEADER: &str = "type,id,team,owner,classification,data_subject,purpose\n";
+
+async fn with_members() -> App {
+    let app = App::start().await;
+    app.cli(&["import", "members", &example("import/members.csv")]).await.ok();
+    app
+}
+
+#[tokio::test]
+async fn resources_round_trip_and_a_missing_column_changes_nothing() {
+    let (one, two) = tokio::join!(with_members(), with_members());
+    one.cli(&["import", "resources", &example("import/resources.csv")]).await.ok();
+    let record = format!("{HEADER}record,'=1+1,acme,ZOE@example.com,,ann,research\n");
+    assert_eq!(imported(&one, "resources", &record).await, [1, 0, 0]);
+    let file = export(&one, "resources").await;
+    assert_eq!(
+        file,
+        format!(
+            "{HEADER}document,0042,globex,007,restricted,,\nproject,1001,acme,ann,internal,,\n\
+             project,1002,acme,,confidential,,\nproject,café,acme,zoe,public,,\n\
+             record,'=1+1,acme,zoe,internal,ann,research\n"
+        )
+    );
+    assert_eq!(imported(&two, "resources", &file).await, [5, 0, 0]);
+    let bare = "type,id,team\ndocument,0042,globex\nrecord,=1+1,acme\nrecord,=1+1,acme\n";
+    assert_eq!(imported(&two, "resources", bare).await, [0, 0, 3]);
+    assert_eq!(export(&two, "resources").await, file);
+
+    for (resource, code) in [("project:café", 0), ("project:1001", 1), ("record:=1+1", 1)] {
+        assert_eq!(
+            two.cli(&["check", "zoe", "edit_projects", "--resource", resource]).await.code,
+            code
+        );
+    }
+    assert_eq!(
+        imported(&two, "resources", "type,id,team,owner\nproject,café,globex,\n").await,
+        [0, 1, 0]
+    );
+    let moved = two.cli(&["export", "resources", "--team", "globex"]).await.ok();
+    assert_eq!(
+        moved,
+        format!("{HEADER}document,0042,globex,007,restricted,,\nproject,café,globex,,public,,\n")
+    );
+}
+
+#[tokio::test]
+async fn every_bad_row_is_reported_and_nothing_is_written() {
+    let rows = "project,1,acme,,,,\nproject,2,nowhere,,,,\nproject,3,acme,nobody,,,\n\
+        project,4,acme,,secret,,\nproject,1,globex,,,,\nproject,,acme,,,,\nmy type,5,acme,,,,\n\
+        project,6,acme,,,ann,\nproject,7,acme,,,,research\n";
+    let expected = [
+        (3, "no known team"),
+        (4, "no known user"),
+        (5, "use one of: public"),
+        (6, "line 2 gives this resource other values"),
+        (7, "id is empty"),
+        (8, "names hold only"),
+        (9, "purpose is empty"),
+        (10, "data_subject is empty"),
+    ];
+    refused(&with_members().await, "resources", &format!("{HEADER}{rows}"), &expected).await;
+}
+
+#[tokio::test]
+async fn an_interrupted_import_is_finished_by_running_it_again() {
+    let app = with_members().await;
+    let rows: String =
+        (0..10_500).map(|id| format!("project,{id:05},acme,,internal,,\n")).collect();
+    let file = format!("{HEADER}{rows}");
+    // A bad row beyond the first batch keeps that batch from being written too.
+    refused(
+        &app,
+        "resources",
+        &format!("{file}zone,1,nowhere,,,,\n"),
+        &[(10_502, "no known team")],
+    )
+    .await;
+
+    let mut sql = app.sql().await;
+    sql.execute("ALTER TABLE resources ADD CONSTRAINT fault CHECK (id <> '10400')").await.unwrap();
+    let stopped = import(&app, "resources", &file, &[]).await;
+    assert!(
+        stopped.code > 2 && stopped.stderr.contains("10000 of 10500 rows confirmed"),
+        "{stopped:?}"
+    );
+    sql.execute("ALTER TABLE resources DROP CONSTRAINT fault").await.unwrap();
+
+    assert_eq!(imported(&app, "resources", &file).await, [500, 0, 10_000]);
+    assert!(export(&app, "resources").await == file);
+}

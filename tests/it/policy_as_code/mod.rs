@@ -1,0 +1,5 @@
+//! `teamgate policy …`
+
+mod offline;
+mod prediction;
+mod workflow;
