@@ -1,0 +1,123 @@
+//! Sharing, reclassifying and moving are no way around one's own rights.
+
+use serde_json::{Value, json};
+
+use super::assert_says;
+use crate::support::steps::{acme, in_hours, outlive, project};
+
+fn put(id: &str, team: &str, class: &str) -> Value {
+    let class = format!("CLASSIFICATION_{class}");
+    json!({"resources": [{"type": "project", "id": id, "team_id": team, "classification": class}]})
+}
+
+fn share(id: &str, user: &str, role: &str) -> Value {
+    json!({"resource": project(id), "user_id": user, "role": role})
+}
+
+#[tokio::test]
+async fn a_user_shares_only_what_they_reach() {
+    let (_app, root) = acme().await;
+    root.put_project("plan", "acme", "", "confidential").await;
+    root.put_project("secret", "acme", "", "restricted").await;
+    let admin = root.acting("admin");
+    admin
+        .refused("GrantResourceRole", share("secret", "guest", "viewer"), "MISSING_PERMISSION")
+        .await;
+    admin.refused("GrantResourceRole", share("plan", "guest", "owner"), "ROLE_NOT_GRANTABLE").await;
+    admin
+        .refused("GrantResourceRole", share("plan", "admin", "viewer"), "ROLE_NOT_GRANTABLE")
+        .await;
+    admin.refused("GrantResourceRole", share("plan", "stranger", "viewer"), "NOT_A_MEMBER").await;
+    admin.share("plan", "guest", "viewer").await;
+    assert!(root.allowed_on("guest", "read_projects", "plan").await);
+    assert!(!root.allowed_on("guest", "read_projects", "secret").await);
+
+    // An admin role on the resource does not let its holder declassify it.
+    root.share("secret", "admin", "admin").await;
+    admin.refused("PutResources", put("secret", "acme", "INTERNAL"), "MISSING_PERMISSION").await;
+}
+
+#[tokio::test]
+async fn a_share_ends_for_good_with_the_membership_or_a_move() {
+    let (_app, root) = acme().await;
+    root.put_project("plan", "acme", "", "restricted").await;
+    let reads = async || root.allowed_on("guest", "read_projects", "plan").await;
+    let membership = json!({"team_id": "acme", "user_id": "guest", "role": "guest"});
+
+    root.share("plan", "guest", "viewer").await;
+    root.ok("ChangeRole", json!({"team_id": "acme", "user_id": "guest", "role": "member"})).await;
+    root.ok("ChangeRole", membership.clone()).await;
+    assert!(reads().await);
+    root.ok("RevokeRole", membership.clone()).await;
+    assert!(!reads().await);
+    root.ok("AddMember", membership.clone()).await;
+    assert!(!reads().await);
+
+    root.share("plan", "guest", "viewer").await;
+    outlive(root.briefly("AddMember", membership.clone()).await.1).await;
+    assert!(!reads().await);
+    root.ok("AddMember", membership).await;
+    assert!(!reads().await);
+
+    root.share("plan", "guest", "viewer").await;
+    root.grant("other", "guest", "guest").await;
+    for team in ["other", "acme"] {
+        root.put_project("plan", team, "", "restricted").await;
+        assert!(!reads().await);
+    }
+}
+
+#[tokio::test]
+async fn a_move_needs_both_teams_and_keeps_the_owner() {
+    let (_app, root) = acme().await;
+    root.put_project("plan", "acme", "member", "internal").await;
+    let admin = root.acting("admin");
+    admin.refused("PutResources", put("plan", "other", "INTERNAL"), "TEAM_NOT_FOUND").await;
+    let outsider = root.acting("outsider");
+    outsider.refused("PutResources", put("plan", "other", "INTERNAL"), "RESOURCE_NOT_FOUND").await;
+    root.grant("other", "admin", "member").await;
+    admin.refused("PutResources", put("plan", "other", "INTERNAL"), "MISSING_PERMISSION").await;
+
+    root.grant("other", "admin", "admin").await;
+    admin.ok("PutResources", put("plan", "other", "INTERNAL")).await;
+    let moved = root.ok("GetResource", json!({"resource": project("plan")})).await;
+    assert_eq!(
+        [&moved["resource"]["team_id"], &moved["resource"]["owner_id"]],
+        ["other", "member"]
+    );
+    assert!(!root.allowed_on("member", "edit_projects", "plan").await);
+}
+
+#[tokio::test]
+async fn moving_a_resource_to_ones_own_team_is_no_way_to_read_it() {
+    let (_app, root) = acme().await;
+    root.roles(json!({"caretaker": {"permissions": ["manage_settings"]}})).await;
+    root.grant("acme", "stranger", "caretaker").await;
+    root.put_project("plan", "acme", "", "internal").await;
+    for user in ["stranger", "admin"] {
+        let caller = root.acting(user);
+        let own = caller.ok("CreateTeam", json!({})).await;
+        let request = put("plan", own["team"]["id"].as_str().unwrap(), "INTERNAL");
+        let message = caller.refused("PutResources", request, "MISSING_PERMISSION").await;
+        assert_says(&message, "rights that you lack");
+    }
+    assert!(!root.allowed_on("stranger", "read_projects", "plan").await);
+
+    root.team("spinoff", "owner").await;
+    root.acting("owner").ok("PutResources", put("plan", "spinoff", "INTERNAL")).await;
+}
+
+#[tokio::test]
+async fn a_temporary_admin_cannot_arrange_to_keep_a_resource() {
+    let (_app, root) = acme().await;
+    root.put_project("plan", "acme", "", "confidential").await;
+    root.grant_until("acme", "viewer", "admin", in_hours(1)).await;
+    root.grant("other", "viewer", "admin").await;
+    let deputy = root.acting("viewer");
+    deputy
+        .refused("PutResources", put("plan", "other", "CONFIDENTIAL"), "MISSING_PERMISSION")
+        .await;
+    deputy.refused("PutResources", put("plan", "acme", "INTERNAL"), "MISSING_PERMISSION").await;
+    root.acting("admin").ok("PutResources", put("plan", "acme", "INTERNAL")).await;
+    deputy.ok("PutResources", put("plan", "acme", "CONFIDENTIAL")).await;
+}
