@@ -36,6 +36,8 @@ use crate::proto::ErrorReason;
 use crate::proto::admin_service_client::AdminServiceClient;
 use crate::proto::auth_z_service_client::AuthZServiceClient;
 use crate::proto::bulk_service_client::BulkServiceClient;
+use crate::proto::identity_service_client::IdentityServiceClient;
+use crate::proto::invitation_service_client::InvitationServiceClient;
 use crate::proto::membership_service_client::MembershipServiceClient;
 use crate::proto::resource_service_client::ResourceServiceClient;
 
@@ -133,6 +135,8 @@ services! {
     admin: AdminServiceClient,
     authz: AuthZServiceClient,
     bulk: BulkServiceClient,
+    identity: IdentityServiceClient,
+    invitations: InvitationServiceClient,
     membership: MembershipServiceClient,
     resources: ResourceServiceClient,
 }

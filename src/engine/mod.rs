@@ -17,6 +17,7 @@ pub mod invariants;
 pub mod lists;
 pub mod merge;
 pub mod moving;
+pub mod offers;
 pub mod offline;
 pub mod policy_test;
 mod resources;

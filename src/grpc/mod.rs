@@ -5,7 +5,9 @@ pub mod authz;
 pub mod bulk;
 pub mod call;
 pub mod convert;
+pub mod identity;
 pub mod intake;
+pub mod invitations;
 pub mod membership;
 pub mod plan;
 pub mod policy;
@@ -25,6 +27,8 @@ use crate::proto::DESCRIPTORS;
 use crate::proto::admin_service_server::AdminServiceServer;
 use crate::proto::auth_z_service_server::AuthZServiceServer;
 use crate::proto::bulk_service_server::BulkServiceServer;
+use crate::proto::identity_service_server::IdentityServiceServer;
+use crate::proto::invitation_service_server::InvitationServiceServer;
 use crate::proto::membership_service_server::MembershipServiceServer;
 use crate::proto::resource_service_server::ResourceServiceServer;
 use crate::service::Service;
@@ -51,6 +55,8 @@ pub fn routes(service: &Arc<Service>, max_in_flight: usize) -> Result<Routes> {
         AuthZServiceServer::new(api.clone()).max_decoding_message_size(MAX_BATCH_BYTES),
     );
     routes.add_service(BulkServiceServer::new(api.clone()));
+    routes.add_service(IdentityServiceServer::new(api.clone()));
+    routes.add_service(InvitationServiceServer::new(api.clone()));
     routes.add_service(MembershipServiceServer::new(api.clone()));
     routes.add_service(
         ResourceServiceServer::new(api.clone()).max_decoding_message_size(MAX_BATCH_BYTES),

@@ -66,7 +66,11 @@ async fn readiness(State(monitoring): State<Monitoring>) -> (StatusCode, &'stati
 }
 
 async fn metrics(State(monitoring): State<Monitoring>) -> Response {
-    match exposition(&monitoring.calls, readings(&monitoring.service)) {
+    let mut readings = readings(&monitoring.service);
+    readings.extend(monitoring.service.mail_backlog().await.map(|count| {
+        Reading::gauge("mail_backlog", "Mails that wait to be sent, by any replica.", count as f64)
+    }));
+    match exposition(&monitoring.calls, readings) {
         Ok(text) => ([(CONTENT_TYPE, OPEN_METRICS)], text).into_response(),
         Err(cause) => {
             (StatusCode::INTERNAL_SERVER_ERROR, Error::internal(cause).message).into_response()

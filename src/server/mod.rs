@@ -5,6 +5,7 @@
 pub mod background;
 mod config;
 mod health;
+mod mail;
 pub mod tls;
 
 use std::net::SocketAddr;
@@ -46,6 +47,7 @@ impl Server {
         let grpc_listener = bind("--grpc-addr", &mut config.grpc_addr, grpc_tls.is_some()).await?;
         let http_listener = bind("--http-addr", &mut config.http_addr, http_tls.is_some()).await?;
         let service = Service::new(&config.service)?;
+        let mailer = mail::task(&service, config.http_addr, http_tls.is_some())?;
 
         let (reporter, health_service) = tonic_health::server::health_reporter();
         let health = health::start(Arc::clone(&service), reporter).await;
@@ -74,6 +76,7 @@ impl Server {
             tokio::join!(http::serve::serve(http_listener, router, http_tls, stop), health);
             Ok(())
         });
+        listeners.spawn(mailer);
         if let Some(address) = &mut config.monitoring_addr {
             let listener = bind("--monitoring-addr", address, true).await?;
             tracing::info!(monitoring_addr = %address, "serving metrics");

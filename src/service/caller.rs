@@ -12,6 +12,7 @@ use crate::domain::facts::Actor;
 use crate::domain::id::{KeyId, UserId, UserKey};
 use crate::domain::key::{KEY_PREFIX, Key, KeyScope};
 use crate::domain::secret::SecretHash;
+use crate::domain::sign_in::SIGN_IN_PREFIX;
 use crate::domain::time::{self, Time};
 use crate::engine::{Index, User};
 use crate::worker::decision_log::DecisionLog;
@@ -242,7 +243,10 @@ impl Service {
     }
 
     /// The user behind a bearer token that is no service key.
-    async fn user_token(&self, _caller: &Caller, _token: &str) -> Result<(UserKey, Via)> {
+    async fn user_token(&self, caller: &Caller, token: &str) -> Result<(UserKey, Via)> {
+        if token.starts_with(SIGN_IN_PREFIX) {
+            return self.signed_in(caller, token).await;
+        }
         Err(unauthenticated("the bearer token is not valid"))
     }
 }

@@ -4,23 +4,31 @@
 //! answers from that index. A write calls [`Service::begin`], gets a [`Permit`] from the caller that
 //! comes back, records its changes and commits.
 
+pub mod acceptance;
 mod access;
+pub mod accounts;
+pub mod addresses;
 pub mod authz;
 pub mod bulk;
 mod caller;
+pub mod consequences;
 pub mod global_roles;
 pub mod grants;
+pub mod invitation_quota;
+pub mod invitations;
 pub mod key_rotation;
 pub mod keys;
 pub mod lists;
 pub mod member_list;
 pub mod members;
+pub mod passwords;
 pub mod plan;
 pub mod policy;
 mod record;
 pub mod resources;
 pub mod screening;
 pub mod shares;
+pub mod sign_ins;
 pub mod teams;
 pub mod turn;
 pub mod users;
@@ -36,6 +44,7 @@ pub use access::{Permit, TeamAccess};
 pub use caller::{Call, Caller, Credentials, Identity, Via};
 pub use write::{Write, Written};
 
+use self::accounts::{AccountConfig, Accounts};
 use crate::domain::error::Result;
 use crate::store::database::{Database, DatabaseConfig};
 use crate::worker::decision_log::{DecisionLog, DecisionLogConfig};
@@ -53,12 +62,16 @@ pub struct ServiceConfig {
 
     #[command(flatten)]
     pub decision_log: DecisionLogConfig,
+
+    #[command(flatten)]
+    pub accounts: AccountConfig,
 }
 
 pub struct Service {
     pub database: Database,
     pub replica: Arc<Replica>,
     pub decisions: DecisionLog,
+    pub accounts: Accounts,
     /// True while this replica should be sent calls.
     pub ready: watch::Sender<bool>,
     /// Cancelled when a shutdown begins.
@@ -76,6 +89,7 @@ impl Service {
         let database = Database::new(&config.database)?;
         Ok(Arc::new(Self {
             decisions: DecisionLog::start(config.decision_log.clone(), database.options.clone()),
+            accounts: Accounts::new(&config.accounts)?,
             write_turns: turn::Turns::new(database.write_lock),
             database,
             replica: Arc::default(),

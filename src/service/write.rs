@@ -153,7 +153,7 @@ impl Write<'_> {
             self.follow_with(self.draft.orphaned_shares(&base, &self.changes, now))?;
             invariants::check(&base, &self.draft, &self.changes, now)
         })?;
-        Ok(())
+        self.settle_accounts(&base, now).await
     }
 }
 

@@ -5,4 +5,6 @@ pub mod decision_log;
 pub mod decision_sink;
 pub mod evictor;
 pub mod follower;
+pub mod hasher;
+pub mod mailer;
 pub mod replica;

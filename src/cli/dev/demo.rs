@@ -4,6 +4,7 @@ use crate::domain::email::Email;
 use crate::domain::error::Result;
 use crate::domain::facts::Classification;
 use crate::domain::id::{ResourceId, ResourceRef, ResourceType, RoleName, TeamId, UserId};
+use crate::domain::sign_in::Password;
 use crate::service::grants::Assignment;
 use crate::service::resources::ResourceSpec;
 use crate::service::teams::NewTeam;
@@ -95,6 +96,17 @@ pub async fn load(service: &Service, caller: &Caller) -> Result<()> {
     });
     service.put_resources(caller, &projects).await?;
     service.grant_resource_role(caller, &project("roadmap"), &assignment("eli", "viewer")).await?;
+    Ok(())
+}
+
+/// Lets everyone sign in, unless passwords are turned off.
+pub async fn set_passwords(service: &Service, caller: &Caller, password: &str) -> Result<()> {
+    if !service.accounts.config.no_passwords {
+        let password = Password::parse("password", password)?;
+        for person in &PEOPLE {
+            service.set_password(caller, &UserId::stored(person.id), &password).await?;
+        }
+    }
     Ok(())
 }
 

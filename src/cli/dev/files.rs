@@ -20,6 +20,7 @@ pub const ENV: &str = "env";
 pub const KEY: &str = "key";
 pub const DEMO_PASSWORD: &str = "demo-password";
 pub const DEMO_PENDING: &str = "demo-pending";
+pub const MAIL: &str = "mail";
 
 pub struct Files(PathBuf);
 

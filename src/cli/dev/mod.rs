@@ -11,7 +11,7 @@ use anyhow::Result;
 use clap::builder::BoolishValueParser;
 use tokio_util::sync::CancellationToken;
 
-use self::files::{DEMO_PASSWORD, DEMO_PENDING, ENV, Files, KEY};
+use self::files::{DEMO_PASSWORD, DEMO_PENDING, ENV, Files, KEY, MAIL};
 use self::welcome::Welcome;
 use super::health::reachable;
 use super::input::bad;
@@ -67,6 +67,7 @@ pub async fn run(Args { data_dir, empty, server: mut config }: Args) -> Result<(
     });
 
     let files = Files::open(&data_dir)?;
+    config.service.accounts.mail.folder = Some(files.path(MAIL));
     // This takes the folder's lock, so an `env` that is still there is a killed run's.
     let mut postgres = Postgres::open(&files.path("postgres"), true).await?;
     files.remove(ENV)?;
@@ -98,6 +99,7 @@ async fn serve(
             grpc_addr: reachable(server.grpc_addr),
             http_addr: reachable(server.http_addr),
             database_url,
+            accounts: &service.accounts.config,
             key: admin_key(service, &caller, files).await?,
             demo_password: demo_data(service, &caller, files, empty).await?,
         };
@@ -141,8 +143,11 @@ async fn demo_data(
         }
     }
     if !empty && files.read(DEMO_PENDING).is_some() {
-        let password = hex::encode(random_bytes::<10>()?);
+        let length = service.accounts.config.min_password_length.max(20).into();
+        let mut password = hex::encode(random_bytes::<64>()?);
+        password.truncate(length);
         demo::load(service, caller).await?;
+        demo::set_passwords(service, caller, &password).await?;
         files.write(DEMO_PASSWORD, &password)?;
     }
     files.remove(DEMO_PENDING)?;

@@ -5,8 +5,12 @@ use std::io::{Write, stdout};
 use std::net::SocketAddr;
 use std::path::Path;
 
-use super::files::{ENV, Files, KEY};
+use itertools::Itertools;
+
+use super::demo::PEOPLE;
+use super::files::{ENV, Files, KEY, MAIL};
 use crate::domain::secret::Secret;
+use crate::service::accounts::AccountConfig;
 
 const QUESTION: &str = r#"{"user_id": "ann", "permission": "read_projects", "team_id": "acme"}"#;
 
@@ -15,6 +19,7 @@ pub struct Welcome<'a> {
     pub grpc_addr: SocketAddr,
     pub http_addr: SocketAddr,
     pub database_url: Secret,
+    pub accounts: &'a AccountConfig,
     pub key: Secret,
     pub demo_password: Option<Secret>,
 }
@@ -43,13 +48,19 @@ impl Welcome<'_> {
             Some(_) => "",
             None => "There is no demo data, so these are denied until you add ann to acme.\n",
         };
+        let mail = match self.accounts.mail.smtp_url {
+            Some(_) => "sent through --smtp-url".into(),
+            None => format!("written to {}, and its links printed here", word(&files.path(MAIL))),
+        };
+        let sign_ins = self.sign_ins().unwrap_or_default();
         let text = format!(
             "Teamgate is ready. Ctrl-C stops it and keeps its data.
 
   gRPC  {grpc_addr}
   HTTP  http://{http_addr}/
+  Mail  {mail}
 
-{demo}Ask it something from another terminal:
+{sign_ins}{demo}Ask it something from another terminal:
 
   {program} check ann read_projects --team acme --addr {addr} --key-file {key}
 
@@ -62,6 +73,16 @@ Give every command the address and the admin key:
         );
         // Whoever closed the output still has the env file.
         writeln!(stdout(), "{text}").ok();
+    }
+
+    fn sign_ins(&self) -> Option<String> {
+        let password = self.demo_password.as_ref().filter(|_| !self.accounts.no_passwords)?;
+        let mut people = PEOPLE.iter().map(|person| {
+            let team = person.team.map(|team| format!(" of {team}")).unwrap_or_default();
+            format!("  {:<17} {}{team}", person.email(), person.role)
+        });
+        let (password, people) = (password.expose(), people.join("\n"));
+        Some(format!("Sign in with the password {password} as:\n\n{people}\n\n"))
     }
 }
 

@@ -1,0 +1,24 @@
+//! The page key of a list that is sorted newest first.
+
+use uuid::Uuid;
+
+use super::error::{Error, Reason, Result};
+use super::page::Cursor;
+use super::time::Time;
+
+pub fn key(create_time: Time, id: Uuid) -> String {
+    format!("{} {id}", create_time.timestamp_micros())
+}
+
+/// The creation time and ID of the last item on the page before.
+pub fn after(cursor: &Cursor) -> Result<Option<(Time, Uuid)>> {
+    if cursor.after.is_empty() {
+        return Ok(None);
+    }
+    let key = cursor.after.split_once(' ').and_then(|(micros, id)| {
+        let micros = micros.parse().ok().filter(|micros: &i64| *micros >= 0)?;
+        Some((Time::from_timestamp_micros(micros)?, id.parse().ok()?))
+    });
+    key.map(Some)
+        .ok_or_else(|| Error::in_field(Reason::InvalidPageToken, "page_token", "is damaged"))
+}

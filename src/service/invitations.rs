@@ -1,0 +1,424 @@
+//! Invitations as a team's admins manage them.
+
+use std::collections::{HashMap, HashSet};
+use std::time::Duration;
+
+use chrono::TimeDelta;
+use itertools::Itertools;
+use uuid::Uuid;
+
+use super::accounts::bounded;
+use super::invitation_quota::Quota;
+use super::{Caller, Permit, Service, TeamAccess, Write};
+use crate::domain::email::{Email, FoldedEmail};
+use crate::domain::error::{Error, Reason, Result, at_most};
+use crate::domain::id::{RoleName, TeamId, UserId};
+use crate::domain::invitation::{Invitation, InvitationStatus, RevokeCause};
+use crate::domain::key::KeyScope;
+use crate::domain::mail::{Delivery, INVITATION_PREFIX, MailStatus};
+use crate::domain::page::{Page, Paging, RECORD_PAGES};
+use crate::domain::policy::{MANAGE_MEMBERS, RoleScope};
+use crate::domain::recency;
+use crate::domain::secret::{Secret, SecretHash};
+use crate::domain::text::{MAX_LINE_BYTES, free_text};
+use crate::domain::time::{Expiry, Time, in_force};
+use crate::engine::rules::Role;
+use crate::store::invitations::{self, Selection};
+use crate::store::outbox;
+use crate::worker::blocking;
+
+pub const MAX_INVITEES: usize = 1_000;
+const DEFAULT_TTL: TimeDelta = TimeDelta::hours(48);
+
+#[derive(Debug, Clone)]
+pub struct Invitee {
+    pub email: Email,
+    pub role: RoleName,
+    pub role_expire_time: Expiry,
+}
+
+/// How an invitation goes out. `None` is the default.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Sending {
+    pub ttl: Option<Duration>,
+    pub send_mail: Option<bool>,
+}
+
+/// An invitation with its status and its role's name as of now.
+#[derive(Debug, Clone)]
+pub struct InvitationView {
+    pub invitation: Invitation,
+    pub team: TeamId,
+    pub inviter: Option<UserId>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Issued {
+    pub view: InvitationView,
+    /// Only for a key with the `mailer` or `admin` scope.
+    pub token: Option<Secret>,
+}
+
+/// A [`Sending`], checked and with its defaults filled in.
+#[derive(Clone, Copy)]
+struct Dispatch {
+    ttl: TimeDelta,
+    send_mail: bool,
+    reveal_token: bool,
+}
+
+/// What a call to invite has decided so far. Nothing of it is stored until all items are judged.
+struct Batch<'a> {
+    access: TeamAccess<'a>,
+    dispatch: Dispatch,
+    quota: Quota,
+    pending: HashMap<FoldedEmail, Invitation>,
+    seen: HashSet<FoldedEmail>,
+    replaced: Vec<Invitation>,
+    created: Vec<Invitation>,
+}
+
+impl Service {
+    pub async fn create_invitation(
+        &self,
+        caller: &Caller,
+        team: &TeamId,
+        invitee: Invitee,
+        sending: Sending,
+    ) -> Result<Issued> {
+        let outcome = self.invite(caller, team, vec![Ok(invitee)], sending).await?.pop();
+        outcome.ok_or_else(|| Error::internal("an invitee has no outcome"))?
+    }
+
+    /// One outcome for each invitee, in order. An item that did not parse keeps its error.
+    pub async fn create_invitations(
+        &self,
+        caller: &Caller,
+        team: &TeamId,
+        invitees: Vec<Result<Invitee>>,
+        sending: Sending,
+    ) -> Result<Vec<Result<Issued>>> {
+        at_most("invitees", invitees.len(), MAX_INVITEES)?;
+        let outcomes = self.invite(caller, team, invitees, sending).await?;
+        // The call succeeds, so its transport does not put the refused items on record.
+        Ok(outcomes.into_iter().map(|outcome| self.audited(caller, outcome)).collect())
+    }
+
+    pub async fn resend_invitation(
+        &self,
+        caller: &Caller,
+        id: Uuid,
+        sending: Sending,
+    ) -> Result<Issued> {
+        let (mut write, caller) = self.begin(caller).await?;
+        let (access, permit, mut invitation) = write.open_invitation(&caller, id).await?;
+        if invitation.status != InvitationStatus::Pending {
+            invitation.check_pending(caller.now)?;
+        }
+        let role = access
+            .role_of(&invitation)
+            .ok_or_else(|| Error::internal("a pending invitation has no role"))?;
+        access.may_invite(&invitation.email, role, invitation.role_expire_time)?;
+        let dispatch = self.dispatch(&caller, sending, invitation.ttl)?;
+        let emails = [invitation.email.folded()];
+        let mut quota =
+            Quota::read(write.sql().await?, &self.accounts.config, &access, &emails).await?;
+        quota.take(&emails[0])?;
+
+        invitation.role_name = role.name.clone();
+        invitation.inviter = caller.actor();
+        invitation.expire_time = dispatch.end(invitation.role_expire_time, caller.now);
+        invitation.mail = Delivery::new(dispatch.send_mail);
+        write.record(permit, [invitation.event("resent")])?;
+        let issued = access.issue(invitation, dispatch)?;
+        let sql = write.sql().await?;
+        invitations::put(sql, &[&issued.view.invitation]).await?;
+        outbox::add_tokens(sql, issued.stored_token().as_slice()).await?;
+        quota.store(sql).await?;
+        self.commit_and_mail(write).await.map(|()| issued)
+    }
+
+    pub async fn revoke_invitation(&self, caller: &Caller, id: Uuid) -> Result<InvitationView> {
+        let (mut write, caller) = self.begin(caller).await?;
+        let (access, permit, mut invitation) = write.open_invitation(&caller, id).await?;
+        match invitation.status {
+            InvitationStatus::Pending => {
+                access.may_withdraw(&invitation)?;
+                invitation.revoke(RevokeCause::Withdrawn, caller.now);
+                write.end_invitations(permit, std::slice::from_ref(&invitation)).await?;
+            }
+            InvitationStatus::Accepted => invitation.check_pending(caller.now)?,
+            // It already cannot be used, which is what the caller wants.
+            InvitationStatus::Declined | InvitationStatus::Revoked | InvitationStatus::Expired => {}
+        }
+        write.commit().await?;
+        Ok(access.invitation_view(invitation))
+    }
+
+    pub async fn list_invitations(
+        &self,
+        caller: &Caller,
+        team: &TeamId,
+        status: Option<InvitationStatus>,
+        query: &str,
+        paging: &Paging,
+    ) -> Result<Page<InvitationView>> {
+        let access = caller.team(team)?;
+        access.require(MANAGE_MEMBERS)?;
+        let query = Email::stored(free_text("query", query.trim(), MAX_LINE_BYTES)?).folded();
+        let arguments = [
+            "ListInvitations",
+            team.as_str(),
+            status.map_or("", InvitationStatus::as_str),
+            query.as_str(),
+        ];
+        let cursor = paging.cursor(RECORD_PAGES, &arguments)?;
+        let (team, after) = (access.team.key, recency::after(&cursor)?);
+        let selection =
+            Selection { team, status, query: query.as_str(), after, limit: cursor.fetch() };
+        let found = bounded(async {
+            invitations::list(&mut *self.connection().await?, &selection, caller.now).await
+        })
+        .await?;
+        let page =
+            cursor.page(found, |invitation| recency::key(invitation.create_time, invitation.id));
+        Ok(page.map(|invitation| access.invitation_view(invitation)))
+    }
+
+    async fn invite(
+        &self,
+        caller: &Caller,
+        team: &TeamId,
+        invitees: Vec<Result<Invitee>>,
+        sending: Sending,
+    ) -> Result<Vec<Result<Issued>>> {
+        let (mut write, caller) = self.begin(caller).await?;
+        let access = caller.team(team)?;
+        let permit = access.require(MANAGE_MEMBERS)?;
+        let dispatch = self.dispatch(&caller, sending, DEFAULT_TTL)?;
+        let emails =
+            invitees.iter().flatten().map(|invitee| invitee.email.folded()).unique().collect_vec();
+        let sql = write.sql().await?;
+        let quota = Quota::read(sql, &self.accounts.config, &access, &emails).await?;
+        let pending = invitations::pending_in_team(sql, access.team.key, &emails).await?;
+        let pending =
+            pending.into_iter().map(|invitation| (invitation.email.folded(), invitation)).collect();
+
+        let mut batch = Batch {
+            access,
+            dispatch,
+            quota,
+            pending,
+            seen: HashSet::new(),
+            replaced: Vec::new(),
+            created: Vec::new(),
+        };
+        let outcomes = blocking::sized(invitees.len(), || {
+            invitees.into_iter().map(|invitee| batch.add(invitee?)).collect_vec()
+        });
+        if outcomes.iter().all(Result::is_err) {
+            return Ok(outcomes);
+        }
+        write.end_invitations(permit, &batch.replaced).await?;
+        write.record(permit, batch.created.iter().map(|invitation| invitation.event("created")))?;
+        let created = batch.created.iter().collect_vec();
+        let tokens = outcomes.iter().flatten().filter_map(Issued::stored_token).collect_vec();
+        let sql = write.sql().await?;
+        invitations::put(sql, &created).await?;
+        outbox::add_tokens(sql, &tokens).await?;
+        batch.quota.store(sql).await?;
+        self.commit_and_mail(write).await.map(|()| outcomes)
+    }
+
+    fn dispatch(
+        &self,
+        caller: &Caller,
+        sending: Sending,
+        default_ttl: TimeDelta,
+    ) -> Result<Dispatch> {
+        let hours = self.accounts.config.max_invitation_hours;
+        let longest = TimeDelta::hours(hours.into());
+        let ttl = match sending.ttl.map(TimeDelta::from_std) {
+            None => default_ttl.min(longest),
+            Some(Ok(ttl)) if ttl.num_milliseconds() < 1 => {
+                return Err(Error::invalid("ttl", "must be above zero"));
+            }
+            Some(Ok(ttl)) if ttl <= longest => TimeDelta::milliseconds(ttl.num_milliseconds()),
+            Some(_) => {
+                return Err(Error::invalid(
+                    "ttl",
+                    format_args!("is over this server's limit of {hours} hours"),
+                ));
+            }
+        };
+        // The key counts even when it acts for a user: the response goes to it, not to them.
+        let key = caller.actor().key.and_then(|id| caller.index.key_by_id(id)).map(|(_, key)| key);
+        let reveal_token = key.is_some_and(|key| key.allows(KeyScope::Mailer));
+        let mails_itself = key.is_some_and(|key| key.scopes.contains(&KeyScope::Mailer));
+        let send_mail = sending.send_mail.unwrap_or(!mails_itself);
+        if !send_mail && !reveal_token {
+            let cause = "can be false only for a key with the scope \"mailer\", since nobody else gets the token";
+            return Err(Error::invalid("send_mail", cause));
+        }
+        Ok(Dispatch { ttl, send_mail, reveal_token })
+    }
+}
+
+impl Dispatch {
+    /// An invitation does not outlive the role that it offers.
+    fn end(self, role_expire_time: Expiry, now: Time) -> Time {
+        role_expire_time.map_or(now + self.ttl, |end| end.min(now + self.ttl))
+    }
+}
+
+impl Issued {
+    fn stored_token(&self) -> Option<(Uuid, SecretHash)> {
+        self.token.as_ref().map(|token| (self.view.invitation.mail.id, token.hash()))
+    }
+}
+
+impl Batch<'_> {
+    fn add(&mut self, invitee: Invitee) -> Result<Issued> {
+        let (access, dispatch, caller) = (self.access, self.dispatch, self.access.caller);
+        let role = caller.index.rules().role_in(RoleScope::Team, &invitee.role)?;
+        access.may_invite(&invitee.email, role, invitee.role_expire_time)?;
+        let email = invitee.email.folded();
+        if !self.seen.insert(email.clone()) {
+            return Err(Error::in_field(
+                Reason::AlreadyExists,
+                "email",
+                "is already earlier in this batch",
+            ));
+        }
+        let new = Invitation {
+            id: Uuid::new_v4(),
+            team: access.team.key,
+            email: invitee.email,
+            role: role.key,
+            role_name: role.name.clone(),
+            role_expire_time: invitee.role_expire_time,
+            status: InvitationStatus::Pending,
+            revoke_cause: None,
+            inviter: caller.actor(),
+            accepted_by: None,
+            ttl: dispatch.ttl,
+            create_time: caller.now,
+            expire_time: dispatch.end(invitee.role_expire_time, caller.now),
+            end_time: None,
+            mail: Delivery::new(dispatch.send_mail),
+        };
+        let old = self.pending.remove(&email);
+        if let Some(old) =
+            old.as_ref().filter(|old| old.status_at(caller.now) == InvitationStatus::Pending)
+        {
+            if repeats(&new, old) {
+                return access.issue(old.clone(), dispatch);
+            }
+            access.may_withdraw(old)?;
+        }
+        let issued = access.issue(new.clone(), dispatch)?;
+        self.quota.take(&email)?;
+        if let Some(mut old) = old {
+            old.revoke(RevokeCause::Replaced, caller.now);
+            self.replaced.push(old);
+        }
+        self.created.push(new);
+        Ok(issued)
+    }
+}
+
+/// Whether `new` asks for nothing that `old` has not already done. A mail that failed is tried anew.
+fn repeats(new: &Invitation, old: &Invitation) -> bool {
+    let terms = |it: &Invitation| {
+        (
+            it.role,
+            it.role_expire_time,
+            it.ttl,
+            it.inviter,
+            it.mail.status == MailStatus::NotRequested,
+        )
+    };
+    terms(new) == terms(old) && old.mail.status != MailStatus::Failed
+}
+
+impl<'a> TeamAccess<'a> {
+    fn role_of(&self, invitation: &Invitation) -> Option<&'a Role> {
+        self.caller.index.rules().role(invitation.role)
+    }
+
+    fn may_invite(&self, email: &Email, role: &Role, role_expire_time: Expiry) -> Result<()> {
+        let Caller { index, now, .. } = self.caller;
+        if !in_force(role_expire_time, *now) {
+            return Err(Error::invalid("role_expire_time", "is in the past"));
+        }
+        self.may_grant(role, role_expire_time)?;
+        let Some(user) = index.user_by_email(&email.folded()) else { return Ok(()) };
+        let is_member = user.is_member(self.team.key, *now);
+        // To a team's admin, an outsider's conflict would reveal their account. It stops them at
+        // acceptance instead.
+        if is_member || self.bounded_by.is_none() {
+            index
+                .check_exclusions(user, Some(self.team.key), role, *now)
+                .map_err(|error| error.in_team(self.team.key))?;
+        }
+        if is_member {
+            let cause = "belongs to a member of the team; change their roles instead";
+            return Err(Error::in_field(Reason::AlreadyExists, "email", cause));
+        }
+        Ok(())
+    }
+
+    /// An admin cannot undo an owner's invitation of another owner.
+    fn may_withdraw(&self, invitation: &Invitation) -> Result<()> {
+        let Caller { index, now, .. } = self.caller;
+        match (self.bounded_by, self.role_of(invitation)) {
+            (Some(user), Some(role)) => index.grant_limit(user, &self.site, role, *now).map(drop),
+            _ => Ok(()),
+        }
+    }
+
+    fn issue(&self, invitation: Invitation, dispatch: Dispatch) -> Result<Issued> {
+        let token =
+            dispatch.reveal_token.then(|| Secret::generate(INVITATION_PREFIX)).transpose()?;
+        Ok(Issued { view: self.invitation_view(invitation), token })
+    }
+
+    fn invitation_view(&self, mut invitation: Invitation) -> InvitationView {
+        invitation.status = invitation.status_at(self.caller.now);
+        // A deleted role's key can be given to another, so an ended invitation keeps its own name.
+        if let Some(role) = self.role_of(&invitation).filter(|_| invitation.end_time.is_none()) {
+            invitation.role_name = role.name.clone();
+        }
+        let inviter =
+            invitation.inviter.user.and_then(|user| self.caller.index.user_id(user)).cloned();
+        InvitationView { invitation, team: self.team.id.clone(), inviter }
+    }
+}
+
+impl Write<'_> {
+    /// An invitation into a team that the caller does not reach is one that does not exist.
+    async fn open_invitation<'c>(
+        &mut self,
+        caller: &'c Caller,
+        id: Uuid,
+    ) -> Result<(TeamAccess<'c>, Permit, Invitation)> {
+        caller.team_bound()?;
+        let missing =
+            || Error::in_field(Reason::NotFound, "invitation_id", "is no known invitation");
+        let invitation =
+            invitations::load(self.sql().await?, &[id]).await?.pop().ok_or_else(missing)?;
+        let team = caller.index.team_id(invitation.team).ok_or_else(missing)?;
+        let access = caller.team(team).map_err(|_| missing().in_team(invitation.team))?;
+        Ok((access, access.require(MANAGE_MEMBERS)?, invitation))
+    }
+
+    /// Stores and logs how these invitations ended.
+    pub(super) async fn end_invitations(
+        &mut self,
+        permit: Permit,
+        ended: &[Invitation],
+    ) -> Result<()> {
+        self.record(permit, ended.iter().map(Invitation::ending))?;
+        invitations::end(self.sql().await?, ended).await
+    }
+}

@@ -1,0 +1,140 @@
+//! Invitations, mails, sign-ins and counters taken together: what is held on one person, erasing
+//! that, and dropping what has run out.
+
+use itertools::Itertools;
+use serde_json::{Value, json};
+use sqlx::PgConnection;
+
+use super::invitations::{self, texts};
+use super::rate_counters::{self, Counter};
+use super::sign_ins;
+use crate::domain::email::FoldedEmail;
+use crate::domain::error::Result;
+use crate::domain::id::{TeamKey, UserKey};
+use crate::domain::time::Time;
+
+/// `emails` is every address that the person has had. An invitation that they sent appears
+/// without its recipient, who is someone else.
+pub async fn export(
+    sql: &mut PgConnection,
+    user: UserKey,
+    emails: &[FoldedEmail],
+) -> Result<Value> {
+    let rows = sqlx::query!(
+        r#"SELECT invitations.id, teams.id AS team_id, created_by_user = $1 AS sent
+           FROM invitations JOIN teams ON teams.key = team_key
+           WHERE created_by_user = $1 OR accepted_by = $1 OR folded_email = ANY($2)"#,
+        user.0,
+        &texts(emails),
+    )
+    .fetch_all(&mut *sql)
+    .await?;
+    let rows: std::collections::HashMap<_, _> = rows.into_iter().map(|row| (row.id, row)).collect();
+    let (mut sent, mut received) = (Vec::new(), Vec::new());
+    for invitation in invitations::load(sql, &rows.keys().copied().collect_vec()).await? {
+        let Some(row) = rows.get(&invitation.id) else { continue };
+        let mut entry = json!({
+            "id": invitation.id,
+            "team_id": row.team_id,
+            "role": invitation.role_name,
+            "status": invitation.status_at(crate::domain::time::now()),
+            "create_time": invitation.create_time,
+            "end_time": invitation.end_time,
+        });
+        if row.sent == Some(true) {
+            sent.push(entry.clone());
+        }
+        if invitation.accepted_by == Some(user) || emails.contains(&invitation.email.folded()) {
+            entry["email"] = json!(invitation.email);
+            received.push(entry);
+        }
+    }
+    let sign_ins = sign_ins::list(sql, user, None, None, None).await?.into_iter().map(|sign_in| {
+        json!({
+            "id": sign_in.id,
+            "ip": sign_in.ip,
+            "device": sign_in.device,
+            "create_time": sign_in.create_time,
+            "last_use_time": sign_in.last_use_time,
+        })
+    });
+    let rest = sqlx::query!(
+        r#"SELECT EXISTS (SELECT FROM users WHERE key = $1 AND password_hash IS NOT NULL) AS "has_password!",
+                  (SELECT coalesce(jsonb_agg(jsonb_build_object(
+                       'kind', kind, 'recipient', recipient, 'status', status, 'send_time', send_time
+                   ) ORDER BY expire_time), '[]') FROM outbox WHERE user_key = $1) AS "mails!""#,
+        user.0,
+    )
+    .fetch_one(sql)
+    .await?;
+    Ok(json!({
+        "has_password": rest.has_password,
+        "sign_ins": sign_ins.collect_vec(),
+        "mails": rest.mails,
+        "invitations_received": received,
+        "invitations_sent": sent,
+    }))
+}
+
+/// Deletes the invitations to any address that the person has had, with their mails and counters.
+/// Their sign-ins and other mails go with their row in `users`.
+pub async fn erase(sql: &mut PgConnection, user: UserKey, emails: &[FoldedEmail]) -> Result<()> {
+    let teams = sqlx::query_scalar!(
+        "DELETE FROM invitations WHERE accepted_by = $1 OR folded_email = ANY($2) RETURNING team_key",
+        user.0,
+        &texts(emails),
+    )
+    .fetch_all(&mut *sql)
+    .await?;
+    let mut counters = vec![Counter::invitations_by(user)];
+    for email in emails {
+        counters.extend([Counter::failures_of(email), Counter::links_to(email)]);
+        counters.extend(teams.iter().map(|team| Counter::invitations_to(TeamKey(*team), email)));
+    }
+    rate_counters::clear(sql, &counters).await
+}
+
+/// How many rows [`expire`] deleted.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Expired {
+    pub invitations: u64,
+    pub sign_ins: u64,
+    pub mails: u64,
+    pub counters: u64,
+}
+
+/// Deletes the invitations that ended before `invitations_before`, and the sign-ins, account mails
+/// and counters that have run out. Replicas can run it at the same time, outside the serial write.
+pub async fn expire(
+    sql: &mut PgConnection,
+    invitations_before: Time,
+    now: Time,
+) -> Result<Expired> {
+    // Skipping locked rows keeps this from ever waiting on a write, or deadlocking with one.
+    let invitations = sqlx::query!(
+        "DELETE FROM invitations WHERE id IN (SELECT id FROM invitations
+         WHERE coalesce(end_time, expire_time) < $1 FOR UPDATE SKIP LOCKED)",
+        invitations_before,
+    );
+    let sign_ins = sqlx::query!(
+        "DELETE FROM sign_ins WHERE id IN (SELECT id FROM sign_ins
+         WHERE idle_expire_time <= $1 FOR UPDATE SKIP LOCKED)",
+        now,
+    );
+    let mails = sqlx::query!(
+        "DELETE FROM outbox WHERE id IN (SELECT id FROM outbox
+         WHERE user_key IS NOT NULL AND expire_time <= $1 FOR UPDATE SKIP LOCKED)",
+        now,
+    );
+    let counters = sqlx::query!(
+        "DELETE FROM rate_counters WHERE key IN (SELECT key FROM rate_counters
+         WHERE window_end <= $1 FOR UPDATE SKIP LOCKED)",
+        now,
+    );
+    Ok(Expired {
+        invitations: invitations.execute(&mut *sql).await?.rows_affected(),
+        sign_ins: sign_ins.execute(&mut *sql).await?.rows_affected(),
+        mails: mails.execute(&mut *sql).await?.rows_affected(),
+        counters: counters.execute(sql).await?.rows_affected(),
+    })
+}

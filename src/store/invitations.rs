@@ -1,0 +1,237 @@
+//! The rows of invitations. They are written only under the lock of the serial write.
+
+use chrono::TimeDelta;
+use itertools::Itertools;
+use sqlx::PgConnection;
+use uuid::Uuid;
+
+use crate::domain::email::{Email, FoldedEmail};
+use crate::domain::error::Result;
+use crate::domain::facts::Actor;
+use crate::domain::id::{KeyId, RoleKey, RoleName, TeamKey, UserKey};
+use crate::domain::invitation::{Invitation, InvitationStatus, RevokeCause};
+use crate::domain::mail::{Delivery, MailStatus};
+use crate::domain::secret::SecretHash;
+use crate::domain::time::Time;
+
+/// Those of `ids` that exist, newest first.
+pub async fn load(sql: &mut PgConnection, ids: &[Uuid]) -> Result<Vec<Invitation>> {
+    if ids.is_empty() {
+        return Ok(Vec::new());
+    }
+    let rows = sqlx::query!(
+        "SELECT i.id, team_key, email, role_key, role_name, role_expire_time, i.status,
+                revoke_cause, created_by_user, created_by_key, accepted_by, ttl_millis,
+                create_time, i.expire_time, end_time,
+                o.id AS mail_id, o.status AS mail_status, attempts, error, send_time
+         FROM invitations i JOIN outbox o ON o.invitation_id = i.id
+         WHERE i.id = ANY($1) ORDER BY create_time DESC, i.id DESC",
+        ids,
+    )
+    .fetch_all(sql)
+    .await?;
+    let invitations = rows.into_iter().map(|row| {
+        let cause = row.revoke_cause.map(|cause| RevokeCause::parse("revoke_cause", &cause));
+        Ok(Invitation {
+            id: row.id,
+            team: TeamKey(row.team_key),
+            email: Email::stored(row.email),
+            role: RoleKey(row.role_key),
+            role_name: RoleName::stored(&row.role_name),
+            role_expire_time: row.role_expire_time,
+            status: InvitationStatus::parse("status", &row.status)?,
+            revoke_cause: cause.transpose()?,
+            inviter: Actor {
+                user: row.created_by_user.map(UserKey),
+                key: row.created_by_key.map(KeyId),
+            },
+            accepted_by: row.accepted_by.map(UserKey),
+            ttl: TimeDelta::milliseconds(row.ttl_millis),
+            create_time: row.create_time,
+            expire_time: row.expire_time,
+            end_time: row.end_time,
+            mail: Delivery {
+                id: row.mail_id,
+                status: MailStatus::parse("mail_status", &row.mail_status)?,
+                attempts: row.attempts,
+                error: row.error,
+                send_time: row.send_time,
+            },
+        })
+    });
+    invitations.collect()
+}
+
+pub async fn by_token(sql: &mut PgConnection, token: &SecretHash) -> Result<Option<Invitation>> {
+    let ids = sqlx::query_scalar!(
+        r#"SELECT invitation_id AS "id!" FROM link_tokens JOIN outbox ON outbox.id = mail_id
+           WHERE hash = $1 AND invitation_id IS NOT NULL"#,
+        &token.0[..],
+    )
+    .fetch_all(&mut *sql)
+    .await?;
+    Ok(load(sql, &ids).await?.pop())
+}
+
+/// The rows stored as pending for these folded addresses, expired ones included.
+pub async fn pending_in_team(
+    sql: &mut PgConnection,
+    team: TeamKey,
+    emails: &[FoldedEmail],
+) -> Result<Vec<Invitation>> {
+    let ids = sqlx::query_scalar!(
+        "SELECT id FROM invitations
+         WHERE status = 'pending' AND team_key = $1 AND folded_email = ANY($2)",
+        team.0,
+        &texts(emails),
+    )
+    .fetch_all(&mut *sql)
+    .await?;
+    load(sql, &ids).await
+}
+
+/// The rows stored as pending that are to one of the folded addresses, from one of the users or
+/// into one of the teams.
+pub async fn pending_around(
+    sql: &mut PgConnection,
+    emails: &[FoldedEmail],
+    inviters: &[Uuid],
+    teams: &[Uuid],
+) -> Result<Vec<Invitation>> {
+    let ids = sqlx::query_scalar!(
+        "SELECT id FROM invitations WHERE status = 'pending'
+         AND (folded_email = ANY($1) OR created_by_user = ANY($2) OR team_key = ANY($3))",
+        &texts(emails),
+        inviters,
+        teams,
+    )
+    .fetch_all(&mut *sql)
+    .await?;
+    load(sql, &ids).await
+}
+
+pub async fn all_pending(sql: &mut PgConnection) -> Result<Vec<Invitation>> {
+    let ids = sqlx::query_scalar!("SELECT id FROM invitations WHERE status = 'pending'")
+        .fetch_all(&mut *sql)
+        .await?;
+    load(sql, &ids).await
+}
+
+/// Which of a team's invitations a page holds.
+pub struct Selection<'a> {
+    pub team: TeamKey,
+    pub status: Option<InvitationStatus>,
+    /// Part of a folded address.
+    pub query: &'a str,
+    /// The creation time and ID of the last one on the page before.
+    pub after: Option<(Time, Uuid)>,
+    pub limit: usize,
+}
+
+pub async fn list(
+    sql: &mut PgConnection,
+    selection: &Selection<'_>,
+    now: Time,
+) -> Result<Vec<Invitation>> {
+    let (time, id) = selection.after.unzip();
+    let ids = sqlx::query_scalar!(
+        "SELECT id FROM invitations
+         WHERE team_key = $1
+           AND (create_time, id) < (coalesce($2, 'infinity'::timestamptz), $3)
+           AND strpos(folded_email, $4) > 0
+           AND ($5::text IS NULL OR $5 =
+                CASE WHEN status = 'pending' AND expire_time <= $6 THEN 'expired' ELSE status END)
+         ORDER BY create_time DESC, id DESC LIMIT $7",
+        selection.team.0,
+        time,
+        id.unwrap_or_default(),
+        selection.query,
+        selection.status.map(InvitationStatus::as_str),
+        now,
+        selection.limit as i64,
+    )
+    .fetch_all(&mut *sql)
+    .await?;
+    load(sql, &ids).await
+}
+
+/// Writes pending invitations, new or renewed, each with a fresh mail and no token yet.
+pub async fn put(sql: &mut PgConnection, invitations: &[&Invitation]) -> Result<()> {
+    if invitations.is_empty() {
+        return Ok(());
+    }
+    let all = || invitations.iter();
+    sqlx::query!(
+        "INSERT INTO invitations (id, team_key, email, folded_email, role_key, role_name,
+             role_expire_time, created_by_user, created_by_key, ttl_millis, create_time,
+             expire_time, status)
+         SELECT *, 'pending' FROM unnest($1::uuid[], $2::uuid[], $3::text[], $4::text[], $5::int[],
+             $6::text[], $7::timestamptz[], $8::uuid[], $9::uuid[], $10::bigint[],
+             $11::timestamptz[], $12::timestamptz[])
+         ON CONFLICT (id) DO UPDATE SET
+             role_name = excluded.role_name, expire_time = excluded.expire_time,
+             created_by_user = excluded.created_by_user, created_by_key = excluded.created_by_key",
+        &all().map(|it| it.id).collect_vec(),
+        &all().map(|it| it.team.0).collect_vec(),
+        &all().map(|it| it.email.to_string()).collect_vec(),
+        &all().map(|it| it.email.folded().as_str().to_owned()).collect_vec(),
+        &all().map(|it| it.role.0).collect_vec(),
+        &all().map(|it| it.role_name.to_string()).collect_vec(),
+        all().map(|it| it.role_expire_time).collect_vec() as _,
+        all().map(|it| it.inviter.user.map(|user| user.0)).collect_vec() as _,
+        all().map(|it| it.inviter.key.map(|key| key.0)).collect_vec() as _,
+        &all().map(|it| it.ttl.num_milliseconds()).collect_vec(),
+        &all().map(|it| it.create_time).collect_vec(),
+        &all().map(|it| it.expire_time).collect_vec(),
+    )
+    .execute(&mut *sql)
+    .await?;
+    super::outbox::put_invitations(sql, invitations).await
+}
+
+/// Writes how invitations ended, and cancels their mails if these have not left. The tokens stay,
+/// so that a link can still say what happened.
+pub async fn end(sql: &mut PgConnection, invitations: &[Invitation]) -> Result<()> {
+    if invitations.is_empty() {
+        return Ok(());
+    }
+    let all = || invitations.iter();
+    sqlx::query!(
+        "WITH cancelled AS (
+             UPDATE outbox SET status = 'cancelled' WHERE invitation_id = ANY($1) AND status = 'queued'
+         )
+         UPDATE invitations
+         SET status = ended.status, revoke_cause = ended.cause, accepted_by = ended.acceptor,
+             end_time = ended.time
+         FROM unnest($1::uuid[], $2::text[], $3::text[], $4::uuid[], $5::timestamptz[])
+             AS ended (id, status, cause, acceptor, time)
+         WHERE invitations.id = ended.id",
+        &all().map(|it| it.id).collect_vec(),
+        &all().map(|it| it.status.to_string()).collect_vec(),
+        all().map(|it| it.revoke_cause.map(RevokeCause::as_str)).collect_vec() as _,
+        all().map(|it| it.accepted_by.map(|user| user.0)).collect_vec() as _,
+        all().map(|it| it.end_time).collect_vec() as _,
+    )
+    .execute(sql)
+    .await?;
+    Ok(())
+}
+
+/// Names the inviter, not the person who accepted, as the one who granted the role.
+pub async fn credit_inviter(sql: &mut PgConnection, id: Uuid) -> Result<()> {
+    sqlx::query!(
+        "UPDATE team_members m
+         SET granted_by_user = i.created_by_user, granted_by_key = i.created_by_key
+         FROM invitations i
+         WHERE i.id = $1
+           AND (m.user_key, m.team_key, m.role_key) = (i.accepted_by, i.team_key, i.role_key)",
+        id,
+    )
+    .execute(sql)
+    .await?;
+    Ok(())
+}
+
+pub(super) fn texts(emails: &[FoldedEmail]) -> Vec<String> {
+    emails.iter().map(|email| email.as_str().to_owned()).collect()
+}
