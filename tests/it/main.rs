@@ -9,6 +9,9 @@ mod fuzz;
 mod grid;
 mod import;
 mod policy_as_code;
+mod identity;
+mod support;
+
 mod private_postgres;
 mod real_input;
 mod rules;

@@ -2,10 +2,12 @@
 
 #![allow(dead_code, reason = "a helper may serve only tests that are ignored or platform-bound")]
 
+pub mod aiosmtpd;
 pub mod app;
 pub mod cap;
 pub mod command_tree;
 pub mod files;
+pub mod inbox;
 pub mod knob;
 pub mod postgres;
 pub mod process;
