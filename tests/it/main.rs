@@ -7,11 +7,9 @@ mod dev;
 mod first_check;
 mod fuzz;
 mod grid;
+mod identity;
 mod import;
 mod policy_as_code;
-mod identity;
-mod support;
-
 mod private_postgres;
 mod real_input;
 mod rules;
