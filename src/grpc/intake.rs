@@ -5,12 +5,14 @@
 //! keeps until it is answered. `Check` has no heavy form, and does not come through here.
 
 use std::sync::Arc;
+use std::thread::available_parallelism;
 use std::time::Duration;
 
 use axum::body::{Body, Bytes};
 use axum::extract::{Request, State};
 use axum::middleware::{Next, from_fn_with_state};
 use axum::response::Response;
+use http::header::AUTHORIZATION;
 use http::request::Parts;
 use http_body_util::BodyExt;
 use tokio::sync::{Semaphore, SemaphorePermit};
@@ -20,13 +22,15 @@ use tonic::service::Routes;
 use tower::ServiceExt;
 
 use super::call::credentials;
+use super::unread::Unread;
 use super::weight::{PER_BYTE, Shape, Shapes};
 use super::{Api, MAX_POLICY_BYTES};
 use crate::domain::error::{Error, Reason, Result};
+use crate::domain::key::KEY_PREFIX;
 use crate::proto::DESCRIPTORS;
 use crate::proto::auth_z_service_server::AuthZServiceServer;
 use crate::service::screening::Sender;
-use crate::service::{Call, Service};
+use crate::service::{Call, Credentials, Service};
 use crate::worker::blocking;
 
 /// The longest message that is read from anyone, and the longest `Check`.
@@ -36,6 +40,11 @@ const MAX_LIGHT_WEIGHT: usize = 64 << 10;
 /// What the heavy requests of keys may weigh together. Users have as much again, so that they
 /// cannot crowd out the services that ask about them.
 pub const BUDGET: usize = 256 << 20;
+
+/// Questions of this weight, some hundreds of checks, are decoded and answered a few at a time.
+/// All at once they would each take a thread, and leave single checks little of the processor.
+const LONG_WEIGHT: usize = 512 << 10;
+const QUESTIONS: &str = "/teamgate.v1.AuthZService/";
 
 /// How long a message may take to arrive.
 const PATIENCE: Duration = Duration::from_secs(60);
@@ -52,6 +61,9 @@ struct Intake {
     shapes: Shapes,
     keys: Semaphore,
     users: Semaphore,
+    long_questions: Semaphore,
+    unread_by_keys: Unread,
+    unread_by_users: Unread,
 }
 
 /// A heavy request's part of its budget.
@@ -67,6 +79,9 @@ pub fn guard(routes: Routes, api: &Api) -> Result<Routes> {
         shapes: Shapes::new(DESCRIPTORS).map_err(Error::internal)?,
         keys: Semaphore::new(BUDGET),
         users: Semaphore::new(BUDGET),
+        long_questions: Semaphore::new(2 * available_parallelism().map_or(1, usize::from)),
+        unread_by_keys: Unread::default(),
+        unread_by_users: Unread::default(),
     });
     let check = AuthZServiceServer::new(api.clone()).max_decoding_message_size(MAX_LIGHT_BYTES);
     let check = check.map_request(|request: Request| request.map(tonic::body::Body::new));
@@ -81,7 +96,16 @@ async fn admit(State(intake): State<Arc<Intake>>, request: Request, next: Next) 
     };
     let (head, body) = request.into_parts();
     let status = match timeout(PATIENCE, intake.receive(&head, body, shape)).await {
-        Ok(Ok((bytes, _room))) => return next.run(Request::from_parts(head, bytes.into())).await,
+        Ok(Ok((bytes, room))) => {
+            let weight = room.as_ref().map_or(0, |room| room.taken.num_permits());
+            let _turn = intake.turn(head.uri.path(), weight).await;
+            let unread = intake.unread(&head);
+            let response = next.run(Request::from_parts(head, bytes.into())).await;
+            return match unread {
+                Some(unread) => unread.hold(response).await.unwrap_or_else(Status::into_http),
+                None => response,
+            };
+        }
         Ok(Err(status)) => status,
         Err(_) => Status::deadline_exceeded("the request did not arrive within 60 s"),
     };
@@ -131,6 +155,24 @@ impl Intake {
             room.grow_to(weight)?;
         }
         Ok((bytes, room))
+    }
+
+    async fn turn(&self, path: &str, weight: usize) -> Option<SemaphorePermit<'_>> {
+        if weight < LONG_WEIGHT || !path.starts_with(QUESTIONS) {
+            return None;
+        }
+        // In an outage a question waits for Postgres, and must not hold up those that need not.
+        self.long_questions.acquire().await.ok().filter(|_| *self.service.ready.borrow())
+    }
+
+    /// The budget for the reply. A stream has none, since it makes each message only when the last
+    /// has left. The credentials are not verified here, but bad ones get no long reply.
+    fn unread(&self, head: &Parts) -> Option<&Unread> {
+        let header = head.headers.get(AUTHORIZATION).and_then(|value| value.to_str().ok());
+        let secret = header.and_then(|header| Credentials::bearer(header).ok());
+        let is_key = secret.is_some_and(|secret| secret.starts_with(KEY_PREFIX));
+        let unread = if is_key { &self.unread_by_keys } else { &self.unread_by_users };
+        (!self.shapes.streams(head.uri.path())).then_some(unread)
     }
 
     /// An empty room, for a sender with valid credentials.

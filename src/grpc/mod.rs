@@ -15,6 +15,7 @@ pub mod question;
 pub mod resources;
 pub mod rows;
 pub mod status;
+pub mod unread;
 pub mod weight;
 
 use std::sync::Arc;

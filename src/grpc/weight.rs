@@ -2,7 +2,7 @@
 //!
 //! Its length says little: an empty item of a list is two bytes on the wire and hundreds decoded.
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use prost::{Message, decode_length_delimiter as varint};
 use prost_types::{DescriptorProto, FileDescriptorSet};
 
@@ -20,6 +20,7 @@ pub struct Shapes {
     /// By shape, the number and shape of each such field.
     children: Vec<Vec<(usize, Shape)>>,
     requests: HashMap<String, Shape>,
+    streams: HashSet<String>,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -40,21 +41,27 @@ impl Shapes {
             });
             fields.collect()
         });
-        let mut requests = HashMap::default();
+        let (mut requests, mut streams) = (HashMap::default(), HashSet::default());
         for file in &files {
             for service in &file.service {
                 for method in service.method.iter().filter(|method| !method.client_streaming()) {
                     let path = format!("/{}.{}/{}", file.package(), service.name(), method.name());
+                    streams.extend(method.server_streaming().then(|| path.clone()));
                     requests.extend(by_name.get(method.input_type()).map(|shape| (path, *shape)));
                 }
             }
         }
-        Ok(Self { children: children.collect(), requests })
+        Ok(Self { children: children.collect(), requests, streams })
     }
 
     /// The request of the method at this path, if it takes exactly one.
     pub fn request(&self, path: &str) -> Option<Shape> {
         self.requests.get(path).copied()
+    }
+
+    /// Whether such a method answers with a stream.
+    pub fn streams(&self, path: &str) -> bool {
+        self.streams.contains(path)
     }
 
     /// In bytes. `None` if the message is malformed or nests too deep.

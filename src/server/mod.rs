@@ -50,6 +50,8 @@ impl Server {
         let mailer = mail::task(&service, config.http_addr, http_tls.is_some())?;
 
         let (reporter, health_service) = tonic_health::server::health_reporter();
+        let health_service =
+            health_service.max_decoding_message_size(grpc::intake::MAX_LIGHT_BYTES);
         let health = health::start(Arc::clone(&service), reporter).await;
         let routes =
             grpc::routes(&service, config.max_in_flight as usize)?.add_service(health_service);
