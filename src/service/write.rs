@@ -114,7 +114,9 @@ impl Write<'_> {
     pub async fn commit(mut self) -> Result<i64> {
         let base = self.caller.index.position;
         if self.changes.is_empty() && !self.has_own_rows {
-            self.transaction.rollback().await?;
+            // It may repeat a write that is visible here and has not reached the standby. Locking the
+            // head was logged, so a commit waits for all that came before; a rollback would not.
+            self.transaction.commit().await?;
             return Ok(base.revision);
         }
         self.settle().await?;

@@ -34,16 +34,13 @@ pub async fn is_standby(connection: &mut PgConnection) -> sqlx::Result<bool> {
 
 /// Begins a transaction that holds the write lock, and returns the head that it locked.
 ///
-/// The time-outs are Postgres's own, so they free the lock even if this process is frozen. Its
-/// commit is durable even where the database's default is to acknowledge sooner.
+/// The time-outs are Postgres's own, so they free the lock even if this process is frozen.
 pub async fn lock(database: &Database) -> sqlx::Result<(Transaction<'static, Postgres>, Position)> {
     let silence = database.write_lock.as_millis();
     let wait = lock_wait(database.write_lock);
     let begin = format!(
         "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL idle_in_transaction_session_timeout = {silence}; \
-         SET LOCAL lock_timeout = {}; SET LOCAL statement_timeout = '60s'; \
-         SELECT set_config('synchronous_commit', 'on', true) \
-         WHERE current_setting('synchronous_commit') IN ('off', 'local')",
+         SET LOCAL lock_timeout = {}; SET LOCAL statement_timeout = '60s'",
         wait.as_millis(),
     );
     let begun = database.pool.begin_with(AssertSqlSafe(begin));

@@ -55,6 +55,7 @@ impl Database {
         let release = lock_wait(write_lock) + PING_TIMEOUT;
         // The pool's own pings have no time limit, so a black-holed connection would keep its place.
         let pool = PgPoolOptions::new()
+            .after_connect(|connection, _| Box::pin(commit_durably(connection)))
             .test_before_acquire(false)
             .before_acquire(|connection, _| Box::pin(answers(connection, PING_TIMEOUT)))
             .after_release(move |connection, _| Box::pin(answers(connection, release)))
@@ -73,6 +74,15 @@ impl Database {
 /// How long a write waits for the lock: enough for two silent holders to lose it.
 pub fn lock_wait(write_lock: Duration) -> Duration {
     write_lock * 2 + Duration::from_secs(1)
+}
+
+/// The database's default may be to acknowledge a commit sooner, or may become that.
+async fn commit_durably(connection: &mut PgConnection) -> sqlx::Result<()> {
+    let query = sqlx::query!(
+        "SELECT set_config(name, CASE WHEN setting IN ('off', 'local') THEN 'on' ELSE setting END, false)
+         FROM pg_settings WHERE name = 'synchronous_commit'"
+    );
+    query.fetch_one(connection).await.map(drop)
 }
 
 async fn answers(connection: &mut PgConnection, limit: Duration) -> sqlx::Result<bool> {
