@@ -26,17 +26,30 @@ async fn a_decision_allocates_nothing() {
         classification: classification.into(),
         ..Default::default()
     });
-    app.admin().resources().put_resources(PutResourcesRequest { resources: resources.into() }).await.unwrap();
+    app.admin()
+        .resources()
+        .put_resources(PutResourcesRequest { resources: resources.into() })
+        .await
+        .unwrap();
     let project = |id: &str| ResourceRef { r#type: "project".into(), id: id.into() };
-    let share = GrantResourceRoleRequest { resource: Some(project("secret")), user_id: "gus".into(), role: "viewer".into(), expire_time: None };
+    let share = GrantResourceRoleRequest {
+        resource: Some(project("secret")),
+        user_id: "gus".into(),
+        role: "viewer".into(),
+        expire_time: None,
+    };
     app.admin().resources().grant_resource_role(share).await.unwrap();
     let mut index = Index::default();
     snapshot::read(&mut app.sql().await, &mut |change| index.apply(&change)).await.unwrap();
 
     let mut verdicts = BTreeSet::new();
     let users = ["olga", "max", "gus", "sue", "nia", "nobody"];
-    for (user, permission, id) in itertools::iproduct!(users, ["read_projects", "edit_projects"], ["open", "secret", "gone"]) {
-        let asked = question(user, permission, "", Some(check_request::Target::Resource(project(id)))).unwrap();
+    for (user, permission, id) in
+        itertools::iproduct!(users, ["read_projects", "edit_projects"], ["open", "secret", "gone"])
+    {
+        let asked =
+            question(user, permission, "", Some(check_request::Target::Resource(project(id))))
+                .unwrap();
         let (now, mut verdict) = (now(), None);
         let counted = allocation_counter::measure(|| {
             let permission = index.rules().permission(permission).unwrap();

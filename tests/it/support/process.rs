@@ -26,9 +26,10 @@ pub async fn eventually<T>(what: &str, mut attempt: impl AsyncFnMut() -> Option<
     }
 }
 
-/// `teamgate`, free of the settings of whoever runs the tests.
+/// `teamgate`, or `TEAMGATE_TEST_BINARY`, free of the settings of whoever runs the tests.
 pub fn teamgate() -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_teamgate"));
+    let binary = std::env::var_os("TEAMGATE_TEST_BINARY").filter(|path| !path.is_empty());
+    let mut command = Command::new(binary.unwrap_or(env!("CARGO_BIN_EXE_teamgate").into()));
     for (name, _) in std::env::vars() {
         let ours = name.starts_with("TEAMGATE_") && name != "TEAMGATE_POSTGRES_BIN";
         if ours || name == "DATABASE_URL" || name == "RUST_LOG" {

@@ -1,0 +1,149 @@
+//! The things that writers switch on and off, each with the question that reveals it.
+
+use teamgate::client::Client;
+use teamgate::proto::check_request::Target;
+use teamgate::proto::*;
+use tonic::{Code, Status};
+
+pub const TEAM: &str = "acme";
+pub const OWNER: &str = "ann";
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Fact(pub u32);
+
+#[derive(PartialEq)]
+enum Kind {
+    Membership,
+    GlobalRole,
+    /// A member who is suspended and reactivated.
+    Activity,
+    Resource,
+}
+
+impl Fact {
+    fn kind(self) -> Kind {
+        match self.0 % 4 {
+            0 => Kind::Membership,
+            1 => Kind::GlobalRole,
+            2 => Kind::Activity,
+            _ => Kind::Resource,
+        }
+    }
+
+    /// The ID of its user or resource.
+    pub fn name(self) -> String {
+        format!("fact-{}", self.0)
+    }
+
+    /// The answer after [`Self::prepare`].
+    pub fn starts_allowed(self) -> bool {
+        self.kind() == Kind::Activity
+    }
+
+    pub fn question(self) -> CheckRequest {
+        let (user_id, target) = match self.kind() {
+            Kind::Resource => (OWNER.into(), Some(Target::Resource(self.resource()))),
+            _ => (self.name(), None),
+        };
+        let (permission, team_id) = ("read_projects".into(), TEAM.into());
+        CheckRequest { user_id, permission, team_id, target, ..Default::default() }
+    }
+
+    /// Harmless to repeat, however late.
+    pub async fn prepare(self, client: &Client) -> Result<(), Status> {
+        if self.kind() != Kind::Resource {
+            create_user(client, &self.name()).await?;
+        }
+        if self.kind() == Kind::Activity {
+            self.add_member(client).await?;
+        }
+        Ok(())
+    }
+
+    /// Returns the acknowledged revision.
+    pub async fn set(self, client: &Client, grants: bool) -> Result<i64, Status> {
+        let (user_id, team_id, role) = (self.name(), TEAM.to_owned(), "support_agent".to_owned());
+        Ok(match (self.kind(), grants) {
+            (Kind::Membership, true) => self.add_member(client).await?,
+            (Kind::Membership, false) => {
+                let request = RemoveMemberRequest { team_id, user_id };
+                client.membership().remove_member(request).await?.into_inner().revision
+            }
+            (Kind::GlobalRole, true) => {
+                let request = GrantGlobalRoleRequest { user_id, role, expire_time: None };
+                client.admin().grant_global_role(request).await?.into_inner().revision
+            }
+            (Kind::GlobalRole, false) => {
+                let request = RevokeGlobalRoleRequest { user_id, role, expire_time: None };
+                client.admin().revoke_global_role(request).await?.into_inner().revision
+            }
+            (Kind::Activity, true) => {
+                let request = ReactivateUserRequest { user_id };
+                client.admin().reactivate_user(request).await?.into_inner().revision
+            }
+            (Kind::Activity, false) => {
+                let request = SuspendUserRequest { user_id };
+                client.admin().suspend_user(request).await?.into_inner().revision
+            }
+            (Kind::Resource, true) => put_resources(client, &[self]).await?,
+            (Kind::Resource, false) => {
+                let request = DeleteResourcesRequest { resources: vec![self.resource()] };
+                client.resources().delete_resources(request).await?.into_inner().revision
+            }
+        })
+    }
+
+    /// Facts that [`put_resources`] can switch on together, apart from any workload's.
+    pub fn resources(numbers: std::ops::Range<u32>) -> Vec<Self> {
+        numbers.map(|number| Self((1 << 30) + number * 4 + 3)).collect()
+    }
+
+    async fn add_member(self, client: &Client) -> Result<i64, Status> {
+        let (team_id, user_id, role) = (TEAM.into(), self.name(), "viewer".into());
+        let request = AddMemberRequest { team_id, user_id, role, expire_time: None };
+        Ok(client.membership().add_member(request).await?.into_inner().revision)
+    }
+
+    fn resource(self) -> ResourceRef {
+        ResourceRef { r#type: "project".into(), id: self.name() }
+    }
+}
+
+pub async fn create_team(client: &Client) -> Result<(), Status> {
+    create_user(client, OWNER).await?;
+    let (id, name, owner_id) = (TEAM.into(), TEAM.into(), OWNER.into());
+    let request = CreateTeamRequest { id, name, owner_id, ..Default::default() };
+    or_exists(client.membership().create_team(request).await)
+}
+
+pub async fn put_resources(client: &Client, facts: &[Fact]) -> Result<i64, Status> {
+    let resources = facts.iter().map(|fact| Resource {
+        r#type: "project".into(),
+        id: fact.name(),
+        team_id: TEAM.into(),
+        ..Default::default()
+    });
+    let request = PutResourcesRequest { resources: resources.collect() };
+    Ok(client.resources().put_resources(request).await?.into_inner().revision)
+}
+
+/// The answer for each fact, all at one revision.
+pub async fn ask(client: &Client, facts: &[Fact]) -> Result<Vec<bool>, Status> {
+    let checks = facts.iter().map(|fact| fact.question()).collect();
+    let request = BatchCheckRequest { checks, ..Default::default() };
+    let results = client.authz().batch_check(request).await?.into_inner().results;
+    assert_eq!(results.len(), facts.len());
+    Ok(results.iter().map(|result| result.allowed).collect())
+}
+
+async fn create_user(client: &Client, id: &str) -> Result<(), Status> {
+    let request = CreateUserRequest { id: id.into(), ..Default::default() };
+    or_exists(client.admin().create_user(request).await)
+}
+
+fn or_exists<T>(result: Result<T, Status>) -> Result<(), Status> {
+    match result {
+        Err(status) if status.code() != Code::AlreadyExists => Err(status),
+        _ => Ok(()),
+    }
+}

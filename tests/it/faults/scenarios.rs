@@ -1,0 +1,67 @@
+//! Each fault by itself.
+
+use teamgate::client::Client;
+
+use super::fault::Fault;
+use super::rig::Rig;
+use super::workload::{Options, Workload};
+
+async fn survive(mut rig: Rig, fault: Fault) {
+    let load = rig.workload(Options::default());
+    load.progress().await;
+    fault.strike(&mut rig, &load, 0).await;
+    rig.verify(load).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_replica_is_killed_while_it_holds_the_write_lock() {
+    survive(Rig::start().await, Fault::KillReplica).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_replica_is_frozen_while_it_holds_the_write_lock() {
+    survive(Rig::start().await, Fault::FreezeReplica).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn postgres_is_killed_and_restarted() {
+    survive(Rig::with_own_postgres().await, Fault::KillPostgres).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_synchronous_standby_is_promoted() {
+    survive(Rig::with_own_postgres().await, Fault::PromoteStandby).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn connections_are_cut() {
+    survive(Rig::start().await, Fault::CutConnections).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn connections_are_black_holed() {
+    survive(Rig::start().await, Fault::BlackHole).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn notifications_are_lost() {
+    survive(Rig::start().await, Fault::LoseNotifications).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn callers_cancel_in_mid_write() {
+    survive(Rig::start().await, Fault::CancelWrites).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_rolling_restart_fails_no_call_of_a_retrying_client() {
+    let mut rig = Rig::start().await;
+    let addresses: Vec<_> = rig.replicas.iter().map(|replica| replica.grpc_addr.as_str()).collect();
+    let client = Client::new(&addresses.join(",")).unwrap().with_secret(&rig.key).unwrap();
+    let load =
+        Workload::start(vec![client], Options { checkers_per_client: 6, ..Options::default() });
+    load.progress().await;
+    Fault::RollingRestart.strike(&mut rig, &load, 0).await;
+    let history = rig.verify(load).await;
+    assert!(history.failures.is_empty(), "{history}; the last was {:?}", history.last_failure);
+}
