@@ -1,12 +1,11 @@
 //! `teamgate dev`, as someone at a terminal uses it.
 
-use std::collections::HashMap;
-use std::fs::{self, File, Permissions};
+use std::fs::{self, Permissions};
 use std::net::{TcpListener, TcpStream};
 use std::os::unix::fs::{PermissionsExt, chown};
 use std::os::unix::process::CommandExt;
-use std::path::{Path, PathBuf};
-use std::process::{Child, Command};
+use std::path::Path;
+use std::process::Command;
 
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::{Pid, User, geteuid};
@@ -16,46 +15,18 @@ use teamgate::proto::*;
 use url::Url;
 
 use crate::support::app::question;
+use crate::support::dev::Dev;
 use crate::support::postgres::Scratch;
 use crate::support::process::{eventually, run, teamgate};
 
-const ANY_PORTS: [&str; 4] = ["--grpc-addr", "127.0.0.1:0", "--http-addr", "127.0.0.1:0"];
-
-struct Dev {
-    child: Child,
-    folder: PathBuf,
-    output: PathBuf,
-    env: HashMap<String, String>,
-}
-
 fn dev(mut program: Command, folder: &Path) -> Command {
-    program.arg("dev").args(ANY_PORTS).arg("--data-dir").arg(folder);
+    program.arg("dev").args(Dev::ANY_PORTS).arg("--data-dir").arg(folder);
     program
 }
 
 impl Dev {
     async fn start(folder: &Path) -> Self {
         Self::of(dev(teamgate(), folder), folder).await
-    }
-
-    async fn of(mut command: Command, folder: &Path) -> Self {
-        let output = folder.with_extension("out");
-        let file = File::create(&output).unwrap();
-        let child = command.stdout(file.try_clone().unwrap()).stderr(file).spawn().unwrap();
-        let mut dev = Self { child, folder: folder.to_owned(), output, env: HashMap::new() };
-        eventually("dev to be ready", async || {
-            assert!(dev.child.try_wait().unwrap().is_none(), "{}", dev.output());
-            dev.output().contains("set +a").then_some(())
-        })
-        .await;
-        let text = fs::read_to_string(folder.join("env")).unwrap();
-        let pairs = text.lines().map(|line| line.split_once('=').unwrap());
-        dev.env = pairs.map(|(name, value)| (name.into(), value.into())).collect();
-        dev
-    }
-
-    fn output(&self) -> String {
-        fs::read_to_string(&self.output).unwrap()
     }
 
     fn admin(&self) -> Client {
@@ -94,13 +65,6 @@ impl Dev {
         assert!(status.success(), "{}", self.output());
         assert!(!self.postgres_is_up());
         assert!(!self.folder.join("env").exists());
-    }
-}
-
-impl Drop for Dev {
-    fn drop(&mut self) {
-        let _ = self.child.kill();
-        let _ = self.child.wait();
     }
 }
 

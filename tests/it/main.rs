@@ -5,6 +5,7 @@ mod commands;
 mod configuration;
 mod dev;
 mod faults;
+mod docs;
 mod first_check;
 mod fuzz;
 mod grid;

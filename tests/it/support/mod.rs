@@ -8,6 +8,7 @@ pub mod cap;
 pub mod command_tree;
 pub mod files;
 pub mod inbox;
+pub mod dev;
 pub mod knob;
 pub mod postgres;
 pub mod process;
