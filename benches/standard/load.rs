@@ -21,6 +21,7 @@ const WINDOW_UPDATE: u8 = 8;
 const END_STREAM: u8 = 1;
 const ACK: u8 = 1;
 const END_HEADERS: u8 = 4;
+const FIRST_WINDOW: usize = 65_535;
 const WINDOW: u32 = 1 << 30;
 
 const CONNECTIONS: usize = 4;
@@ -136,7 +137,7 @@ impl<'a> Driver<'a> {
         ensure!(elapsed < length + PATIENCE, "{} has stopped answering", self.script.path);
         for (turn, connection) in self.connections.iter_mut().enumerate() {
             connection.receive(self.script, &mut self.latencies)?;
-            while elapsed < length && connection.open.len() < MAX_OPEN {
+            while elapsed < length && connection.has_room(self.script) {
                 let due = match self.pace {
                     Pace::InFlight(calls) => {
                         (connection.open.len() < calls / count).then(Instant::now)
@@ -168,6 +169,8 @@ struct Connection {
     incoming: Vec<u8>,
     filled: usize,
     next_stream: u32,
+    /// The bytes that the server's flow control still lets through.
+    window: usize,
     open: HashMap<u32, Call>,
 }
 
@@ -185,13 +188,19 @@ impl Connection {
             incoming: vec![0; 1 << 18],
             filled: 0,
             next_stream: 1,
+            window: FIRST_WINDOW,
             open: HashMap::new(),
         })
+    }
+
+    fn has_room(&self, script: &Script) -> bool {
+        self.open.len() < MAX_OPEN && script.bodies[script.next].len() <= self.window
     }
 
     fn send(&mut self, script: &mut Script, due: Instant) {
         let (stream, position) = (self.next_stream, script.next);
         self.next_stream += 2;
+        self.window -= script.bodies[position].len();
         script.next = (position + 1) % script.bodies.len();
         // HPACK: the first call enters four headers in the table, and the later ones refer to them.
         // The key is spelled out each time, as clients do with a secret.
@@ -263,10 +272,13 @@ impl Connection {
                     );
                     latencies.push(now - call.due);
                 }
+                WINDOW_UPDATE if stream == 0 => {
+                    self.window += u32::from_be_bytes(payload.try_into()?) as usize;
+                }
                 SETTINGS if flags & ACK == 0 => frame(&mut self.outgoing, SETTINGS, ACK, 0, &[]),
                 PING if flags & ACK == 0 => frame(&mut self.outgoing, PING, ACK, 0, &[payload]),
                 RESET | GO_AWAY if stream == 0 || self.open.contains_key(&stream) => {
-                    bail!("the server of {} has refused a call", script.path)
+                    bail!("the server of {} has refused a call: {payload:x?}", script.path)
                 }
                 _ => {}
             }
