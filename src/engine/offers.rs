@@ -27,9 +27,10 @@ impl Index {
         let backed = match invitation.inviter {
             Actor { user: Some(user), .. } => self.user_by_key(user).is_some_and(|user| {
                 let (site, until) = (Site::team(invitation.team), invitation.role_expire_time);
+                let is_own = user.email == Some(invitation.email.folded());
                 // Nothing bounds a system admin's grants, not even the end of their own role.
                 self.system_admin_role(user, now).is_some()
-                    || self.may_grant(user, &site, role, until, now).is_ok()
+                    || (!is_own && self.may_grant(user, &site, role, until, now).is_ok())
             }),
             // A key that merely ran out was rotated. One that was revoked may have been stolen.
             Actor { key: Some(key), .. } => {

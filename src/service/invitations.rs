@@ -365,6 +365,11 @@ impl<'a> TeamAccess<'a> {
             let cause = "belongs to a member of the team; change their roles instead";
             return Err(Error::in_field(Reason::AlreadyExists, "email", cause));
         }
+        // Only a global role gets this far, and the membership would outlast it.
+        if self.bounded_by.is_some_and(|inviter| inviter.key == user.key) {
+            let refusal = Error::new(Reason::RoleNotGrantable, "you cannot invite yourself");
+            return Err(refusal.in_team(self.team.key));
+        }
         Ok(())
     }
 

@@ -164,6 +164,10 @@ impl Service {
         if let Some(member) = access.target(user)? {
             access.may_change(member)?;
             write.record(permit, caller.index.member_removal(member, access.team.key))?;
+            // To a team's admin this would reveal which user has an invited address.
+            if access.bounded_by.is_none() {
+                write.revoke_invitations_to(member, Some(access.team.key)).await?;
+            }
         }
         write.commit().await
     }

@@ -199,3 +199,23 @@ async fn a_temporary_system_admin_invites_as_they_would_grant() {
     let (_, token) = invite(&app.as_user("temp"), "new@example.com", "owner").await;
     accept(&app.stranger(), &token, PASSWORD).await.unwrap();
 }
+
+#[tokio::test]
+async fn a_global_manager_cannot_invite_themselves_under_any_address() {
+    let app = acme(App::start().await).await;
+    let policy = "[roles.manager]\nscope = \"global\"\npermissions = [\"manage_members\"]";
+    app.policy(policy).await.unwrap();
+    app.global("max", "manager").await;
+    let max = app.as_user("max");
+    let own = send(&max, offer("max@example.com", "guest")).await;
+    assert_eq!(refused(own, ErrorReason::RoleNotGrantable), "you cannot invite yourself");
+
+    let sent = invite(&max, "alias@example.com", "guest").await;
+    let edit = UpdateUserRequest {
+        user_id: "max".into(),
+        email: Some("alias@example.com".into()),
+        ..Default::default()
+    };
+    app.admin().admin().update_user(edit).await.unwrap();
+    assert_revoked(&app, &sent, "inviter_lost_rights").await;
+}
