@@ -8,11 +8,10 @@ use crate::support::rpc::{self, METHODS, Rpc};
 use crate::support::steps::outlive;
 
 /// The calls that need no credentials: signing in, and those that a mailed token authorizes.
-pub const OPEN: [&str; 7] = [
+pub const OPEN: [&str; 6] = [
     "SignIn",
     "RequestPasswordReset",
     "ResetPassword",
-    "ConfirmEmailChange",
     "PreviewInvitation",
     "AcceptInvitation",
     "DeclineInvitation",
