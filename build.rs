@@ -17,7 +17,7 @@ fn main() -> Result<(), Box<dyn Error>> {
 
     let server = env::var_os("CARGO_FEATURE_SERVER").is_some();
     let mut files = Vec::new();
-    collect(Path::new(if server { "proto" } else { "proto/teamgate" }), &mut files)?;
+    collect(Path::new("proto"), &mut files)?;
     files.sort();
 
     let mut compiler = protox::Compiler::new(["proto"])?;

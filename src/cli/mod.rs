@@ -14,6 +14,7 @@ pub mod output;
 pub mod policy;
 pub mod postgres;
 pub mod remote;
+mod routes;
 mod serve;
 mod team;
 mod user;
@@ -62,6 +63,9 @@ enum Command {
     Explain(check::Args),
     /// Plan, apply, export and test the policy
     Policy(policy::Args),
+    /// Check a route file, or show which of its rules a request falls under
+    #[command(after_help = routes::EXAMPLES)]
+    Routes(routes::Args),
     /// Load members or resources from a CSV file
     Import(import::Args),
     /// Print members or resources as CSV
@@ -122,6 +126,7 @@ async fn run(command: Command) -> anyhow::Result<()> {
         Command::Check(args) => check::check(args).await,
         Command::Explain(args) => check::explain(args).await,
         Command::Policy(args) => policy::run(args).await,
+        Command::Routes(args) => routes::run(&args),
         Command::Import(args) => import::run(args).await,
         Command::Export(args) => export::run(args).await,
         Command::User(args) => user::run(args).await,

@@ -17,8 +17,10 @@
 //! # }
 //! ```
 
-mod connect;
+mod access;
+pub(crate) mod connect;
 pub(crate) mod escape;
+mod guard;
 mod methods;
 mod pages;
 mod transport;
@@ -29,7 +31,9 @@ use http::{HeaderName, HeaderValue, header};
 use tonic::Status;
 use tonic_types::StatusExt;
 
+pub use self::access::Access;
 pub use self::connect::{Builder, ConfigError};
+pub use self::guard::{Guard, GuardLayer, Rule};
 pub use self::pages::{Listing, pages};
 pub use self::transport::Transport;
 use crate::proto::ErrorReason;

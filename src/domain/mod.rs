@@ -1,5 +1,7 @@
 //! The values that every other module speaks in. Each is parsed once and valid after. No I/O.
 
+pub mod authzen_request;
+pub mod authzen_types;
 pub mod cell;
 pub mod chain;
 pub mod change;
@@ -10,10 +12,12 @@ pub mod document;
 pub mod email;
 pub mod error;
 pub mod facts;
+pub mod forwarded;
 pub mod id;
 pub mod import;
 pub mod import_file;
 pub mod invitation;
+pub mod jwt;
 pub mod key;
 pub mod mail;
 pub mod network;
@@ -24,6 +28,9 @@ pub mod policy_file;
 pub mod question;
 pub mod recency;
 pub mod records;
+pub mod route_file;
+pub mod route_path;
+pub mod routes;
 pub mod secret;
 pub mod sheet;
 pub mod sign_in;

@@ -5,6 +5,7 @@ pub mod authz;
 pub mod bulk;
 pub mod call;
 pub mod convert;
+pub mod ext_authz;
 pub mod identity;
 pub mod intake;
 pub mod invitations;
@@ -28,6 +29,7 @@ use crate::proto::DESCRIPTORS;
 use crate::proto::admin_service_server::AdminServiceServer;
 use crate::proto::auth_z_service_server::AuthZServiceServer;
 use crate::proto::bulk_service_server::BulkServiceServer;
+use crate::proto::envoy::authorization_server::AuthorizationServer;
 use crate::proto::identity_service_server::IdentityServiceServer;
 use crate::proto::invitation_service_server::InvitationServiceServer;
 use crate::proto::membership_service_server::MembershipServiceServer;
@@ -54,6 +56,10 @@ pub fn routes(service: &Arc<Service>, max_in_flight: usize) -> Result<Routes> {
     );
     routes.add_service(
         AuthZServiceServer::new(api.clone()).max_decoding_message_size(MAX_BATCH_BYTES),
+    );
+    // Whatever the intake passes must decode: a failed call can let a request through Envoy.
+    routes.add_service(
+        AuthorizationServer::new(api.clone()).max_decoding_message_size(MAX_POLICY_BYTES),
     );
     routes.add_service(BulkServiceServer::new(api.clone()));
     routes.add_service(IdentityServiceServer::new(api.clone()));

@@ -243,11 +243,11 @@ impl Service {
     }
 
     /// The user behind a bearer token that is no service key.
-    async fn user_token(&self, caller: &Caller, token: &str) -> Result<(UserKey, Via)> {
+    pub(super) async fn user_token(&self, caller: &Caller, token: &str) -> Result<(UserKey, Via)> {
         if token.starts_with(SIGN_IN_PREFIX) {
             return self.signed_in(caller, token).await;
         }
-        Err(unauthenticated("the bearer token is not valid"))
+        self.jwt_user(caller, token).await
     }
 }
 

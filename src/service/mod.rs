@@ -9,13 +9,16 @@ mod access;
 pub mod accounts;
 pub mod addresses;
 pub mod authz;
+pub mod authzen;
 pub mod bulk;
 mod caller;
 pub mod consequences;
+pub mod gateway;
 pub mod global_roles;
 pub mod grants;
 pub mod invitation_quota;
 pub mod invitations;
+pub mod jwt;
 pub mod key_rotation;
 pub mod keys;
 pub mod lists;
@@ -45,6 +48,7 @@ pub use caller::{Call, Caller, Credentials, Identity, Via};
 pub use write::{Write, Written};
 
 use self::accounts::{AccountConfig, Accounts};
+use self::gateway::{Gateway, GatewayConfig};
 use crate::domain::error::Result;
 use crate::store::database::{Database, DatabaseConfig};
 use crate::worker::decision_log::{DecisionLog, DecisionLogConfig};
@@ -65,6 +69,9 @@ pub struct ServiceConfig {
 
     #[command(flatten)]
     pub accounts: AccountConfig,
+
+    #[command(flatten)]
+    pub gateway: GatewayConfig,
 }
 
 pub struct Service {
@@ -72,6 +79,7 @@ pub struct Service {
     pub replica: Arc<Replica>,
     pub decisions: DecisionLog,
     pub accounts: Accounts,
+    pub gateway: Gateway,
     /// True while this replica should be sent calls.
     pub ready: watch::Sender<bool>,
     /// Cancelled when a shutdown begins.
@@ -90,6 +98,7 @@ impl Service {
         Ok(Arc::new(Self {
             decisions: DecisionLog::start(config.decision_log.clone(), database.options.clone()),
             accounts: Accounts::new(&config.accounts)?,
+            gateway: Gateway::start(&config.gateway)?,
             write_turns: turn::Turns::new(database.write_lock),
             database,
             replica: Arc::default(),

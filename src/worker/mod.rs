@@ -6,5 +6,7 @@ pub mod decision_sink;
 pub mod evictor;
 pub mod follower;
 pub mod hasher;
+pub mod jwks;
 pub mod mailer;
 pub mod replica;
+pub mod watched;

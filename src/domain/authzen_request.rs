@@ -1,0 +1,300 @@
+//! Reads the JSON bodies of AuthZEN 1.0 into our own terms.
+//!
+//! A field of the wrong JSON type, or a key that appears twice, spoils the whole request. A missing
+//! field or an impossible ID spoils only its item of a batch. Unknown fields are ignored.
+
+use std::borrow::Cow;
+use std::net::IpAddr;
+
+use super::authzen_types::{Meaning, Properties, Types};
+use super::document::{Node, Source, Value};
+use super::email::{Email, FoldedEmail};
+use super::error::{Error, Reason, Result, at_most};
+use super::facts::Classification;
+use super::id::{Permission, ResourceId, ResourceRef, ResourceType, TeamId, UserId};
+use super::named_enum;
+use super::page::Paging;
+use super::question::{Described, Place, Target};
+
+pub const MAX_EVALUATIONS: usize = 10_000;
+
+/// The outer error spoils the request and the inner one an item.
+type Field<T> = Result<Result<T>>;
+
+named_enum! {
+    /// When a batch stops.
+    Semantic {
+        ExecuteAll = "execute_all",
+        DenyOnFirstDeny = "deny_on_first_deny",
+        PermitOnFirstPermit = "permit_on_first_permit",
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Evaluation {
+    /// `None` for a subject that is not of a user type.
+    pub user: Option<UserId>,
+    pub permission: Permission,
+    pub resource: Resource,
+    pub ip: Option<IpAddr>,
+}
+
+/// A place, whose owner may still have to be looked up.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Resource {
+    pub place: Place,
+    pub owner_email: Option<FoldedEmail>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Evaluations {
+    One(Evaluation),
+    Many(Vec<Result<Evaluation>>, Semantic),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Sought {
+    Subject,
+    Resource,
+    Action,
+}
+
+#[derive(Debug, Clone)]
+pub struct Search {
+    /// `None` if the subject is not of a user type, so that nothing can be found.
+    pub query: Option<Query>,
+    /// The type of the results. Actions have none.
+    pub result_type: Option<String>,
+    pub paging: Paging,
+    pub ip: Option<IpAddr>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Query {
+    Users(Permission, Resource),
+    Teams(UserId, Permission),
+    Resources(UserId, Permission, ResourceType),
+    Permissions(UserId, Resource),
+}
+
+pub fn evaluation(body: &str, types: &Types) -> Result<Evaluations> {
+    Entities::read(&tree(body)?, types)?.complete().map(Evaluations::One)
+}
+
+pub fn evaluations(body: &str, types: &Types) -> Result<Evaluations> {
+    let root = tree(body)?;
+    let defaults = Entities::read(&root, types)?;
+    let semantic =
+        object(&root, "options")?.and_then(|options| get(options, "evaluations_semantic"));
+    let semantic = semantic.map_or(Ok(Semantic::ExecuteAll), |name| name.parse(Semantic::parse))?;
+    let items = get(&root, "evaluations").map(Node::list).transpose()?.unwrap_or_default();
+    if items.is_empty() {
+        return defaults.complete().map(Evaluations::One);
+    }
+    at_most("evaluations", items.len(), MAX_EVALUATIONS)?;
+    let items = items.iter().map(|item| Ok(Entities::read(item, types)?.or(&defaults).complete()));
+    Ok(Evaluations::Many(items.collect::<Result<_>>()?, semantic))
+}
+
+pub fn search(sought: Sought, body: &str, types: &Types) -> Result<Search> {
+    let root = tree(body)?;
+    let entity = |name: &str| object(&root, name)?.ok_or_else(|| missing(name));
+    let (subject, target) = (entity("subject")?, entity("resource")?);
+    let (query, result_type) = match sought {
+        Sought::Subject => {
+            let kind = text(subject, "subject.type")??;
+            let query = Query::Users(action(entity("action")?)??, resource(target, types)??);
+            (types.is_user(kind).then_some(query), Some(kind.to_owned()))
+        }
+        Sought::Action => {
+            let resource = resource(target, types)??;
+            (user(subject, types)??.map(|user| Query::Permissions(user, resource)), None)
+        }
+        Sought::Resource => {
+            let (user, permission) = (user(subject, types)??, action(entity("action")?)??);
+            let kind = ResourceType::parse("resource.type", text(target, "resource.type")??)?;
+            let query = match types.meaning(&kind) {
+                Meaning::Team => user.map(|user| Query::Teams(user, permission)),
+                Meaning::Registered => {
+                    user.map(|user| Query::Resources(user, permission, kind.clone()))
+                }
+                Meaning::Described(_) | Meaning::Global => {
+                    let cause = "is not a registered type, so Teamgate has no list of its IDs";
+                    return Err(Error::invalid("resource.type", cause));
+                }
+            };
+            (query, Some(kind.to_string()))
+        }
+    };
+    Ok(Search { query, result_type, paging: paging(&root)?, ip: ip(&root)? })
+}
+
+/// A token carries its page's size, since the next request need not repeat the limit.
+pub fn page_token(size: i32, next_token: &str) -> String {
+    if next_token.is_empty() { String::new() } else { format!("{size}.{next_token}") }
+}
+
+fn paging(root: &Node<'_>) -> Result<Paging> {
+    let Some(page) = object(root, "page")? else { return Ok(Paging::default()) };
+    let limit = get(page, "limit").map(Node::integer).transpose()?;
+    if limit.is_some_and(i64::is_negative) {
+        return Err(Error::invalid("page.limit", "is negative"));
+    }
+    let limit = limit.map(|limit| i32::try_from(limit).unwrap_or(i32::MAX));
+    let token = get(page, "token").map(Node::text).transpose()?.unwrap_or_default();
+    if token.is_empty() {
+        return Ok(Paging::new(limit.unwrap_or(0), String::new()));
+    }
+    let parts = token.split_once('.').filter(|(_, token)| !token.is_empty());
+    let paging =
+        parts.and_then(|(size, token)| Some(Paging::new(size.parse().ok()?, token.into())));
+    paging.filter(|paging| limit.is_none_or(|limit| limit == paging.size)).ok_or_else(|| {
+        let cause = "is damaged or was given for another limit";
+        Error::in_field(Reason::InvalidPageToken, "page.token", cause)
+    })
+}
+
+/// Those entities that a request, or an item of one, has.
+struct Entities {
+    subject: Option<Result<Option<UserId>>>,
+    action: Option<Result<Permission>>,
+    resource: Option<Result<Resource>>,
+    context: Option<Option<IpAddr>>,
+}
+
+impl Entities {
+    fn read(node: &Node<'_>, types: &Types) -> Result<Self> {
+        node.table()?;
+        Ok(Self {
+            subject: object(node, "subject")?.map(|node| user(node, types)).transpose()?,
+            action: object(node, "action")?.map(action).transpose()?,
+            resource: object(node, "resource")?.map(|node| resource(node, types)).transpose()?,
+            context: get(node, "context").map(|_| ip(node)).transpose()?,
+        })
+    }
+
+    /// An entity replaces its default whole; their fields are not merged.
+    fn or(self, defaults: &Self) -> Self {
+        Self {
+            subject: self.subject.or_else(|| defaults.subject.clone()),
+            action: self.action.or_else(|| defaults.action.clone()),
+            resource: self.resource.or_else(|| defaults.resource.clone()),
+            context: self.context.or(defaults.context),
+        }
+    }
+
+    fn complete(self) -> Result<Evaluation> {
+        Ok(Evaluation {
+            user: self.subject.ok_or_else(|| missing("subject"))??,
+            permission: self.action.ok_or_else(|| missing("action"))??,
+            resource: self.resource.ok_or_else(|| missing("resource"))??,
+            ip: self.context.flatten(),
+        })
+    }
+}
+
+fn user(subject: &Node<'_>, types: &Types) -> Field<Option<UserId>> {
+    object(subject, "properties")?;
+    let (kind, id) = (text(subject, "subject.type")?, text(subject, "subject.id")?);
+    Ok(kind.and_then(|kind| {
+        let id = UserId::parse("subject.id", id?)?;
+        Ok(types.is_user(kind).then_some(id))
+    }))
+}
+
+fn action(action: &Node<'_>) -> Field<Permission> {
+    object(action, "properties")?;
+    Ok(text(action, "action.name")?.and_then(|name| Permission::parse("action.name", name)))
+}
+
+fn resource(resource: &Node<'_>, types: &Types) -> Field<Resource> {
+    let properties = object(resource, "properties")?;
+    let (kind, id) = (text(resource, "resource.type")?, text(resource, "resource.id")?);
+    Ok(kind.and_then(|kind| {
+        let (kind, id) = (ResourceType::parse("resource.type", kind)?, id?);
+        let place = match types.meaning(&kind) {
+            Meaning::Global => Place::default(),
+            Meaning::Team => Place::team(TeamId::parse("resource.id", id)?),
+            Meaning::Registered => {
+                Place::resource(ResourceRef { kind, id: ResourceId::parse("resource.id", id)? })
+            }
+            Meaning::Described(names) => return described(kind, id, names, properties),
+        };
+        Ok(Resource { place, owner_email: None })
+    }))
+}
+
+fn described(
+    kind: ResourceType,
+    id: &str,
+    names: &Properties,
+    properties: Option<&Node<'_>>,
+) -> Result<Resource> {
+    // A default for the team or classification could allow what the true value would not.
+    let team = property(properties, &names.team, true, TeamId::parse)?;
+    let class = property(properties, &names.classification, true, Classification::parse)?;
+    let email = property(properties, &names.owner_email, false, Email::parse)?;
+    let described = Described {
+        kind,
+        id: Some(ResourceId::parse("resource.id", id)?),
+        team,
+        owner: property(properties, &names.owner_id, false, UserId::parse)?,
+        classification: class.unwrap_or_default(),
+        subject: None,
+    };
+    let place = Place { team: None, resource: Some(Target::Described(Box::new(described))) };
+    Ok(Resource { place, owner_email: email.as_ref().map(Email::folded) })
+}
+
+fn property<T>(
+    properties: Option<&Node<'_>>,
+    name: &Option<String>,
+    required: bool,
+    parse: fn(&str, &str) -> Result<T>,
+) -> Result<Option<T>> {
+    let Some(name) = name else { return Ok(None) };
+    let field = format!("resource.properties.{name}");
+    let text = match properties.and_then(|all| get(all, name)).map(|node| &node.value) {
+        None if required => return Err(missing(&field)),
+        None => return Ok(None),
+        Some(Value::Text(text)) => Cow::Borrowed(&**text),
+        Some(Value::Integer(number)) => Cow::Owned(number.to_string()),
+        Some(_) => return Err(Error::invalid(&field, "is neither text nor a whole number")),
+    };
+    parse(&field, &text).map(Some)
+}
+
+/// `context.ip`, for the decision log. The specification leaves its form open, so others are ignored.
+fn ip(node: &Node<'_>) -> Result<Option<IpAddr>> {
+    let ip = object(node, "context")?.and_then(|context| context.get("ip"));
+    Ok(match ip.map(|ip| &ip.value) {
+        Some(Value::Text(text)) => text.parse().ok(),
+        _ => None,
+    })
+}
+
+fn tree(body: &str) -> Result<Node<'_>> {
+    let mut root = Source { file_name: "request", text: body }.json()?;
+    root.key = Cow::Borrowed("the body");
+    root.table()?;
+    Ok(root)
+}
+
+/// `null` counts as absent.
+fn get<'n, 'a>(node: &'n Node<'a>, key: &str) -> Option<&'n Node<'a>> {
+    node.get(key).filter(|found| !matches!(found.value, Value::Other("null")))
+}
+
+fn object<'n, 'a>(node: &'n Node<'a>, key: &str) -> Result<Option<&'n Node<'a>>> {
+    get(node, key).map(|found| found.table().map(|_| found)).transpose()
+}
+
+/// The text under the last key of `path`.
+fn text<'n>(node: &'n Node<'_>, path: &str) -> Field<&'n str> {
+    let key = path.rsplit('.').next().unwrap_or(path);
+    Ok(get(node, key).map(Node::text).transpose()?.ok_or_else(|| missing(path)))
+}
+
+fn missing(field: &str) -> Error {
+    Error::invalid(field, "is missing")
+}

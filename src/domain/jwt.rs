@@ -1,0 +1,196 @@
+//! An identity provider's public keys, and what makes one of its JWTs acceptable.
+
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use jsonwebtoken::errors::ErrorKind;
+use jsonwebtoken::{Algorithm, AlgorithmFamily, DecodingKey, Validation};
+use serde::Deserialize;
+use serde_json::Value;
+
+use super::error::{Error, Reason, Result, at_most};
+use super::id::UserId;
+use super::text::{JsonObject, quote};
+
+pub const MAX_TOKEN_BYTES: usize = 16 * 1024;
+const MAX_KEYS: usize = 100;
+const MIN_RSA_BYTES: usize = 2048 / 8;
+
+/// What a token must say.
+#[derive(Debug, Clone)]
+pub struct Expectations {
+    pub issuer: String,
+    pub audiences: Vec<String>,
+    pub algorithms: Vec<Algorithm>,
+    pub user_claim: String,
+    pub leeway_seconds: u64,
+}
+
+/// A token whose header has been read. Nothing in it is believed yet.
+pub struct Unverified<'a> {
+    token: &'a str,
+    algorithm: Algorithm,
+    key_id: Option<String>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Verified {
+    pub user: UserId,
+    /// Its `exp`, in seconds since 1970.
+    pub expires: i64,
+}
+
+#[derive(Debug)]
+pub struct KeySet(Vec<Key>);
+
+#[derive(Debug)]
+struct Key {
+    id: Option<String>,
+    algorithms: Vec<Algorithm>,
+    public: DecodingKey,
+}
+
+/// Parses the name of an algorithm that has public keys. One with a shared secret is refused,
+/// since a published key must never be taken for such a secret.
+pub fn algorithm(name: &str) -> Result<Algorithm> {
+    let parsed = name.trim().parse::<Algorithm>().ok();
+    parsed.filter(|algorithm| algorithm.family() != AlgorithmFamily::Hmac).ok_or_else(|| {
+        let known = "RS256, RS384, RS512, PS256, PS384, PS512, ES256, ES384 or EdDSA";
+        Error::invalid("the algorithm", format_args!("is {}; use {known}", quote(name)))
+    })
+}
+
+impl Expectations {
+    pub fn open<'a>(&self, token: &'a str) -> Result<Unverified<'a>> {
+        if token.len() > MAX_TOKEN_BYTES {
+            return Err(refused("is longer than 16 KiB"));
+        }
+        let header = jsonwebtoken::decode_header(token)
+            .map_err(|_| refused("is malformed, unsigned or of an unknown algorithm"))?;
+        if !self.algorithms.contains(&header.alg) {
+            return Err(refused("is signed with an algorithm that is not allowed"));
+        }
+        Ok(Unverified { token, algorithm: header.alg, key_id: header.kid })
+    }
+
+    fn validation(&self, algorithm: Algorithm) -> Validation {
+        let mut validation = Validation::new(algorithm);
+        validation.set_issuer(&[&self.issuer]);
+        validation.set_audience(&self.audiences);
+        // A claim that is absent is not compared, so each must be demanded.
+        validation.set_required_spec_claims(&["exp", "iss", "aud"]);
+        validation.validate_nbf = true;
+        validation.leeway = self.leeway_seconds;
+        validation
+    }
+
+    fn read(&self, claims: &JsonObject) -> Result<Verified> {
+        let user = match claims.get(&self.user_claim) {
+            Some(Value::String(text)) => UserId::parse("user", text).ok(),
+            Some(Value::Number(number)) if !number.is_f64() => {
+                Some(UserId::stored(&number.to_string()))
+            }
+            _ => None,
+        };
+        let user = user.ok_or_else(|| {
+            refused(&format!("has no user ID in its claim {}", quote(&self.user_claim)))
+        })?;
+        // Whoever can enter an address at the provider must not become the user who owns it.
+        let unverified = |verified: &Value| *verified != true && *verified != "true";
+        if self.user_claim == "email" && claims.get("email_verified").is_some_and(unverified) {
+            return Err(refused("has an email address that is not verified"));
+        }
+        let expires = claims.get("exp").and_then(Value::as_f64).unwrap_or_default() as i64;
+        Ok(Verified { user, expires })
+    }
+}
+
+impl KeySet {
+    /// Reads a JWKS document. Keys that are weak, secret, unknown or not for signing are left out.
+    pub fn parse(text: &str) -> Result<Self> {
+        #[derive(Deserialize)]
+        struct Document {
+            keys: Vec<Value>,
+        }
+        let document: Document = serde_json::from_str(text).map_err(|error| {
+            let cause = format_args!("is not JSON with a list \"keys\" (line {})", error.line());
+            Error::invalid("the key set", cause)
+        })?;
+        at_most("the key set", document.keys.len(), MAX_KEYS)?;
+        Ok(Self(document.keys.iter().filter_map(Key::parse).collect()))
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// `None` if no key here made the signature, in which case a newer set might have one that did.
+    pub fn verify(
+        &self,
+        token: &Unverified<'_>,
+        expected: &Expectations,
+    ) -> Option<Result<Verified>> {
+        let validation = expected.validation(token.algorithm);
+        let mut keys = self.0.iter().filter(|key| {
+            key.algorithms.contains(&token.algorithm)
+                && (token.key_id.is_none() || key.id.is_none() || key.id == token.key_id)
+        });
+        keys.find_map(|key| {
+            let error = match jsonwebtoken::decode(token.token, &key.public, &validation) {
+                Ok(data) => return Some(expected.read(&data.claims)),
+                Err(error) => error,
+            };
+            Some(Err(match error.kind() {
+                ErrorKind::InvalidSignature => return None,
+                ErrorKind::ExpiredSignature => refused("has expired"),
+                ErrorKind::ImmatureSignature => refused("is not valid yet"),
+                ErrorKind::InvalidIssuer => refused("is from another issuer"),
+                ErrorKind::InvalidAudience => refused("is for another audience"),
+                ErrorKind::MissingRequiredClaim(claim) => refused(&format!("has no {claim} claim")),
+                _ => refused("is malformed"),
+            }))
+        })
+    }
+}
+
+impl Key {
+    fn parse(jwk: &Value) -> Option<Self> {
+        let text = |name: &str| jwk.get(name).and_then(Value::as_str);
+        let encoded = |name: &str| text(name).map(|text| text.trim_end_matches('='));
+        let bytes = |name: &str| URL_SAFE_NO_PAD.decode(encoded(name)?).ok();
+        let sized = |name: &str, size: usize| {
+            encoded(name).filter(|_| bytes(name).is_some_and(|bytes| bytes.len() == size))
+        };
+        let point = |size: usize| {
+            DecodingKey::from_ec_components(sized("x", size)?, sized("y", size)?).ok()
+        };
+        let operations = jwk.get("key_ops").and_then(Value::as_array);
+        if text("use").is_some_and(|purpose| purpose != "sig")
+            || operations.is_some_and(|all| !all.iter().any(|operation| *operation == "verify"))
+        {
+            return None;
+        }
+        let (public, mut algorithms) = match (text("kty")?, text("crv")) {
+            ("RSA", _) => {
+                let modulus = bytes("n").filter(|modulus| modulus.len() >= MIN_RSA_BYTES)?;
+                let public = DecodingKey::from_rsa_raw_components(&modulus, &bytes("e")?);
+                (public, AlgorithmFamily::Rsa.algorithms().to_vec())
+            }
+            ("EC", Some("P-256")) => (point(32)?, vec![Algorithm::ES256]),
+            ("EC", Some("P-384")) => (point(48)?, vec![Algorithm::ES384]),
+            // The library panics on a shorter key.
+            ("OKP", Some("Ed25519")) => {
+                (DecodingKey::from_ed_components(sized("x", 32)?).ok()?, vec![Algorithm::EdDSA])
+            }
+            _ => return None,
+        };
+        if let Some(name) = text("alg") {
+            let only = algorithm(name).ok().filter(|only| algorithms.contains(only))?;
+            algorithms = vec![only];
+        }
+        Some(Self { id: text("kid").map(str::to_owned), algorithms, public })
+    }
+}
+
+pub fn refused(cause: &str) -> Error {
+    Error::new(Reason::Unauthenticated, format_args!("the JWT {cause}"))
+}
