@@ -3,11 +3,13 @@
 //!
 //! `TEAMGATE_FUZZ_CASES` and `TEAMGATE_SEED` give a longer or another run.
 
+mod authzen;
 mod import;
 mod mutate;
 mod page_tokens;
 mod policy;
 mod policy_tests;
+mod routes;
 mod wire;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};

@@ -1,0 +1,16 @@
+//! Route rules, JWTs, the gateway endpoints, AuthZEN, the guard layer and the examples.
+
+mod authzen;
+mod callers;
+mod client;
+mod command;
+mod examples;
+mod guard;
+mod interop;
+mod issuer;
+mod jwt;
+mod proxies;
+mod requests;
+mod routes;
+mod scene;
+mod wire;
