@@ -133,22 +133,20 @@ async fn bad_settings_are_refused_and_the_key_is_never_printed() {
 
 #[tokio::test]
 async fn the_client_feature_has_none_of_the_servers_dependencies() {
-    let manifest = include_str!("../../../Cargo.toml");
     let mut command = Command::new(env!("CARGO"));
     command.current_dir(env!("CARGO_MANIFEST_DIR"));
-    command.args(
-        "tree --frozen --edges normal --prefix none --no-default-features --features client"
-            .split(' '),
-    );
+    command.args(["tree", "--frozen", "--edges", "normal", "--prefix", "depth"]);
+    command.args(["--no-default-features", "--features", "client"]);
     let tree = run(command).await.ok();
-    let used = |name: &&str| tree.lines().any(|line| line.starts_with(&format!("{name} v")));
-    assert!(used(&"tonic"));
-    let servers = manifest.split("\"dep:").skip(1).map(|rest| rest.split('"').next().unwrap());
-    let shared: Vec<_> = servers.filter(used).collect();
-    // tonic needs these itself.
-    let expected = "base64 hashbrown hyper hyper-util itertools rustls subtle tokio-rustls tokio-stream tokio-util tracing";
-    assert!(
-        shared.iter().all(|name| expected.split(' ').any(|known| known == *name)),
-        "{shared:?}"
-    );
+    let direct = |name: &str| tree.contains(&format!("\n1{name} v"));
+    assert!(direct("tonic"), "{tree}");
+    // tonic brings a few of these along itself, such as hyper, but none of the large ones.
+    for rest in include_str!("../../../Cargo.toml").split("\"dep:").skip(1) {
+        assert!(!direct(rest.split('"').next().unwrap()), "{tree}");
+    }
+    for name in
+        ["argon2", "axum", "clap", "jsonwebtoken", "lettre", "reqwest", "serde_json", "sqlx"]
+    {
+        assert!(!tree.contains(&format!("{name} v")), "{name}");
+    }
 }

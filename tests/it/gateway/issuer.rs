@@ -15,7 +15,8 @@ pub struct Issuer {
 
 impl Issuer {
     pub fn new(id: &str) -> Self {
-        let key = EncodingKey::from_ec_der(&rcgen::KeyPair::generate().unwrap().serialize_der());
+        let pair = rcgen::KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256).unwrap();
+        let key = EncodingKey::from_ec_der(&pair.serialize_der());
         Self { id: id.to_owned(), algorithm: Algorithm::ES256, key }
     }
 
