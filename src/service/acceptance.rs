@@ -196,7 +196,8 @@ impl Service {
                 Some(Joined { user: user.id.clone(), team: team.clone(), role: role.name.clone() })
             });
         let value = joined.ok_or_else(|| accepted().in_team(invitation.team))?;
-        Ok(Written { value, revision: index.position.revision })
+        // An empty write, which waits until the first call's is as durable as any other.
+        self.begin(caller).await?.0.commit_with(value).await
     }
 
     /// Only the invited address can accept, and a token never opens an account that exists.

@@ -9,7 +9,7 @@ use axum::body::Bytes;
 use futures_util::future::join_all;
 use prost::Message;
 use teamgate::client::{Client, reason};
-use teamgate::proto::{BatchCheckRequest, ErrorReason};
+use teamgate::proto::{BatchCheckRequest, ErrorReason, SignInRequest};
 use tokio::task::JoinSet;
 use tokio::time::sleep;
 use tonic::Status;
@@ -122,7 +122,7 @@ async fn five_times_the_sustainable_load_is_shed() {
 
 /// Strangers send this call to one replica, a thousand at once, until ten are refused, ten are shed,
 /// and the workload has got on at the `spared` replicas in spite of them.
-async fn flood(rig: Rig, secrets: &[Option<&str>], call: (&str, Bytes), spared: &[usize]) {
+async fn flood(rig: &Rig, secrets: &[Option<&str>], call: (&str, Bytes), spared: &[usize]) {
     let expected = [ErrorReason::Unauthenticated, ErrorReason::Overloaded];
     let load = rig.workload(Options::default());
     load.progress().await;
@@ -155,7 +155,19 @@ async fn a_flood_of_bad_keys_and_tokens_is_refused_or_shed() {
     let rig = Rig::with(3, &["--max-in-flight", "128"]).await;
     let check = ("AuthZService/Check", frame(&Fact(0).question().encode_to_vec()));
     let secrets = [Some("tgk_guess"), Some("tgs_guess"), None];
-    flood(rig, &secrets, check, &[1, 2]).await;
+    flood(&rig, &secrets, check, &[1, 2]).await;
+}
+
+/// The throttles are lifted, as they are in effect for a flood from many sources at many addresses.
+#[tokio::test(flavor = "multi_thread")]
+async fn a_flood_of_sign_ins_is_refused_or_shed() {
+    let flags = ["--failures-per-source", "1000000", "--failures-per-account", "1000000"];
+    let rig = Rig::with(3, &flags).await;
+    let (email, password) = ("ann@example.com".into(), "not the password".into());
+    let guess = SignInRequest { email, password, ..Default::default() };
+    let call = ("IdentityService/SignIn", frame(&guess.encode_to_vec()));
+    flood(&rig, &[None], call, &[0, 1, 2]).await;
+    rig.sign_in("bob").await;
 }
 
 /// Decoded, each of the long messages would take about two gigabytes, and the short ones together

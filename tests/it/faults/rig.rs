@@ -6,6 +6,7 @@ use std::time::Duration;
 use futures_util::future::join_all;
 use sqlx::{Connection, PgConnection};
 use teamgate::client::Client;
+use teamgate::proto::{CreateUserRequest, SetPasswordRequest, SignInRequest};
 use url::Url;
 
 use super::fact::{self, Fact};
@@ -77,6 +78,20 @@ impl Rig {
     /// A patient client of one replica, which repeats no call.
     pub fn client(&self, replica: usize) -> Client {
         self.replicas[replica].client(&self.key)
+    }
+
+    /// Creates a user, and returns the token of a sign-in at the first replica.
+    pub async fn sign_in(&self, id: &str) -> String {
+        let client = self.client(0);
+        let (email, password) = (format!("{id}@example.com"), "a long phrase".to_owned());
+        let user = CreateUserRequest { id: id.into(), email: email.clone(), ..Default::default() };
+        eventually("a user", async || client.admin().create_user(user.clone()).await.ok()).await;
+        let set = SetPasswordRequest { user_id: id.into(), new_password: password.clone() };
+        eventually("a password", async || client.identity().set_password(set.clone()).await.ok())
+            .await;
+        let request = SignInRequest { email, password, ..Default::default() };
+        let sign_in = async || client.identity().sign_in(request.clone()).await.ok();
+        eventually("a sign-in", sign_in).await.into_inner().token
     }
 
     pub fn workload(&self, options: Options) -> Workload {

@@ -1,9 +1,11 @@
 //! Each fault by itself.
 
 use teamgate::client::Client;
+use teamgate::proto::{SignOutRequest, WhoAmIRequest};
 
 use super::fault::Fault;
 use super::rig::Rig;
+use super::until;
 use super::workload::{Options, Workload};
 
 async fn survive(mut rig: Rig, fault: Fault) {
@@ -64,4 +66,19 @@ async fn a_rolling_restart_fails_no_call_of_a_retrying_client() {
     Fault::RollingRestart.strike(&mut rig, &load, 0).await;
     let history = rig.verify(load).await;
     assert!(history.failures.is_empty(), "{history}; the last was {:?}", history.last_failure);
+}
+
+/// It takes no part in the serial write, so no workload covers it.
+#[tokio::test]
+async fn a_sign_out_outlasts_a_crash_of_postgres() {
+    let mut rig = Rig::with_own_postgres().await;
+    let (kept, ended) = (rig.sign_in("bob").await, rig.sign_in("cam").await);
+    let (kept, ended) = (rig.replicas[1].client(&kept), rig.replicas[1].client(&ended));
+    sqlx::raw_sql("CHECKPOINT").execute(&mut rig.sql_as_superuser().await).await.unwrap();
+    ended.identity().sign_out(SignOutRequest {}).await.unwrap();
+    rig.postgres().kill().await;
+    rig.postgres().start().await;
+    until("a sign-in", async || kept.identity().who_am_i(WhoAmIRequest {}).await.is_ok()).await;
+    let refusal = ended.identity().who_am_i(WhoAmIRequest {}).await.unwrap_err();
+    assert_eq!(refusal.code(), tonic::Code::Unauthenticated);
 }

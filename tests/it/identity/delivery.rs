@@ -151,8 +151,7 @@ async fn bad_mail_settings_stop_the_start_without_showing_the_password() {
 #[tokio::test]
 async fn the_backlog_metric_counts_the_mails_that_wait() {
     let app = acme(App::start().await).await;
-    teamgate::server::tls::install_provider();
-    let http = reqwest::Client::builder().no_proxy().tls_certs_only([]).build().unwrap();
+    let http = crate::support::web::http().build().unwrap();
     let shows = async |count: f64| {
         eventually("the backlog", async || {
             let text = http.get(app.url("/metrics")).send().await.unwrap().text().await.unwrap();

@@ -102,3 +102,25 @@ async fn a_user_creates_a_thousand_teams_and_no_more() {
     })
     .await;
 }
+
+#[tokio::test]
+async fn a_thousand_people_are_invited_in_one_call() {
+    let app = App::with(&PATIENT).await;
+    app.team("acme", "ann").await;
+    let invite = async |count| {
+        let invitees = (0..count).map(|at| Invitee {
+            email: format!("{at:064}@example.com"),
+            role: "viewer".into(),
+            role_expire_time: None,
+        });
+        let (team_id, invitees) = ("acme".into(), invitees.collect());
+        let request = BatchCreateInvitationsRequest { team_id, invitees, ..Default::default() };
+        app.as_user("ann").invitations().batch_create_invitations(request).await
+    };
+    capped(&app, 100, async {
+        assert_refused(invite(1_001).await, "the limit is 1000");
+        let results = invite(1_000).await.unwrap().into_inner().results;
+        assert_eq!(results.iter().filter(|result| result.invitation.is_some()).count(), 1_000);
+    })
+    .await;
+}

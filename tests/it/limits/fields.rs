@@ -50,6 +50,15 @@ async fn each_field_takes_its_limit_and_no_more() {
         assert_refused(with_reason(2_001).await, "the limit is 2000");
         with_reason(2_000).await.unwrap();
 
+        app.user("ann").await;
+        let password = async |size| {
+            let request =
+                SetPasswordRequest { user_id: "ann".into(), new_password: "p".repeat(size) };
+            admin.identity().set_password(request).await
+        };
+        assert_refused(password(1_025).await, "1024");
+        password(1_024).await.unwrap();
+
         let stale = async |seconds| {
             let max_staleness = Some(prost_types::Duration { seconds, nanos: 0 });
             admin

@@ -11,12 +11,8 @@ mod traces;
 
 use sqlx::{Connection, PgConnection};
 
-use crate::support::process::{PATIENCE, Ran, eventually, run, teamgate};
-
-fn http() -> reqwest::ClientBuilder {
-    teamgate::server::tls::install_provider();
-    reqwest::Client::builder().no_proxy().tls_certs_only([]).timeout(PATIENCE)
-}
+use crate::support::process::{Ran, eventually, run, teamgate};
+use crate::support::web::http;
 
 /// The status and the body.
 async fn get(url: &str) -> (u16, String) {

@@ -14,4 +14,5 @@ pub mod postgres;
 pub mod process;
 pub mod rpc;
 pub mod steps;
+pub mod web;
 pub mod wire;
