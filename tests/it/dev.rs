@@ -120,6 +120,43 @@ async fn it_answers_the_printed_lines_and_keeps_its_data() {
 }
 
 #[tokio::test]
+async fn each_role_can_sign_in_and_a_mail_is_a_file_with_a_printed_link() {
+    let scratch = Scratch::new();
+    let dev = Dev::start(&scratch.path.join("data")).await;
+    let stranger = Client::new(&dev.env["TEAMGATE_ADDR"]).unwrap();
+    let (welcome, password) = (dev.output(), &dev.env["TEAMGATE_DEMO_PASSWORD"]);
+    assert!(welcome.contains(password), "{welcome}");
+    let team_roles = ["owner", "admin", "member", "viewer", "guest"];
+    for role in team_roles.into_iter().chain(["system_admin", "support_agent", "billing_manager"]) {
+        let line = welcome.lines().find(|line| line.split_whitespace().nth(1) == Some(role));
+        let email = line.expect(role).split_whitespace().next().unwrap().into();
+        let request = SignInRequest { email, password: password.clone(), ..Default::default() };
+        let user = stranger.identity().sign_in(request).await.unwrap().into_inner().user_id;
+        let permission = if role == "billing_manager" { "billing" } else { "read_projects" };
+        assert_eq!(dev.allowed(&user, permission, "acme").await, role != "guest", "{role}");
+    }
+
+    let request = CreateInvitationRequest {
+        team_id: "acme".into(),
+        email: "new@example.com".into(),
+        role: "member".into(),
+        ..Default::default()
+    };
+    dev.admin().invitations().create_invitation(request).await.unwrap();
+    let page = format!("{}/invitation?token=", dev.env["TEAMGATE_HTTP_URL"]);
+    let token = eventually("the link", async || {
+        Some(dev.output().split_once(&page)?.1.split_once('\n')?.0.to_owned())
+    })
+    .await;
+    let file = fs::read_dir(dev.folder.join("mail")).unwrap().next().unwrap().unwrap().path();
+    assert!(fs::read_to_string(file).unwrap().replace("=\r\n", "").contains(&token));
+    let request =
+        AcceptInvitationRequest { token, password: "a long phrase".into(), ..Default::default() };
+    let joined = stranger.invitations().accept_invitation(request).await.unwrap().into_inner();
+    assert!(dev.allowed(&joined.user_id, "create_projects", "acme").await);
+}
+
+#[tokio::test]
 async fn it_recovers_from_kills() {
     let scratch = Scratch::new();
     let folder = scratch.path.join("data");

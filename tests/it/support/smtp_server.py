@@ -16,7 +16,9 @@ from aiosmtpd.smtp import AuthResult
 
 class Printer:
     async def handle_DATA(self, server, session, envelope):
-        message = email.message_from_bytes(envelope.original_content, policy=email.policy.SMTPUTF8)
+        message = email.message_from_bytes(
+            envelope.original_content, policy=email.policy.SMTPUTF8
+        )
         mail = {
             "recipients": envelope.rcpt_tos,
             "headers": {name.lower(): str(value) for name, value in message.items()},
