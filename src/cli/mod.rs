@@ -87,21 +87,21 @@ enum Command {
 
 /// The whole tree, for tests and tools that walk it.
 pub fn command() -> clap::Command {
-    Command::command().mut_subcommands(hand_down_examples)
+    Command::command().mut_subcommands(|group| hand_down_examples(group, "  teamgate"))
 }
 
-/// Gives each subcommand of a group those of the group's examples that call it.
-fn hand_down_examples(group: clap::Command) -> clap::Command {
+/// Gives each command below a group those of the group's examples that call it. `above` is how
+/// their lines start, up to the group's name.
+fn hand_down_examples(group: clap::Command, above: &str) -> clap::Command {
     let examples = group.get_after_help().map(ToString::to_string).unwrap_or_default();
-    let group_name = group.get_name().to_owned();
-    group.mut_subcommands(|command| {
-        let call = ["teamgate", &group_name, command.get_name()];
-        let own =
-            examples.lines().filter(|line| line.split_whitespace().take(3).eq(call)).join("\n");
-        if own.is_empty() || command.get_after_help().is_some() {
-            return command;
+    let start = format!("{above} {}", group.get_name());
+    group.mut_subcommands(|mut command| {
+        let call = format!("{start} {} ", command.get_name());
+        let own = examples.lines().filter(|line| format!("{line} ").starts_with(&call)).join("\n");
+        if !own.is_empty() && command.get_after_help().is_none() {
+            command = command.after_help(format!("Examples:\n{own}"));
         }
-        command.after_help(format!("Examples:\n{own}"))
+        hand_down_examples(command, &start)
     })
 }
 
