@@ -9,8 +9,10 @@ use prost::Message;
 use tokio::sync::mpsc;
 use tokio::time::timeout;
 use tokio_stream::wrappers::ReceiverStream;
+use tonic::metadata::MetadataMap;
 use tonic::{Request, Status, Streaming};
 
+use super::call::credentials;
 use super::rows::{MESSAGE_ROWS, member_row, progress, resource_row};
 use super::{Api, Reply};
 use crate::domain::error::{Error, Reason, Result, at_most};
@@ -20,7 +22,7 @@ use crate::engine::import::{MemberStep, ResourceStep, Step};
 use crate::proto::bulk_service_server::BulkService;
 use crate::proto::*;
 use crate::service::bulk::IMPORT_BATCH;
-use crate::service::{Caller, Service};
+use crate::service::{Call, Caller, Service};
 
 /// How long a client may take over one message, and Postgres over one batch.
 const PATIENCE: Duration = Duration::from_secs(120);
@@ -74,8 +76,9 @@ impl BulkService for Api {
         &self,
         request: Request<Streaming<ImportMembersRequest>>,
     ) -> Reply<Self::ImportMembersStream> {
+        let headers = request.metadata().clone();
         self.call("ImportMembers", request, |_, caller, parts| async move {
-            self.start_import(caller, parts)
+            self.start_import(caller, headers, parts)
         })
         .await
     }
@@ -84,8 +87,9 @@ impl BulkService for Api {
         &self,
         request: Request<Streaming<ImportResourcesRequest>>,
     ) -> Reply<Self::ImportResourcesStream> {
+        let headers = request.metadata().clone();
         self.call("ImportResources", request, |_, caller, parts| async move {
-            self.start_import(caller, parts)
+            self.start_import(caller, headers, parts)
         })
         .await
     }
@@ -143,25 +147,31 @@ impl Api {
     fn start_import<P: Part>(
         &self,
         caller: Caller,
+        headers: MetadataMap,
         parts: Streaming<P>,
     ) -> Result<Replies<P::Reply>> {
         self.service.may_import(&caller)?;
         let service = Arc::clone(&self.service);
         Ok(replies(move |out| async move {
-            let result = import(&service, &caller, parts, &out).await;
+            let result = import(&service, &caller.call, &headers, parts, &out).await;
             service.audited(&caller, result)
         }))
     }
 }
 
+/// A client can keep its stream open for as long as it likes, past the end of its sign-in or JWT.
+/// So the headers are authenticated again once the rows are here, and for each batch.
 async fn import<P: Part>(
     service: &Service,
-    caller: &Caller,
+    call: &Call,
+    headers: &MetadataMap,
     parts: Streaming<P>,
     out: &Out<P::Reply>,
 ) -> Result<()> {
     let (rows, dry_run) = receive(parts).await?;
-    let rehearsal = service.rehearse_import::<P::Step>(caller, rows)?;
+    let credentials = credentials(headers)?;
+    let caller = service.authenticate(credentials, call.clone(), None).await?;
+    let rehearsal = service.rehearse_import::<P::Step>(&caller, rows)?;
     for bad in rehearsal.bad.chunks(MESSAGE_ROWS) {
         out.send(P::reply(rejection(bad))).await?;
     }
@@ -182,7 +192,8 @@ async fn import<P: Part>(
         if service.stopping.is_cancelled() {
             return Err(Error::new(Reason::Unavailable, "this replica is shutting down"));
         }
-        let revision = in_time(service.import_batch(caller, steps, &mut tally)).await?;
+        let caller = service.authenticate(credentials, call.clone(), None).await?;
+        let revision = in_time(service.import_batch(&caller, steps, &mut tally)).await?;
         out.send(P::reply(progress(tally, revision))).await?;
     }
     Ok(())

@@ -3,8 +3,12 @@
 use std::cell::Cell;
 
 use futures_util::future::{join, join_all};
+use futures_util::stream;
 use serde_json::{Value, json};
 use sqlx::Executor;
+use teamgate::proto::{ImportMembersRequest, MemberRow};
+use tokio::sync::oneshot;
+use tonic::Code;
 
 use crate::support::app::question;
 use crate::support::process::eventually;
@@ -160,4 +164,24 @@ async fn an_answer_within_max_staleness_is_no_older_than_that() {
         };
         assert_eq!(answer["allowed"], false);
     }
+}
+
+#[tokio::test]
+async fn an_import_that_is_held_open_ends_with_its_sign_in() {
+    let (_app, root) = acme().await;
+    let (email, password) = ("system_admin@example.com", "a long phrase");
+    root.ok("SetPassword", json!({"user_id": "system_admin", "new_password": password})).await;
+    let signed_in = root.ok("SignIn", json!({"email": email, "password": password})).await;
+    let admin = root.with_secret(signed_in["token"].as_str().unwrap());
+
+    let (send, part) = oneshot::channel::<ImportMembersRequest>();
+    let parts = stream::once(async { part.await.unwrap() });
+    let mut replies = admin.0.bulk().import_members(parts).await.unwrap().into_inner();
+    admin.ok("SignOut", json!({})).await;
+    let (user_id, role) = ("stranger".into(), "system_admin".into());
+    let rows = vec![MemberRow { user_id, role, ..Default::default() }];
+    send.send(ImportMembersRequest { row_count: 1, dry_run: false, rows }).unwrap();
+
+    assert_eq!(replies.message().await.unwrap_err().code(), Code::Unauthenticated);
+    assert!(!root.allowed("stranger", "read_team", "acme").await);
 }
