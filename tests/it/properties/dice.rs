@@ -1,0 +1,253 @@
+//! Draws policies, steps and places. The names are few, so that steps keep meeting each other.
+
+use chrono::TimeDelta;
+use fastrand::Rng;
+use teamgate::domain::policy::SERVICE_PERMISSIONS;
+use teamgate::domain::time::{self, Expiry, Time};
+
+use super::model::{At, Model, Name, Names, Policy, Role, Row, Spot};
+use super::step::{ERASED, Step};
+
+pub const USERS: [Name; 6] = ["ann", "bob", "cy", "dee", "Eve", "fay"];
+pub const TEAMS: [Name; 3] = ["red", "Green", "blue"];
+pub const RESOURCES: [Name; 6] = ["1", "10", "2", "B", "a", "é"];
+const PURPOSES: [Name; 2] = ["care", "research"];
+const PERMISSIONS: [Name; 5] = ["p1", "p2", "p3", "p4", "p5"];
+
+/// Each may inherit those before it.
+const ROLES: [Name; 9] = ["t1", "t2", "t3", "t4", "owner", "g1", "g2", "system_admin", SPARE];
+
+/// The role that comes and goes. No other role or rule names it.
+const SPARE: Name = "spare";
+
+pub struct Dice {
+    rng: Rng,
+    start: Time,
+}
+
+impl Dice {
+    pub fn new(seed: u64) -> Self {
+        Self { rng: Rng::with_seed(seed), start: time::now() }
+    }
+
+    /// Now, and around each moment at which grants end.
+    pub fn moments(&self) -> [Time; 4] {
+        let hours = |count| self.start + TimeDelta::hours(count);
+        [time::now(), hours(1), hours(2) - TimeDelta::microseconds(1), hours(2)]
+    }
+
+    pub fn chance(&mut self, percent: u32) -> bool {
+        self.rng.u32(..100) < percent
+    }
+
+    pub fn pick<T: Copy>(&mut self, items: &[T]) -> T {
+        items[self.rng.usize(..items.len())]
+    }
+
+    /// Mostly one of `likely`, and otherwise one of `any`.
+    fn mostly<T: Copy>(&mut self, likely: impl IntoIterator<Item = T>, any: &[T]) -> T {
+        let likely: Vec<T> = likely.into_iter().collect();
+        if likely.is_empty() || self.chance(10) { self.pick(any) } else { self.pick(&likely) }
+    }
+
+    fn some(&mut self, names: &[Name], percent: u32) -> Names {
+        names.iter().copied().filter(|_| self.chance(percent)).collect()
+    }
+
+    fn end(&mut self) -> Expiry {
+        self.chance(35).then(|| self.start + TimeDelta::hours(self.rng.i64(1..=2)))
+    }
+
+    pub fn policy(&mut self) -> Policy {
+        let mut policy = Policy::default();
+        policy.permissions.extend(SERVICE_PERMISSIONS.map(|name| (name, Names::new())));
+        PERMISSIONS.into_iter().for_each(|name| self.define_permission(&mut policy, name));
+        ROLES.into_iter().for_each(|name| self.define_role(&mut policy, name));
+        policy
+    }
+
+    fn define_permission(&mut self, policy: &mut Policy, name: Name) {
+        policy.permissions.insert(name, self.some(&PERMISSIONS, 15));
+        policy.owner_only.remove(name);
+        policy.owner_only.extend(self.chance(35).then_some(name));
+    }
+
+    fn define_role(&mut self, policy: &mut Policy, name: Name) {
+        let global = ["g1", "g2", "system_admin"].contains(&name);
+        let elders = if name == SPARE { 4 } else { ROLES.iter().position(|r| *r == name).unwrap() };
+        let mut permissions = self.some(&PERMISSIONS, 30);
+        permissions.extend(self.some(&["read_team", "manage_members", "manage_settings"], 45));
+        permissions.extend(self.chance(5).then_some("*"));
+        match name {
+            "owner" => permissions.extend(SERVICE_PERMISSIONS),
+            "system_admin" => permissions = ["*"].into(),
+            _ => {}
+        }
+        let role = Role {
+            global,
+            level: self.rng.i32(0..5),
+            clearance: self.rng.usize(..4),
+            parents: self.some(&ROLES[..elders], 15),
+            permissions,
+        };
+        policy.roles.insert(name, role);
+    }
+
+    fn edited_policy(&mut self, model: &Model) -> Policy {
+        let mut policy = model.policy.clone();
+        match self.rng.u32(..8) {
+            0 => drop(policy.roles.remove(SPARE)),
+            1 => {
+                let name = self.pick(&PERMISSIONS);
+                self.define_permission(&mut policy, name);
+            }
+            2..5 => {
+                let first = self.rng.usize(..6);
+                let rule = [ROLES[first], self.pick(&ROLES[first + 1..7])];
+                if policy.exclusions.len() > 1 {
+                    policy.exclusions.pop_first();
+                }
+                policy.exclusions.insert(rule);
+            }
+            _ => {
+                let name = self.pick(&ROLES);
+                self.define_role(&mut policy, name);
+            }
+        }
+        policy
+    }
+
+    fn team(&mut self, model: &Model) -> Name {
+        self.mostly(model.teams.iter().copied(), &TEAMS)
+    }
+
+    fn member(&mut self, model: &Model, team: Option<Name>) -> Name {
+        let now = time::now();
+        let is_member = |user: &Name| team.is_some_and(|team| model.is_member(user, team, now));
+        self.mostly(USERS.into_iter().filter(is_member), &USERS)
+    }
+
+    fn team_role(&mut self) -> Name {
+        self.mostly(["t1", "t2", "t3", "t4", SPARE], &ROLES)
+    }
+
+    pub fn row(&mut self, model: &Model) -> Row {
+        let team = Some(self.team(model));
+        Row {
+            team,
+            owner: self.chance(75).then(|| self.member(model, team)),
+            class: self.rng.usize(..4),
+            subject: self.chance(25).then(|| (self.pick(&USERS), self.pick(&PURPOSES))),
+        }
+    }
+
+    /// Each team and resource, known or not, and some descriptions and mismatches.
+    pub fn spots(&mut self, model: &Model) -> Vec<Spot> {
+        let teams = model.teams.iter().copied().chain(["nowhere"]).map(Some).chain([None]);
+        let mut spots: Vec<_> = teams.map(|team| Spot { team, ..Spot::default() }).collect();
+        spots.extend(RESOURCES.map(|id| Spot { id: Some(id), ..Spot::default() }));
+        for _ in 0..8 {
+            let row = self.row(model);
+            let row = Row { team: row.team.filter(|_| self.chance(80)), ..row };
+            spots.push(Spot {
+                team: self.chance(40).then(|| self.team(model)),
+                id: self.chance(50).then(|| self.pick(&RESOURCES)),
+                row: self.chance(80).then_some(row),
+            });
+        }
+        spots
+    }
+
+    /// A step for the admin key.
+    pub fn step(&mut self, model: &Model) -> Step {
+        let user = self.pick(&USERS);
+        match self.rng.u32(..100) {
+            0..8 if !model.users.contains_key(user) => Step::CreateUser(user),
+            0..6 => Step::SetActive(user, self.chance(75)),
+            6..8 => Step::EraseUser(user),
+            8..14 => Step::Consent(user, self.pick(&PURPOSES), self.chance(60)),
+            14..20 => match self.pick(&TEAMS) {
+                team if !model.teams.contains(team) => {
+                    Step::CreateTeam { id: Some(team), owner: user }
+                }
+                _ if self.chance(25) => Step::DeleteTeam(self.team(model)),
+                _ => Step::CreateUser(user),
+            },
+            20..25 => {
+                let role = self.mostly(["g1", "g2", "g1", "g2", "system_admin"], &ROLES);
+                Step::Grant { user, at: At::Global, role, end: self.end() }
+            }
+            25..45 => {
+                let at = At::Team(self.team(model));
+                Step::Grant { user, at, role: self.team_role(), end: self.end() }
+            }
+            45..57 => Step::Put(self.pick(&RESOURCES), self.row(model)),
+            57..58 => Step::Delete(self.pick(&RESOURCES)),
+            58..67 => Step::Apply(self.edited_policy(model)),
+            _ => self.team_step(model).0,
+        }
+    }
+
+    /// A step that a user might try, and that user.
+    pub fn user_step(&mut self, model: &Model) -> (Step, Name) {
+        if model.teams.len() < 5 && self.chance(3) {
+            let owner = self.pick(&USERS);
+            return (Step::CreateTeam { id: None, owner }, owner);
+        }
+        let (step, team) =
+            if self.chance(10) { (self.step(model), None) } else { self.team_step(model) };
+        let spot = Spot { team, ..Spot::default() };
+        let needed =
+            if matches!(step, Step::Put(..)) { "manage_settings" } else { "manage_members" };
+        let manages = |user: &Name| model.allowed(user, spot, time::now()).contains(needed);
+        let actor = match step {
+            Step::Grant { user, .. } | Step::ChangeRole { user, .. } if self.chance(30) => user,
+            _ => self.mostly(USERS.into_iter().filter(manages), &USERS),
+        };
+        // A user's PutResources leaves the owner and the data subject as they are.
+        match step {
+            Step::Put(id, row) if model.resources.contains_key(id) => {
+                let stored = model.resources[id];
+                let subject = stored.subject.filter(|(subject, _)| *subject != ERASED);
+                let owner = if self.chance(10) { Some(actor) } else { stored.owner };
+                (Step::Put(id, Row { owner, subject, ..row }), actor)
+            }
+            step => (step, actor),
+        }
+    }
+
+    /// A step within a team, and that team.
+    fn team_step(&mut self, model: &Model) -> (Step, Option<Name>) {
+        let id = self.mostly(model.resources.keys().copied(), &RESOURCES);
+        let home = model.team_of(At::Resource(id));
+        let team = self.team(model);
+        let (user, role, end) = (self.member(model, Some(team)), self.team_role(), self.end());
+        let step = match self.rng.u32(..100) {
+            0..20 => Step::Grant { user, at: At::Team(team), role, end },
+            20..30 => Step::ChangeRole { user, team, role, end },
+            30..35 => Step::Remove { user, team },
+            35..40 => {
+                let owns =
+                    |user: &Name| model.grants.contains_key(&(*user, At::Team(team), "owner"));
+                let from = self.mostly(USERS.into_iter().filter(owns), &USERS);
+                Step::Transfer { team, from, to: user, lesser: role }
+            }
+            40..58 => {
+                let any = [(user, At::Team(team), role)];
+                let (user, at, role) = self.mostly(model.grants.keys().copied(), &any);
+                let end = end.filter(|_| !matches!(at, At::Resource(_)));
+                return (Step::Revoke { user, at, role, end }, model.team_of(at));
+            }
+            58..78 => {
+                let user = self.member(model, home);
+                return (Step::Grant { user, at: At::Resource(id), role, end }, home);
+            }
+            _ => {
+                let row = self.row(model);
+                let team = if self.chance(50) { home.or(row.team) } else { row.team };
+                return (Step::Put(id, Row { team, ..row }), home);
+            }
+        };
+        (step, Some(team))
+    }
+}

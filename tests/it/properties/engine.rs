@@ -1,0 +1,106 @@
+//! Puts every question to an index, at any moment, and compares the answers with the model's.
+
+use std::collections::BTreeSet;
+
+use teamgate::domain::facts::Classification;
+use teamgate::domain::id::{Purpose, ResourceId, ResourceRef, ResourceType, TeamId, UserId};
+use teamgate::domain::question::{Described, Place, Target};
+use teamgate::domain::time::Time;
+use teamgate::engine::Index;
+use teamgate::engine::scope::Scope;
+
+use super::dice::{RESOURCES, USERS};
+use super::model::{Model, Name, Names, Row, Spot};
+
+pub fn assert_checks_agree(model: &Model, index: &Index, spots: &[Spot], now: Time) {
+    for spot in spots {
+        let place = place(spot);
+        let expected = USERS.map(|user| (user, model.allowed(user, *spot, now)));
+        for (name, permission) in index.rules().permissions() {
+            let mut allowed = Names::new();
+            for (user, permissions) in &expected {
+                let verdict =
+                    index.check(&UserId::stored(user), *permission, &place, now).outcome.verdict;
+                let expected = permissions.contains(name.as_str());
+                assert_eq!(verdict.allows(), expected, "{user} {name} {spot:?} {now}: {verdict}");
+                allowed.extend(expected.then_some(*user));
+            }
+            let sites = index.locate(&place).into_iter();
+            let listed = sites.flat_map(|site| index.users_allowed(*permission, site, "", now));
+            let listed: Vec<_> = listed.map(|user| user.id.as_str()).collect();
+            assert_eq!(listed, Vec::from_iter(allowed), "users with {name} {spot:?} {now}");
+        }
+    }
+}
+
+pub fn assert_lists_agree(model: &Model, index: &Index, now: Time) {
+    let kind = ResourceType::stored("project");
+    for id in model.users.keys().copied() {
+        let user = index.user(&UserId::stored(id)).unwrap();
+        let in_team = |team| model.allowed(id, Spot { team: Some(team), ..Spot::default() }, now);
+        let on = |name| model.allowed(id, Spot { id: Some(name), ..Spot::default() }, now);
+        let teams: Vec<_> = model.teams.iter().map(|team| (*team, in_team(*team))).collect();
+        let resources = RESOURCES.map(|name| (name, on(name)));
+        for (name, permission) in index.rules().permissions() {
+            let having = |places: &[(Name, Names)]| -> Vec<Name> {
+                let places = places.iter().filter(|(_, allowed)| allowed.contains(name.as_str()));
+                places.map(|(place, _)| *place).collect()
+            };
+            let listed =
+                index.teams_allowing(user, *permission, "", now).map(|team| team.id.as_str());
+            assert_eq!(Vec::from_iter(listed), having(&teams), "teams of {id} with {name} {now}");
+
+            let listed = index.resources_allowing(user, *permission, &kind, None, "", now);
+            let listed = Vec::from_iter(listed.map(|resource| resource.id.as_str()));
+            assert_eq!(listed, having(&resources), "resources of {id} with {name} {now}");
+
+            let scope = index.scope(user, *permission, &kind, now);
+            let selected =
+                model.resources.iter().filter(|(name, row)| selects(&scope, id, name, row));
+            let selected = Vec::from_iter(selected.map(|(name, _)| *name));
+            assert_eq!(selected, having(&resources), "{scope:?} of {id} with {name} {now}");
+        }
+    }
+}
+
+/// The `WHERE` clause that a caller makes of a scope.
+pub fn selects(scope: &Scope, user: Name, id: Name, row: &Row) -> bool {
+    let matches = scope.rules.iter().any(|rule| {
+        let team = TeamId::stored(row.team.unwrap());
+        rule.teams.as_ref().is_none_or(|teams| teams.contains(&team))
+            && (!rule.own_only || row.owner == Some(user))
+            && Classification::ALL[row.class] <= rule.max_classification
+    });
+    let id = ResourceId::stored(id);
+    !scope.excluded.contains(&id) && (matches || scope.ids.contains(&id))
+}
+
+pub fn assert_conflicts_agree(model: &Model, index: &Index, now: Time) {
+    let all = model.conflicts(now);
+    // A conflict of global roles holds in every team, and is reported once.
+    let once = all
+        .iter()
+        .filter(|(rule, user, team)| team.is_none() || !all.contains(&(*rule, *user, None)));
+    let expected = once.map(|(rule, user, team)| format!("{} {user} {team:?}", rule.join(":")));
+    let reported = index.conflicts(now).into_iter().map(|conflict| {
+        let team = conflict.team.as_ref().map(TeamId::as_str);
+        format!("{} {} {team:?}", conflict.exclusion, conflict.user)
+    });
+    assert_eq!(BTreeSet::from_iter(reported), BTreeSet::from_iter(expected), "conflicts at {now}");
+}
+
+fn place(spot: &Spot) -> Place {
+    let (kind, id) = (ResourceType::stored("project"), spot.id.map(ResourceId::stored));
+    let resource = match spot.row {
+        None => id.map(|id| Target::Registered(ResourceRef { kind, id })),
+        Some(row) => Some(Target::Described(Box::new(Described {
+            kind,
+            id,
+            team: row.team.map(TeamId::stored),
+            owner: row.owner.map(UserId::stored),
+            classification: Classification::ALL[row.class],
+            subject: row.subject.map(|(user, why)| (UserId::stored(user), Purpose::stored(why))),
+        }))),
+    };
+    Place { team: spot.team.map(TeamId::stored), resource }
+}

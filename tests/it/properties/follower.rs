@@ -1,0 +1,78 @@
+//! An index that follows the change log, and its comparison with one loaded from the tables.
+
+use sqlx::{Connection, PgConnection};
+use teamgate::domain::id::ResourceRef;
+use teamgate::engine::Index;
+use teamgate::store::{change_log, snapshot};
+
+pub struct Follower {
+    pub index: Index,
+    connection: PgConnection,
+}
+
+impl Follower {
+    /// One that has read nothing yet.
+    pub async fn new(database_url: &str) -> Self {
+        let connection = PgConnection::connect(database_url).await.unwrap();
+        Self { index: Index::default(), connection }
+    }
+
+    pub async fn catch_up(&mut self) {
+        let read = self.index.position.revision;
+        for entry in change_log::entries(&mut self.connection, read, i64::MAX).await.unwrap() {
+            assert!(entry.revision == 1 || entry.follows(self.index.position));
+            self.index.apply(&entry.change().unwrap()).unwrap();
+            self.index.position = entry.position();
+        }
+    }
+
+    pub async fn assert_equals_a_reload(&mut self) {
+        let mut loaded = Index::default();
+        let mut sink = |change| loaded.apply(&change);
+        let position = snapshot::read(&mut self.connection, &mut sink).await.unwrap();
+        self.catch_up().await;
+        assert_eq!(self.index.position, position);
+        assert_eq!(self.index.rules().policy(), loaded.rules().policy());
+        let (followed, loaded) = (contents(&self.index), contents(&loaded));
+        for (followed, loaded) in followed.iter().zip(&loaded) {
+            assert_eq!(followed, loaded, "the followed index differs from a reloaded one");
+        }
+        assert_eq!(followed.len(), loaded.len());
+    }
+}
+
+/// Every fact and every reverse map, as sorted lines.
+fn contents(index: &Index) -> Vec<String> {
+    let mut lines = Vec::new();
+    let teams: Vec<_> = index.teams("").map(|team| Some(team.key)).chain([None]).collect();
+    lines.push(format!("teams {:?}", Vec::from_iter(index.teams(""))));
+    lines.extend(index.keys().map(|(hash, key)| format!("key {:?} {key:?}", hash.0)));
+    for user in index.users() {
+        let by_email = user.email.as_ref().and_then(|email| index.user_by_email(email));
+        lines.push(format!("{user:?} {:?} {:?}", index.user_id(user.key), by_email.map(|u| u.key)));
+    }
+    for team in &teams {
+        let holders = index.holders(*team, "").map(|user| &user.id);
+        lines.push(format!("holders {team:?} {:?}", Vec::from_iter(holders)));
+    }
+    for (kind, table) in index.resource_tables() {
+        lines.push(format!("{kind} {} {:?}", table.len(), Vec::from_iter(table.consensual())));
+        for team in &teams {
+            lines.push(format!("{kind} in {team:?} {:?}", Vec::from_iter(table.after(*team, ""))));
+        }
+        for user in index.users() {
+            lines.push(format!(
+                "{kind} of {} {:?}",
+                user.id,
+                Vec::from_iter(table.owned_by(user.key))
+            ));
+        }
+        for resource in table.after(None, "") {
+            let name = ResourceRef { kind: kind.clone(), id: resource.id.clone() };
+            let sharers = Vec::from_iter(index.sharers(&name, "").map(|user| &user.id));
+            lines.push(format!("{name} {:?} {sharers:?}", table.get(&resource.id)));
+        }
+    }
+    lines.sort();
+    lines
+}
