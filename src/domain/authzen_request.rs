@@ -17,6 +17,8 @@ use super::page::Paging;
 use super::question::{Described, Place, Target};
 
 pub const MAX_EVALUATIONS: usize = 10_000;
+/// Keys and values: fifty for each evaluation of the longest batch.
+const MAX_VALUES: usize = 500_000;
 
 /// The outer error spoils the request and the inner one an item.
 type Field<T> = Result<Result<T>>;
@@ -274,8 +276,8 @@ fn ip(node: &Node<'_>) -> Result<Option<IpAddr>> {
 }
 
 fn tree(body: &str) -> Result<Node<'_>> {
-    let mut root = Source { file_name: "request", text: body }.json()?;
-    root.key = Cow::Borrowed("the body");
+    let mut root = Source { file_name: "request", text: body }.json_within(MAX_VALUES)?;
+    root.key = "the body".into();
     root.table()?;
     Ok(root)
 }

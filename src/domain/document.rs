@@ -7,6 +7,7 @@ use std::collections::BTreeSet;
 use std::fmt::{self, Display};
 
 use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess, Visitor};
+use smol_str::SmolStr;
 use toml::de::{DeTable, DeValue};
 
 use super::decode::{at_line, line_of};
@@ -22,8 +23,9 @@ pub struct Source<'a> {
 pub struct Node<'a> {
     source: Source<'a>,
     offset: usize,
-    /// The key under which the value, or the list that holds it, stands.
-    pub key: Cow<'a, str>,
+    /// The key under which the value, or the list that holds it, stands. A list's items share it:
+    /// copies of a long one would take memory by the square of the file's length.
+    pub key: SmolStr,
     pub value: Value<'a>,
 }
 
@@ -44,11 +46,17 @@ impl<'a> Source<'a> {
         let table = DeTable::parse(self.text).map_err(|error| {
             self.syntax(line_of(self.text, error.span().map_or(0, |at| at.start)), error.message())
         })?;
-        Ok(self.toml_node(Cow::Borrowed("the file"), 0, DeValue::Table(table.into_inner())))
+        Ok(self.toml_node("the file".into(), 0, DeValue::Table(table.into_inner())))
     }
 
     pub fn json(self) -> Result<Node<'a>> {
-        let seed = Json { source: self, key: Cow::Borrowed("the file"), offset: &Cell::new(0) };
+        self.json_within(usize::MAX)
+    }
+
+    /// A value takes two bytes as text and about a hundred as a node, so a length bounds little.
+    pub fn json_within(self, max_values: usize) -> Result<Node<'a>> {
+        let (offset, values) = (&Cell::new(0), &Cell::new(0));
+        let seed = Json { source: self, key: "the file".into(), offset, values, max_values };
         let mut reader = serde_json::Deserializer::from_str(self.text);
         seed.deserialize(&mut reader).and_then(|root| reader.end().map(|()| root)).map_err(
             |error| {
@@ -72,7 +80,7 @@ impl<'a> Source<'a> {
         at_line(self.file_name, line, Error::new(Reason::InvalidField, message))
     }
 
-    fn toml_node(self, key: Cow<'a, str>, offset: usize, value: DeValue<'a>) -> Node<'a> {
+    fn toml_node(self, key: SmolStr, offset: usize, value: DeValue<'a>) -> Node<'a> {
         let value = match value {
             DeValue::String(text) => Value::Text(text),
             DeValue::Integer(number) => i64::from_str_radix(number.as_str(), number.radix())
@@ -90,7 +98,11 @@ impl<'a> Source<'a> {
                 let mut entries = Vec::with_capacity(table.len());
                 for (key, value) in table {
                     let offset = key.span().start;
-                    entries.push(self.toml_node(key.into_inner(), offset, value.into_inner()));
+                    entries.push(self.toml_node(
+                        key.into_inner().into(),
+                        offset,
+                        value.into_inner(),
+                    ));
                 }
                 entries.sort_by_key(|entry| entry.offset);
                 Value::Table(entries)
@@ -229,8 +241,11 @@ impl<'a> Node<'a> {
 #[derive(Clone)]
 struct Json<'a, 'b> {
     source: Source<'a>,
-    key: Cow<'a, str>,
+    key: SmolStr,
     offset: &'b Cell<usize>,
+    /// How many have been read, keys included.
+    values: &'b Cell<usize>,
+    max_values: usize,
 }
 
 impl<'a> Json<'a, '_> {
@@ -243,6 +258,11 @@ impl<'a> DeserializeSeed<'a> for Json<'a, '_> {
     type Value = Node<'a>;
 
     fn deserialize<D: de::Deserializer<'a>>(self, reader: D) -> Result<Node<'a>, D::Error> {
+        self.values.set(self.values.get() + 1);
+        if self.values.get() > self.max_values {
+            let limit = self.max_values;
+            return Err(de::Error::custom(format_args!("over {limit} keys and values")));
+        }
         let start = self.offset.get();
         let node = reader.deserialize_any(self)?;
         Ok(if node.children().is_empty() { node } else { Node { offset: start, ..node } })
@@ -290,6 +310,7 @@ impl<'a> Visitor<'a> for Json<'a, '_> {
         while let Some(item) = list.next_element_seed(self.clone())? {
             items.push(item);
         }
+        items.shrink_to_fit();
         self.node(Value::List(items))
     }
 
@@ -299,7 +320,7 @@ impl<'a> Visitor<'a> for Json<'a, '_> {
             if !seen.insert(key.clone()) {
                 return Err(de::Error::custom(format_args!("{} appears twice", quote(&key))));
             }
-            entries.push(map.next_value_seed(Json { key, ..self.clone() })?);
+            entries.push(map.next_value_seed(Json { key: key.into(), ..self.clone() })?);
         }
         self.node(Value::Table(entries))
     }

@@ -135,7 +135,7 @@ fn sections(root: &Node<'_>) -> Result<PolicyFile> {
 /// Refuses unknown keys, with advice for the usual cause: `[roles.a.b]` is a table inside `a`.
 fn fields(entry: &Node<'_>, known: &[&str]) -> Result<()> {
     let nested = entry.table()?.iter().find(|field| {
-        matches!(field.value, Value::Table(_)) && !known.contains(&field.key.as_ref())
+        matches!(field.value, Value::Table(_)) && !known.contains(&field.key.as_str())
     });
     if let Some(field) = nested {
         let name = quote(&format!("{}.{}", entry.key, field.key));

@@ -12,6 +12,7 @@ use http::uri::Authority;
 use http::{HeaderMap, HeaderValue, StatusCode, Uri, header};
 use itertools::Itertools;
 use serde_json::{Value, json};
+use tokio::sync::{Semaphore, SemaphorePermit};
 
 use super::Peer;
 use crate::domain::authzen_request::{self as parse, Evaluations, Semantic, Sought};
@@ -23,6 +24,9 @@ use crate::service::{Call, Caller, Credentials, Service};
 use crate::worker::blocking;
 
 const MAX_BODY_BYTES: usize = 4 << 20;
+const SMALL_BODY_BYTES: usize = 64 << 10;
+/// How many longer bodies are held, and how many of these are parsed and answered at once.
+const LONG_BODIES: (usize, usize) = (32, 2);
 const BODY_TIME_LIMIT: Duration = Duration::from_secs(30);
 /// About the size of one evaluation.
 const ITEM_BYTES: usize = 200;
@@ -61,7 +65,12 @@ const ENDPOINTS: [(Kind, &str, &str, &str); 5] = [
 
 pub fn router() -> Router<Arc<Service>> {
     let router = Router::new().route("/.well-known/authzen-configuration", get(metadata));
+    let long = Arc::new(LongBodies {
+        held: Semaphore::new(LONG_BODIES.0),
+        turns: Semaphore::new(LONG_BODIES.1),
+    });
     ENDPOINTS.into_iter().fold(router, |router, (kind, path, _, name)| {
+        let long = Arc::clone(&long);
         let handler = move |State(service): State<Arc<Service>>,
                             Extension(peer): Extension<Peer>,
                             request: Request| async move {
@@ -71,14 +80,28 @@ pub fn router() -> Router<Arc<Service>> {
                 request_id: head.headers.get(REQUEST_ID).and_then(|id| request_id(id.as_bytes())),
                 ..Call::named(name)
             };
-            respond(&head.headers, serve(&service, kind, call, &head.headers, body).await)
+            respond(&head.headers, serve(&service, &long, kind, call, &head.headers, body).await)
         };
         router.route(&format!("/access/v1/{path}"), post(handler))
     })
 }
 
+struct LongBodies {
+    held: Semaphore,
+    turns: Semaphore,
+}
+
+impl LongBodies {
+    async fn turn(&self) -> Result<[SemaphorePermit<'_>; 2]> {
+        let cause = "this replica has too many large requests in flight; try again shortly";
+        let place = self.held.try_acquire().map_err(|_| Error::new(Reason::Overloaded, cause))?;
+        Ok([place, self.turns.acquire().await.map_err(Error::internal)?])
+    }
+}
+
 async fn serve(
     service: &Service,
+    long: &LongBodies,
     kind: Kind,
     call: Call,
     headers: &HeaderMap,
@@ -89,12 +112,15 @@ async fn serve(
     let acting_user = headers.get("x-acting-user").map(|user| user.to_str().unwrap_or_default());
     let credentials = Credentials { secret, acting_user };
     // A stranger must not make us hold a large body, so they are refused before it is read.
-    let small =
-        axum::body::HttpBody::size_hint(&body).upper().is_some_and(|bytes| bytes <= 64 << 10);
+    let small = axum::body::HttpBody::size_hint(&body)
+        .upper()
+        .is_some_and(|bytes| bytes <= SMALL_BODY_BYTES);
     if !small {
         admit(service, credentials, call.clone()).await?;
     }
     let body = read(body).await;
+    let is_long = body.as_ref().is_ok_and(|body| body.len() > SMALL_BODY_BYTES);
+    let _turn = if is_long { Some(long.turn().await?) } else { None };
     // The facts must be newer than the whole request, however slowly it came.
     let caller = admit(service, credentials, call).await?;
     if !is_json(headers) {

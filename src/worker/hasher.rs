@@ -4,9 +4,11 @@
 //! fixed number of cores, hashing buffers and pooled connections, and the rest is turned away.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use argon2::{Algorithm, Argon2, Params, PasswordHasher, PasswordVerifier, Version};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio::time::timeout;
 
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::sign_in::{Password, PasswordHash};
@@ -14,6 +16,8 @@ use crate::domain::sign_in::{Password, PasswordHash};
 /// How many requests may wait for a slot. It is a few seconds' work, and leaves most places for
 /// calls in flight to the others.
 const MAX_WAITING: usize = 128;
+/// On a busy machine, or with costlier hashes, it can be minutes' work.
+const MAX_WAIT: Duration = Duration::from_secs(30);
 
 pub struct Hasher {
     params: Params,
@@ -44,13 +48,11 @@ impl Hasher {
     }
 
     pub async fn slot(&self) -> Result<Slot> {
-        let _waiting = self.waiting.try_acquire().map_err(|_| {
-            Error::new(
-                Reason::Overloaded,
-                "too many passwords are being checked; try again shortly",
-            )
-        })?;
-        let permit = Arc::clone(&self.slots).acquire_owned().await.map_err(Error::internal)?;
+        let cause = "too many passwords are being checked; try again shortly";
+        let overloaded = || Error::new(Reason::Overloaded, cause);
+        let _waiting = self.waiting.try_acquire().map_err(|_| overloaded())?;
+        let waited = timeout(MAX_WAIT, Arc::clone(&self.slots).acquire_owned()).await;
+        let permit = waited.map_err(|_| overloaded())?.map_err(Error::internal)?;
         Ok(Slot { params: self.params.clone(), permit: Arc::new(permit) })
     }
 }

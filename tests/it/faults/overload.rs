@@ -16,12 +16,14 @@ use tonic::Status;
 use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};
 
 use super::fact::Fact;
+use super::proxy::Flow;
 use super::rig::Rig;
 use super::until;
 use super::workload::Options;
 use crate::support::app::App;
 use crate::support::cap::capped;
 use crate::support::process::Replica;
+use crate::support::web::http;
 use crate::support::wire::{field, frame, send};
 
 const BATCH_CHECK: &str = "AuthZService/BatchCheck";
@@ -162,7 +164,8 @@ async fn a_flood_of_bad_keys_and_tokens_is_refused_or_shed() {
 #[tokio::test(flavor = "multi_thread")]
 async fn a_flood_of_sign_ins_is_refused_or_shed() {
     let flags = ["--failures-per-source", "1000000", "--failures-per-account", "1000000"];
-    let rig = Rig::with(3, &flags).await;
+    let cheap = ["--argon2-memory-kib", "7168", "--argon2-iterations", "1"];
+    let rig = Rig::with(3, &[flags, cheap].concat()).await;
     let (email, password) = ("ann@example.com".into(), "not the password".into());
     let guess = SignInRequest { email, password, ..Default::default() };
     let call = ("IdentityService/SignIn", frame(&guess.encode_to_vec()));
@@ -187,4 +190,26 @@ async fn large_requests_of_strangers_are_refused_unread() {
     };
     weather(&app, 200, flood).await.assert_only(&[Some(ErrorReason::Unauthenticated)]);
     assert!(app.allowed("ann", "billing", "acme").await);
+}
+
+/// Behind a silent database every request stays in flight.
+#[tokio::test]
+async fn http_requests_are_shed_too() {
+    let rig = Rig::with(1, &["--max-in-flight", "8"]).await;
+    let (replica, client) = (&rig.replicas[0], http().build().unwrap());
+    for path in ["/forward-auth", "/access/v1/evaluation"] {
+        let ask = async || {
+            let request = client.post(replica.url(path)).header("x-teamgate-key", &rig.key);
+            let response = request.bearer_auth(&rig.key).send().await.unwrap();
+            (response.status().as_u16(), response.text().await.unwrap())
+        };
+        rig.proxies[0].set(Flow::Silent, Flow::Silent);
+        let live = client.get(replica.url("/livez")).send();
+        let (outcomes, live) = tokio::join!(join_all((0..24).map(|_| ask())), live);
+        assert_eq!(live.unwrap().status(), 200);
+        assert!(outcomes.iter().all(|(status, _)| *status == 503), "{outcomes:?}");
+        assert!(outcomes.iter().any(|(_, body)| body.contains("too many requests in flight")));
+        rig.proxies[0].set(Flow::Cut, Flow::Open);
+        until("an answer", async || ask().await.0 != 503).await;
+    }
 }

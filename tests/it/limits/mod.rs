@@ -4,6 +4,7 @@
 
 mod batches;
 mod fields;
+mod http;
 mod import;
 mod policy;
 mod wire;
