@@ -1,5 +1,6 @@
 //! The `teamgate` command: its tree of subcommands, each in a module of its own.
 
+pub mod audit;
 mod check;
 pub mod dev;
 pub mod exit;

@@ -38,11 +38,13 @@ pub use self::pages::{Listing, pages};
 pub use self::transport::Transport;
 use crate::proto::ErrorReason;
 use crate::proto::admin_service_client::AdminServiceClient;
+use crate::proto::audit_service_client::AuditServiceClient;
 use crate::proto::auth_z_service_client::AuthZServiceClient;
 use crate::proto::bulk_service_client::BulkServiceClient;
 use crate::proto::identity_service_client::IdentityServiceClient;
 use crate::proto::invitation_service_client::InvitationServiceClient;
 use crate::proto::membership_service_client::MembershipServiceClient;
+use crate::proto::privacy_service_client::PrivacyServiceClient;
 use crate::proto::resource_service_client::ResourceServiceClient;
 
 /// The largest reply that this module's clients accept, in place of tonic's 4 MiB.
@@ -137,11 +139,13 @@ macro_rules! services {
 
 services! {
     admin: AdminServiceClient,
+    audit: AuditServiceClient,
     authz: AuthZServiceClient,
     bulk: BulkServiceClient,
     identity: IdentityServiceClient,
     invitations: InvitationServiceClient,
     membership: MembershipServiceClient,
+    privacy: PrivacyServiceClient,
     resources: ResourceServiceClient,
 }
 

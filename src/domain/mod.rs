@@ -1,5 +1,6 @@
 //! The values that every other module speaks in. Each is parsed once and valid after. No I/O.
 
+pub mod audit;
 pub mod authzen_request;
 pub mod authzen_types;
 pub mod cell;

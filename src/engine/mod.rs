@@ -24,6 +24,7 @@ mod resources;
 pub mod rules;
 pub mod scope;
 pub mod shared;
+pub mod widening;
 
 pub use index::{Grant, Index, Share, Team, User};
 pub use resources::{Resource, ResourceTable};

@@ -2,6 +2,7 @@
 
 use tonic::Request;
 
+use super::audit::successors;
 use super::convert::{self, assignment, line, object, structure, text, texts, timestamp};
 use super::policy::policy_file;
 use super::{Api, Reply};
@@ -138,6 +139,28 @@ impl AdminService for Api {
                 user: Some(written.value.into()),
                 revision: written.revision,
             })
+        })
+        .await
+    }
+
+    async fn deprovision_user(
+        &self,
+        request: Request<DeprovisionUserRequest>,
+    ) -> Reply<DeprovisionUserResponse> {
+        self.call("DeprovisionUser", request, |service, caller, request| async move {
+            let heirs = successors(&request.successor_id, &request.team_successor_ids)?;
+            let revision =
+                service.deprovision_user(&caller, &user(&request.user_id)?, &heirs).await?;
+            Ok(DeprovisionUserResponse { revision })
+        })
+        .await
+    }
+
+    async fn erase_user(&self, request: Request<EraseUserRequest>) -> Reply<EraseUserResponse> {
+        self.call("EraseUser", request, |service, caller, request| async move {
+            let heirs = successors(&request.successor_id, &request.team_successor_ids)?;
+            let written = service.erase_user(&caller, &user(&request.user_id)?, &heirs).await?;
+            Ok(EraseUserResponse { revision: written.revision, complete: written.value })
         })
         .await
     }

@@ -1,6 +1,7 @@
 //! The gRPC API. A handler parses, calls one use case and converts; it has no rules of its own.
 
 pub mod admin;
+pub mod audit;
 pub mod authz;
 pub mod bulk;
 pub mod call;
@@ -27,12 +28,14 @@ pub use self::call::{Api, Reply};
 use crate::domain::error::{Error, Result};
 use crate::proto::DESCRIPTORS;
 use crate::proto::admin_service_server::AdminServiceServer;
+use crate::proto::audit_service_server::AuditServiceServer;
 use crate::proto::auth_z_service_server::AuthZServiceServer;
 use crate::proto::bulk_service_server::BulkServiceServer;
 use crate::proto::envoy::authorization_server::AuthorizationServer;
 use crate::proto::identity_service_server::IdentityServiceServer;
 use crate::proto::invitation_service_server::InvitationServiceServer;
 use crate::proto::membership_service_server::MembershipServiceServer;
+use crate::proto::privacy_service_server::PrivacyServiceServer;
 use crate::proto::resource_service_server::ResourceServiceServer;
 use crate::service::Service;
 
@@ -61,7 +64,9 @@ pub fn routes(service: &Arc<Service>, max_in_flight: usize) -> Result<Routes> {
     routes.add_service(
         AuthorizationServer::new(api.clone()).max_decoding_message_size(MAX_POLICY_BYTES),
     );
+    routes.add_service(AuditServiceServer::new(api.clone()));
     routes.add_service(BulkServiceServer::new(api.clone()));
+    routes.add_service(PrivacyServiceServer::new(api.clone()));
     routes.add_service(IdentityServiceServer::new(api.clone()));
     routes.add_service(InvitationServiceServer::new(api.clone()));
     routes.add_service(MembershipServiceServer::new(api.clone()));

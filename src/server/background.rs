@@ -26,6 +26,7 @@ pub async fn run(service: Arc<Service>, migrate: bool) -> anyhow::Result<()> {
     let mut tasks = load(&service).await?;
     tasks.spawn(follower::listen(Arc::clone(&service.replica), service.database.clone()));
     tasks.spawn(crate::worker::evictor::run(service.database.clone()));
+    tasks.spawn(Arc::clone(&service).run_upkeep());
     tasks.spawn(report_readiness(Arc::clone(&service)));
     let ended = tasks.join_next().await;
     Err(anyhow!("a background task has ended: {ended:?}"))

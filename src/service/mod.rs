@@ -8,6 +8,7 @@ pub mod acceptance;
 mod access;
 pub mod accounts;
 pub mod addresses;
+pub mod audit;
 pub mod authz;
 pub mod authzen;
 pub mod bulk;
@@ -68,6 +69,9 @@ pub struct ServiceConfig {
     pub decision_log: DecisionLogConfig,
 
     #[command(flatten)]
+    pub audit: audit::AuditConfig,
+
+    #[command(flatten)]
     pub accounts: AccountConfig,
 
     #[command(flatten)]
@@ -86,6 +90,7 @@ pub struct Service {
     pub draining: CancellationToken,
     /// Cancelled when the ports close. Streams end on it.
     pub stopping: CancellationToken,
+    audit: audit::Audit,
     max_staleness: Duration,
     /// This replica's writers queue here, not in Postgres, so they hold one connection between them.
     write_turns: turn::Turns,
@@ -99,6 +104,7 @@ impl Service {
             decisions: DecisionLog::start(config.decision_log.clone(), database.options.clone()),
             accounts: Accounts::new(&config.accounts)?,
             gateway: Gateway::start(&config.gateway)?,
+            audit: audit::Audit::new(&config.audit, &database),
             write_turns: turn::Turns::new(database.write_lock),
             database,
             replica: Arc::default(),

@@ -155,6 +155,7 @@ impl Write<'_> {
             self.follow_with(self.draft.orphaned_shares(&base, &self.changes, now))?;
             invariants::check(&base, &self.draft, &self.changes, now)
         })?;
+        self.review_widened_roles(&self.caller.clone()).await?;
         self.settle_accounts(&base, now).await
     }
 }

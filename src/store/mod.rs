@@ -1,5 +1,6 @@
 //! All SQL.
 
+pub mod audit;
 pub mod change_log;
 pub mod database;
 pub mod decision_rows;

@@ -1,6 +1,7 @@
 //! Every test, in one binary, so that the crate is linked once.
 
 mod allocation;
+mod audit;
 mod commands;
 mod configuration;
 mod dev;

@@ -1,0 +1,201 @@
+//! Who holds what and how they have used it, teams without an owner, and conflicts of duties.
+
+use std::collections::HashSet;
+
+use chrono::TimeDelta;
+use itertools::Itertools;
+
+use super::cursor;
+use crate::domain::audit::export::weight;
+use crate::domain::audit::review::{Access, AccessQuery};
+use crate::domain::error::{Error, Reason, Result};
+use crate::domain::id::{RoleName, TeamId};
+use crate::domain::page::{Page, Paging};
+use crate::domain::policy::{BILLING, DELETE_TEAM, MANAGE_MEMBERS, MANAGE_SETTINGS, OWNER};
+use crate::domain::time::{self, in_force};
+use crate::engine::exclusion::Conflict;
+use crate::engine::rules::{Role, Rules};
+use crate::service::access::resource_not_found;
+use crate::service::{Caller, Service};
+use crate::store::audit::access::{self, Flagging, Row, Selection};
+use crate::store::audit::uses;
+use crate::worker::blocking::heavy;
+use crate::worker::decision_log::Level;
+
+/// A team role that holds any of these is flagged as privileged.
+const PRIVILEGES: [&str; 4] = [MANAGE_MEMBERS, MANAGE_SETTINGS, DELETE_TEAM, BILLING];
+const MAX_UNUSED: usize = 100;
+
+impl Service {
+    /// Whether allows are logged. If not, nothing can be called dormant or unused.
+    pub fn usage_tracked(&self) -> bool {
+        self.decisions.level() == Level::All
+    }
+
+    pub async fn list_access(
+        &self,
+        caller: &Caller,
+        query: &AccessQuery,
+        paging: &Paging,
+    ) -> Result<Page<Access>> {
+        let reader = caller.reader(query.team.as_ref())?;
+        let cursor = cursor(paging, "ListAccess", query)?;
+        let rules = caller.index.rules();
+        let mut team = caller.live_team(query.team.as_ref())?;
+        let mut cleared = Vec::new();
+        if let Some(name) = &query.resource {
+            let facts = caller.index.resource(&name.kind, &name.id).map(|resource| &resource.facts);
+            let facts = facts
+                .filter(|facts| team.is_none_or(|team| team == facts.team) && reader.sees(name));
+            let facts = facts.ok_or_else(|| resource_not_found(name))?;
+            team = Some(facts.team);
+            cleared.extend(
+                rules
+                    .roles()
+                    .iter()
+                    .filter(|role| role.clearance >= facts.classification)
+                    .map(|role| role.key.0),
+            );
+        }
+        let selection = Selection {
+            team,
+            with_global: query.resource.is_some() && reader.team.is_none(),
+            user: query.user.as_ref(),
+            resource: query.resource.as_ref().map(|name| (name, cleared.as_slice())),
+            role: query
+                .role
+                .as_ref()
+                .map(|name| any_role(rules, name))
+                .transpose()?
+                .map(|role| role.key),
+            flag: query.flag,
+        };
+        if cursor.after.is_empty() {
+            self.digest_uses(TimeDelta::zero()).await?;
+        }
+        let flagging = self.flagging(caller, query.dormant_days);
+        let mut sql = self.audit.pool.read().await?;
+        let rows =
+            access::list(&mut sql, &selection, &flagging, &cursor.after, cursor.fetch()).await?;
+        let view = |Row { mut holding, role, used_actions, place }: Row| {
+            reader.veil(holding.resource_type.as_deref(), &mut holding.resource_id);
+            let role = rules.role(role).filter(|_| self.usage_tracked());
+            let unused = role.map(|role| unused(rules, role, &used_actions)).unwrap_or_default();
+            let unused_permissions =
+                unused.iter().take(MAX_UNUSED).map(ToString::to_string).collect();
+            (place, Access { holding, unused_permissions, unused_permission_count: unused.len() })
+        };
+        let grants = heavy(|| rows.into_iter().map(view).collect_vec());
+        Ok(cursor
+            .weighed_page(grants, |grant| grant.0.clone(), |grant| weight(&grant.1))
+            .map(|grant| grant.1))
+    }
+
+    /// The teams in which no active user holds `owner`.
+    pub fn list_ownerless_teams(&self, caller: &Caller, paging: &Paging) -> Result<Page<TeamId>> {
+        caller.auditor()?;
+        let cursor = cursor(paging, "ListOwnerlessTeams", &())?;
+        let Caller { index, now, .. } = caller;
+        let owner = any_role(index.rules(), &RoleName::stored(OWNER))?.key;
+        let ownerless = index.teams(&cursor.after).filter(|team| {
+            let mut active = index.holders(Some(team.key), "").filter(|user| !user.suspended);
+            !active.any(|user| {
+                user.grant(Some(team.key), owner)
+                    .is_some_and(|grant| in_force(grant.expire_time, *now))
+            })
+        });
+        let ids = heavy(|| ownerless.take(cursor.fetch()).map(|team| team.id.clone()).collect());
+        Ok(cursor.page(ids, ToString::to_string))
+    }
+
+    pub fn list_role_conflicts(
+        &self,
+        caller: &Caller,
+        team: Option<&TeamId>,
+        paging: &Paging,
+    ) -> Result<Page<Conflict>> {
+        caller.reader(team)?;
+        let cursor = cursor(paging, "ListRoleConflicts", &team)?;
+        let key = |conflict: &Conflict| {
+            format!(
+                "{}\n{}\n{}",
+                conflict.exclusion,
+                conflict.user,
+                conflict.team.as_ref().map_or("", TeamId::as_str)
+            )
+        };
+        let conflicts = heavy(|| caller.index.conflicts(caller.now)).into_iter();
+        let conflicts = conflicts.filter(|conflict| {
+            (team.is_none() || conflict.team.as_ref() == team) && key(conflict) > cursor.after
+        });
+        Ok(cursor.weighed_page(conflicts.take(cursor.fetch()).collect(), key, |conflict| {
+            260 * (3 + conflict.roles.len())
+        }))
+    }
+
+    /// Brings the record of each grant's use to within `slack` of now.
+    pub(super) async fn digest_uses(&self, slack: TimeDelta) -> Result<()> {
+        let goal = time::now();
+        self.decisions.flush().await;
+        loop {
+            let mut sql = self.audit.pool.work().await?;
+            let done = uses::advance(&mut sql, goal, slack).await?;
+            sql.commit().await?;
+            if done {
+                return Ok(());
+            }
+        }
+    }
+
+    pub(super) fn flagging(&self, caller: &Caller, dormant_days: Option<u16>) -> Flagging {
+        let rules = caller.index.rules();
+        let privileges =
+            PRIVILEGES.iter().filter_map(|name| rules.find_permission(name)).collect_vec();
+        let privileged = rules
+            .roles()
+            .iter()
+            .filter(|role| privileges.iter().any(|privilege| role.holds(*privilege)));
+        let days = TimeDelta::days(dormant_days.unwrap_or(self.audit.config.dormant_days).into());
+        Flagging {
+            privileged_roles: privileged.map(|role| role.key.0).collect(),
+            dormant_before: self.usage_tracked().then(|| caller.now - days),
+            now: caller.now,
+        }
+    }
+}
+
+/// The role of this name, whatever its scope.
+pub(super) fn any_role<'a>(rules: &'a Rules, name: &RoleName) -> Result<&'a Role> {
+    rules.find_role(name.as_str()).ok_or_else(|| {
+        Error::in_field(
+            Reason::UnknownRole,
+            "role",
+            format_args!("{} is not in the policy", name.quoted()),
+        )
+    })
+}
+
+/// The role's permissions that no allow has needed. Asking for `edit_projects` uses the
+/// `edit_all_projects` that implies it.
+fn unused<'a>(rules: &'a Rules, role: &Role, actions: &[String]) -> Vec<&'a str> {
+    let mut used: HashSet<&str> = actions.iter().map(String::as_str).collect();
+    let mut unused = rules
+        .permissions()
+        .iter()
+        .filter(|(_, permission)| role.holds(*permission))
+        .map(|(name, _)| name.as_str())
+        .collect_vec();
+    loop {
+        let count = unused.len();
+        unused.retain(|&name| {
+            let implied = rules.policy().permissions.get(name).map(|spec| &spec.implies);
+            let needed = used.contains(name)
+                || implied.into_iter().flatten().any(|other| used.contains(other.as_str()));
+            used.extend(needed.then_some(name));
+            !needed
+        });
+        if unused.len() == count {
+            return unused;
+        }
+    }
+}

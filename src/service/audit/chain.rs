@@ -1,0 +1,53 @@
+//! The state of the change log's hash chain.
+
+use crate::domain::audit::log::LogStatus;
+use crate::domain::audit::verify::{MAX_ANCHORS, Verification, Verifier};
+use crate::domain::chain::Position;
+use crate::domain::error::{Result, at_most};
+use crate::service::{Caller, Service};
+use crate::store::audit::{changes, erasure, partitions};
+use crate::worker::blocking;
+use crate::worker::decision_log::Level;
+
+const CHUNK: usize = 2_000;
+
+impl Service {
+    pub async fn log_status(&self, caller: &Caller) -> Result<LogStatus> {
+        caller.auditor()?;
+        let mut sql = self.audit.pool.read().await?;
+        let (start, head) = changes::bounds(&mut sql).await?;
+        Ok(LogStatus {
+            head,
+            start,
+            decisions_start: partitions::days(&mut sql).await?.first().map(|day| day.start()),
+            decision_level: match self.decisions.level() {
+                Level::All => "all",
+                Level::Denials => "denials",
+                Level::Off => "off",
+            },
+            pending_erasures: erasure::pending(&mut sql).await?.len() as i64,
+        })
+    }
+
+    /// Reads the whole log from one snapshot, so that writes, trims and erasures can go on.
+    pub async fn verify_chain(
+        &self,
+        caller: &Caller,
+        anchors: &[Position],
+    ) -> Result<Verification> {
+        caller.auditor()?;
+        at_most("anchors", anchors.len(), MAX_ANCHORS)?;
+        let mut sql = self.audit.pool.read().await?;
+        let (start, head) = changes::bounds(&mut sql).await?;
+        let mut verifier = Verifier::new(start, head, anchors);
+        let mut next = Some(i64::MIN);
+        while let Some(first) = next {
+            let entries = changes::from(&mut sql, first, CHUNK).await?;
+            blocking::sized(entries.len(), || {
+                entries.iter().for_each(|entry| verifier.read(entry))
+            });
+            next = entries.last().and_then(|last| last.revision.checked_add(1));
+        }
+        Ok(verifier.finish())
+    }
+}

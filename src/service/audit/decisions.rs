@@ -1,0 +1,138 @@
+//! Searching and counting the decision log.
+
+use std::collections::HashMap;
+
+use chrono::{DateTime, TimeDelta};
+
+use super::reader::Reader;
+use super::{cursor, damaged_token};
+use crate::domain::audit::export::weight;
+use crate::domain::audit::log::{DecisionCount, DecisionEntry, DecisionQuery};
+use crate::domain::error::{Error, Reason, Result};
+use crate::domain::id::UserKey;
+use crate::domain::page::{Page, Paging};
+use crate::domain::time::Time;
+use crate::service::{Caller, Service};
+use crate::store::audit::decisions::{self, Selection};
+
+const MAX_INTERVALS: usize = 1_000;
+
+impl Service {
+    /// Newest first.
+    pub async fn list_decisions(
+        &self,
+        caller: &Caller,
+        query: &DecisionQuery,
+        paging: &Paging,
+    ) -> Result<Page<DecisionEntry>> {
+        let reader = caller.reader(query.filter.team.as_ref())?;
+        let cursor = cursor(paging, "ListDecisions", query)?;
+        let entries = self.decisions_before(&reader, query, &cursor.after, cursor.fetch()).await?;
+        Ok(cursor.weighed_page(entries, place, weight))
+    }
+
+    /// Up to `limit` entries that are older than the one whose [`place`] is `before`.
+    pub(super) async fn decisions_before(
+        &self,
+        reader: &Reader<'_>,
+        query: &DecisionQuery,
+        before: &str,
+        limit: usize,
+    ) -> Result<Vec<DecisionEntry>> {
+        let before = (!before.is_empty())
+            .then(|| parse_place(before).ok_or_else(damaged_token))
+            .transpose()?;
+        if reader.is_blind_to(&query.filter)? {
+            return Ok(Vec::new());
+        }
+        self.decisions.flush().await;
+        let mut sql = self.audit.pool.read().await?;
+        let teams =
+            reader.team_keys(&mut sql, query.filter.team.as_ref()).await?.unwrap_or_default();
+        let selection = reader.selection(query, &teams);
+        let mut entries =
+            decisions::list(&mut sql, &selection, before, limit, reader.caller.now).await?;
+        if reader.team.is_some() {
+            for entry in &mut entries {
+                reader.veil(entry.resource_type.as_deref(), &mut entry.resource_id);
+                entry.peer_ip = None;
+                if !reader.knows(entry.user_key.map(UserKey)) {
+                    (entry.end_user_ip, entry.request_id) = (None, None);
+                }
+            }
+        }
+        Ok(entries)
+    }
+
+    /// Every interval of the query's span, which is the last day unless it has its own.
+    pub async fn count_decisions(
+        &self,
+        caller: &Caller,
+        query: &DecisionQuery,
+        interval: TimeDelta,
+    ) -> Result<Vec<DecisionCount>> {
+        let reader = caller.reader(query.filter.team.as_ref())?;
+        let blind = reader.is_blind_to(&query.filter)?;
+        if interval < TimeDelta::seconds(1)
+            || interval > TimeDelta::days(366)
+            || interval.subsec_nanos() != 0
+        {
+            return Err(Error::invalid(
+                "interval",
+                "must be whole seconds, from one second to 366 days",
+            ));
+        }
+        let end = query.filter.end.unwrap_or(caller.now);
+        let start = query.filter.start.unwrap_or(end - TimeDelta::days(1));
+        let starts = std::iter::successors(Some(start), |start| start.checked_add_signed(interval));
+        let starts: Vec<Time> =
+            starts.take_while(|start| *start < end).take(MAX_INTERVALS + 1).collect();
+        if starts.len() > MAX_INTERVALS {
+            let cause =
+                format_args!("cuts the span into over {MAX_INTERVALS} parts; choose a longer one");
+            return Err(Error::in_field(Reason::LimitExceeded, "interval", cause));
+        }
+        let mut found = HashMap::new();
+        if !blind {
+            self.decisions.flush().await;
+            let mut sql = self.audit.pool.read().await?;
+            let teams =
+                reader.team_keys(&mut sql, query.filter.team.as_ref()).await?.unwrap_or_default();
+            let counts = decisions::count(
+                &mut sql,
+                &reader.selection(query, &teams),
+                (start, end),
+                interval,
+            )
+            .await?;
+            found.extend(counts.into_iter().map(|count| (count.start, count)));
+        }
+        let count = |start: Time| {
+            found.remove(&start).unwrap_or(DecisionCount {
+                start,
+                allowed: 0,
+                denied: 0,
+                privileged: 0,
+            })
+        };
+        Ok(starts.into_iter().map(count).collect())
+    }
+}
+
+impl Reader<'_> {
+    fn selection<'a>(&self, query: &'a DecisionQuery, teams: &'a [uuid::Uuid]) -> Selection<'a> {
+        let user = self.user_key(query.filter.user.as_ref());
+        Selection { query, user, teams, unknown_team: self.team.is_none() }
+    }
+}
+
+/// An entry's place in the log, as a page key.
+pub(super) fn place(entry: &DecisionEntry) -> String {
+    format!("{} {}", entry.time.timestamp_micros(), entry.id)
+}
+
+fn parse_place(key: &str) -> Option<(Time, i64)> {
+    let (micros, id) = key.split_once(' ')?;
+    let micros = micros.parse().ok().filter(|micros: &i64| *micros >= 0)?;
+    Some((DateTime::from_timestamp_micros(micros)?, id.parse().ok()?))
+}

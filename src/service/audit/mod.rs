@@ -1,0 +1,130 @@
+//! The use cases of auditors and of privacy law: reading the logs, reviews, consent, erasure, and
+//! the upkeep that enforces retention.
+
+mod access_report;
+mod campaigns;
+mod chain;
+mod change_view;
+mod changes;
+mod consent;
+mod decisions;
+mod erasure;
+mod offboarding;
+mod personal_data;
+mod reader;
+mod reviews;
+mod upkeep;
+
+use std::str::FromStr;
+use std::sync::Arc;
+
+use serde::Serialize;
+use serde_json::Value;
+use tokio::sync::Semaphore;
+
+pub use changes::Watch;
+
+use super::{Caller, Service};
+use crate::domain::audit::export::{Chunk, Format, List};
+use crate::domain::audit::review::Schedule;
+use crate::domain::change::{Change, Event};
+use crate::domain::error::{Error, Reason, Result};
+use crate::domain::id::{TeamKey, UserKey};
+use crate::domain::page::{Cursor, Paging, RECORD_PAGES};
+use crate::store::audit::Pool;
+use crate::store::database::Database;
+
+#[derive(Debug, Clone, clap::Args)]
+#[command(next_help_heading = "Retention and reviews")]
+pub struct AuditConfig {
+    /// Days for which decisions are kept; 0 keeps them for ever
+    #[arg(
+        long,
+        env = "TEAMGATE_DECISION_RETENTION_DAYS",
+        value_name = "DAYS",
+        default_value_t = 90
+    )]
+    pub decision_retention_days: u16,
+
+    /// Days for which changes are kept; 0 keeps them for ever
+    #[arg(long, env = "TEAMGATE_CHANGE_RETENTION_DAYS", value_name = "DAYS", default_value_t = 0)]
+    pub change_retention_days: u16,
+
+    /// Days for which expired grants and ended invitations are kept; 0 keeps them for ever
+    #[arg(
+        long,
+        env = "TEAMGATE_EXPIRED_RETENTION_DAYS",
+        value_name = "DAYS",
+        default_value_t = 30
+    )]
+    pub expired_retention_days: u16,
+
+    /// Days without use after which a grant is flagged as dormant
+    #[arg(long, env = "TEAMGATE_DORMANT_DAYS", value_name = "DAYS", default_value_t = 90)]
+    #[arg(value_parser = clap::value_parser!(u16).range(1..))]
+    pub dormant_days: u16,
+
+    /// How often a review of all grants opens by itself
+    #[arg(long, env = "TEAMGATE_REVIEW_SCHEDULE", value_name = "PERIOD", default_value = "off")]
+    pub review_schedule: Schedule,
+}
+
+pub struct Audit {
+    config: AuditConfig,
+    pool: Pool,
+    watches: Arc<Semaphore>,
+}
+
+impl Audit {
+    pub fn new(config: &AuditConfig, database: &Database) -> Self {
+        Self {
+            config: config.clone(),
+            pool: Pool::new(database),
+            watches: Arc::new(Semaphore::new(changes::MAX_WATCHES)),
+        }
+    }
+}
+
+impl Service {
+    /// One page of a list as a file, for whoever may read the list.
+    pub async fn export(
+        &self,
+        caller: &Caller,
+        format: Format,
+        list: &List,
+        paging: &Paging,
+    ) -> Result<Chunk> {
+        match list {
+            List::Decisions(query) => {
+                format.page(self.list_decisions(caller, query, paging).await?, paging)
+            }
+            List::Changes(query) => {
+                format.page(self.list_changes(caller, query, paging).await?, paging)
+            }
+            List::Access(query) => {
+                format.page(self.list_access(caller, query, paging).await?, paging)
+            }
+            List::ReviewItems(query) => {
+                format.page(self.list_review_items(caller, query, paging).await?, paging)
+            }
+        }
+    }
+}
+
+/// The cursor of the list `name`, tied to every argument in `query`.
+fn cursor(paging: &Paging, name: &str, query: &impl Serialize) -> Result<Cursor> {
+    paging.cursor(RECORD_PAGES, &[name, &serde_json::to_string(query).map_err(Error::internal)?])
+}
+
+/// Reads a key out of a page token. It is empty on the first page.
+fn resume<T: FromStr>(key: &str) -> Result<Option<T>> {
+    (!key.is_empty()).then(|| key.parse().map_err(|_| damaged_token())).transpose()
+}
+
+fn damaged_token() -> Error {
+    Error::in_field(Reason::InvalidPageToken, "page_token", "is damaged")
+}
+
+fn event(kind: &str, user: Option<UserKey>, team: Option<TeamKey>, after: Value) -> Change {
+    Change::Event(Box::new(Event { kind: kind.into(), user, team, after, ..Event::default() }))
+}

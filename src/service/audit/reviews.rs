@@ -1,0 +1,194 @@
+//! The items of a campaign: reading them, and keeping or revoking each.
+
+use std::collections::HashMap;
+
+use itertools::Itertools;
+use serde_json::json;
+use uuid::Uuid;
+
+use super::campaigns::no_such_campaign;
+use super::{cursor, event, resume};
+use crate::domain::audit::export::weight;
+use crate::domain::audit::review::{ItemQuery, MAX_REVIEWS, Outcome, Review, ReviewItem};
+use crate::domain::change::Change;
+use crate::domain::error::{Error, Reason, Result, at_most};
+use crate::domain::id::UserId;
+use crate::domain::page::{Page, Paging};
+use crate::domain::policy::MANAGE_MEMBERS;
+use crate::domain::text::{MAX_TEXT_BYTES, free_text};
+use crate::domain::time::in_force;
+use crate::service::{Caller, Permit, Service, Written};
+use crate::store::audit::campaigns::{self, Item, ItemSelection};
+
+impl Service {
+    pub async fn list_review_items(
+        &self,
+        caller: &Caller,
+        query: &ItemQuery,
+        paging: &Paging,
+    ) -> Result<Page<ReviewItem>> {
+        let reader = caller.reader(query.team.as_ref())?;
+        let team = caller.live_team(query.team.as_ref())?;
+        let cursor = cursor(paging, "ListReviewItems", query)?;
+        if cursor.after.is_empty() {
+            self.campaign(query.campaign, team).await?;
+        }
+        let selection = ItemSelection {
+            campaign: Some(query.campaign),
+            team,
+            outcome: query.outcome,
+            after: (query.campaign, resume(&cursor.after)?.unwrap_or(0)),
+            ..ItemSelection::default()
+        };
+        let mut sql = self.audit.pool.read().await?;
+        let items = campaigns::items(&mut sql, &selection, cursor.fetch()).await?;
+        let views = items.into_iter().map(|Item { mut view, .. }| {
+            reader.veil(view.holding.resource_type.as_deref(), &mut view.holding.resource_id);
+            let reviewer = view
+                .reviewer_user_id
+                .as_deref()
+                .and_then(|id| caller.index.user(&UserId::stored(id)));
+            view.note.take_if(|_| !reader.knows(reviewer.map(|user| user.key)));
+            view
+        });
+        Ok(cursor.weighed_page(views.collect(), |item| item.number.to_string(), weight))
+    }
+
+    /// All or none. Returns what became of each item.
+    pub async fn review_items(
+        &self,
+        caller: &Caller,
+        campaign: Uuid,
+        reviews: &[Review],
+    ) -> Result<Written<Vec<Outcome>>> {
+        caller.team_bound()?;
+        let numbers = numbers_of(reviews)?;
+        self.fill_campaigns().await?;
+        let (mut write, caller) = self.begin(caller).await?;
+        let state =
+            campaigns::state(write.sql().await?, campaign).await?.ok_or_else(no_such_campaign)?;
+        let selection = ItemSelection {
+            campaign: Some(campaign),
+            numbers: Some(&numbers),
+            ..ItemSelection::default()
+        };
+        let items = campaigns::items(write.sql().await?, &selection, numbers.len()).await?;
+        let items: HashMap<i64, Item> =
+            items.into_iter().map(|item| (item.view.number, item)).collect();
+
+        let (mut outcomes, mut decided) = (Vec::new(), Vec::new());
+        for (position, review) in reviews.iter().enumerate() {
+            let here = |error: Error| error.in_item("reviews", position);
+            let item = items.get(&review.number).ok_or_else(|| here(no_such_item()))?;
+            let permit = caller.may_review(item).map_err(here)?;
+            let wanted = if review.keep { Outcome::Kept } else { Outcome::Revoked };
+            if item.view.outcome == wanted || item.view.outcome == Outcome::Gone {
+                outcomes.push(item.view.outcome);
+                continue;
+            }
+            if item.view.outcome != Outcome::Pending {
+                let message =
+                    format_args!("item {} is already {}", review.number, item.view.outcome);
+                return Err(here(Error::new(Reason::WrongState, message)));
+            }
+            if state.closed {
+                return Err(Error::in_field(
+                    Reason::WrongState,
+                    "campaign_id",
+                    "names a campaign that is closed",
+                ));
+            }
+            let removal = caller.removal_of(item);
+            let outcome = if removal.is_some() { wanted } else { Outcome::Gone };
+            let after = json!({
+                "campaign_id": campaign,
+                "number": review.number,
+                "role": item.view.holding.role,
+                "outcome": outcome,
+            });
+            write.record(permit, [event("review.decided", Some(item.user), item.team, after)])?;
+            write.record(permit, removal.filter(|_| !review.keep))?;
+            outcomes.push(outcome);
+            decided.push((review.number, outcome, review.note.clone()));
+        }
+        campaigns::decide(write.sql().await?, campaign, decided, caller.actor(), caller.now)
+            .await?;
+        write.close_campaign(&caller, campaign, state.team, true).await?;
+        write.commit_with(outcomes).await
+    }
+}
+
+impl Caller {
+    /// To keep a grant takes the same right as to revoke it, and nobody reviews their own.
+    fn may_review(&self, item: &Item) -> Result<Permit> {
+        let team = item.team.and_then(|team| self.index.team_by_key(team));
+        if let Some(user) = self.team_bound()?
+            && !team.is_some_and(|team| self.reaches(user, team.key))
+        {
+            return Err(Error { team: item.team, ..no_such_item() });
+        }
+        if self.actor().user == Some(item.user) {
+            let error = Error::new(
+                Reason::MissingPermission,
+                "nobody reviews their own grant; ask another reviewer",
+            );
+            return Err(Error { team: item.team, ..error });
+        }
+        let Some(team) = team else { return self.admin() };
+        let access = self.team(&team.id)?;
+        let permit = access.require(MANAGE_MEMBERS)?;
+        if let Some(name) = &item.resource
+            && self
+                .resource(name)
+                .is_ok_and(|its| its.team.key == team.key && !its.has(MANAGE_MEMBERS))
+        {
+            let message = "the grant is on a resource that you do not reach";
+            return Err(Error::new(Reason::MissingPermission, message).in_team(team.key));
+        }
+        if let Some(holder) = self.index.user_by_key(item.user) {
+            access.may_change(holder)?;
+        }
+        Ok(permit)
+    }
+
+    /// The change that revokes the item's grant, or `None` if it is no longer in force.
+    fn removal_of(&self, item: &Item) -> Option<Change> {
+        let holder = self.index.user_by_key(item.user)?;
+        let Some(name) = &item.resource else {
+            holder
+                .grant(item.team, item.role)
+                .filter(|grant| in_force(grant.expire_time, self.now))?;
+            return self.index.grant_change(holder, item.team, item.role, None);
+        };
+        // The resource may have moved since, and a grant in its new team is not this one.
+        let mut shares = holder.shares_on(&name.kind, &name.id).iter();
+        shares.find(|share| {
+            share.role == item.role
+                && Some(share.team) == item.team
+                && in_force(share.expire_time, self.now)
+        })?;
+        self.index.share_change(holder, name, item.role, None)
+    }
+}
+
+/// Checks the reviews as input, and returns their items' numbers.
+fn numbers_of(reviews: &[Review]) -> Result<Vec<i64>> {
+    at_most("reviews", reviews.len(), MAX_REVIEWS)?;
+    if reviews.is_empty() {
+        return Err(Error::invalid("reviews", "is empty"));
+    }
+    for (position, review) in reviews.iter().enumerate() {
+        let note = review.note.as_deref().unwrap_or_default();
+        free_text("note", note, MAX_TEXT_BYTES)
+            .map_err(|error| error.in_item("reviews", position))?;
+    }
+    let numbers = reviews.iter().map(|review| review.number).collect_vec();
+    if let Some(number) = numbers.iter().duplicates().next() {
+        return Err(Error::invalid("reviews", format_args!("names item {number} twice")));
+    }
+    Ok(numbers)
+}
+
+fn no_such_item() -> Error {
+    Error::in_field(Reason::NotFound, "number", "is no item of this campaign")
+}

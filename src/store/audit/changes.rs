@@ -1,0 +1,99 @@
+//! Searches the change log, and trims its oldest part.
+
+use sqlx::PgConnection;
+use uuid::Uuid;
+
+use crate::domain::audit::log::ChangeQuery;
+use crate::domain::chain::{Entry, Hash, Position};
+use crate::domain::time::Time;
+use crate::store::change_log::{ChangeRow, hash_from};
+
+/// A [`ChangeQuery`] with its public IDs looked up.
+pub struct Selection<'a> {
+    pub query: &'a ChangeQuery,
+    pub teams: Option<&'a [Uuid]>,
+    pub user: Option<Uuid>,
+    pub actor: Option<Uuid>,
+}
+
+/// Up to `limit` entries with a revision below `before`, newest first.
+pub async fn list(
+    sql: &mut PgConnection,
+    selection: &Selection<'_>,
+    before: i64,
+    limit: usize,
+) -> sqlx::Result<Vec<Entry>> {
+    let filter = &selection.query.filter;
+    let query = sqlx::query_as!(
+        ChangeRow,
+        "SELECT * FROM changes
+        WHERE revision < $1 AND ($2::uuid[] IS NULL OR team_key = ANY ($2))
+            AND ($3::uuid IS NULL OR user_key = $3) AND ($4::uuid IS NULL OR actor_user = $4)
+            AND ($5::uuid IS NULL OR actor_key = $5)
+            AND ($6::text IS NULL OR resource_type = $6) AND ($7::text IS NULL OR resource_id = $7)
+            AND ($8::timestamptz IS NULL OR time >= $8) AND ($9::timestamptz IS NULL OR time < $9)
+            AND ($10::text IS NULL OR kind = $10 OR starts_with(kind, $10 || '.'))
+        ORDER BY revision DESC LIMIT $11",
+        before,
+        selection.teams,
+        selection.user,
+        selection.actor,
+        filter.key.map(|key| key.0),
+        filter.resource_type.as_ref().map(|kind| kind.as_str()),
+        filter.resource_id.as_ref().map(|id| id.as_str()),
+        filter.start,
+        filter.end,
+        selection.query.kind.as_deref(),
+        limit as i64,
+    );
+    Ok(query.fetch_all(sql).await?.into_iter().map(Entry::from).collect())
+}
+
+/// Up to `limit` entries from revision `first` on, whatever gaps they have.
+pub async fn from(sql: &mut PgConnection, first: i64, limit: usize) -> sqlx::Result<Vec<Entry>> {
+    let query = sqlx::query_as!(
+        ChangeRow,
+        "SELECT * FROM changes WHERE revision >= $1 ORDER BY revision LIMIT $2",
+        first,
+        limit as i64,
+    );
+    Ok(query.fetch_all(sql).await?.into_iter().map(Entry::from).collect())
+}
+
+/// The position just before the first retained entry, and the head.
+pub async fn bounds(sql: &mut PgConnection) -> sqlx::Result<(Position, Position)> {
+    let row = sqlx::query!("SELECT revision, hash, trimmed_revision, trimmed_hash FROM head")
+        .fetch_one(sql)
+        .await?;
+    // A hash of the wrong length is for the verifier to report.
+    let position = |revision: i64, hash: &[u8]| Position {
+        revision,
+        hash: hash_from(hash).unwrap_or_default(),
+    };
+    Ok((position(row.trimmed_revision, &row.trimmed_hash), position(row.revision, &row.hash)))
+}
+
+pub async fn hash_at(sql: &mut PgConnection, revision: i64) -> sqlx::Result<Option<Hash>> {
+    let hash = sqlx::query_scalar!("SELECT hash FROM changes WHERE revision = $1", revision);
+    hash.fetch_optional(sql).await?.map(|hash| hash_from(&hash)).transpose()
+}
+
+/// Removes every entry up to and including `last`. The write lock must be held.
+pub async fn trim(sql: &mut PgConnection, last: Position) -> sqlx::Result<()> {
+    sqlx::query!(
+        "WITH removed AS (DELETE FROM changes WHERE revision <= $1)
+        UPDATE head SET trimmed_revision = $1, trimmed_hash = $2",
+        last.revision,
+        &last.hash[..],
+    )
+    .execute(sql)
+    .await
+    .map(drop)
+}
+
+/// The time of the first retained entry.
+pub async fn oldest(sql: &mut PgConnection) -> sqlx::Result<Option<Time>> {
+    sqlx::query_scalar!("SELECT time FROM changes ORDER BY revision LIMIT 1")
+        .fetch_optional(sql)
+        .await
+}

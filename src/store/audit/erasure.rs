@@ -1,0 +1,217 @@
+//! Removes what identifies a person from the logs and from the evidence of reviews.
+
+use std::collections::BTreeSet;
+
+use itertools::Itertools;
+use sqlx::PgConnection;
+use sqlx::types::Json;
+use uuid::Uuid;
+
+use super::partitions::Day;
+use crate::domain::audit::traces::Traces;
+use crate::domain::id::UserKey;
+use crate::domain::time::Time;
+
+/// The erasable texts of one entry of the change log, salt included.
+pub struct Texts {
+    pub revision: i64,
+    pub user_key: Option<Uuid>,
+    pub actor_user: Option<Uuid>,
+    pub personal: Option<String>,
+    pub reason: Option<String>,
+}
+
+/// The texts in a span of revisions that could concern the user. Other users' own records cannot.
+pub async fn texts(
+    sql: &mut PgConnection,
+    user: UserKey,
+    after: i64,
+    last: i64,
+) -> sqlx::Result<Vec<Texts>> {
+    sqlx::query_as!(
+        Texts,
+        "SELECT revision, user_key, actor_user, part AS personal, reason
+        FROM changes, LATERAL (SELECT CASE WHEN user_key = $1 OR body NOT LIKE '{\"user\":%' THEN personal END) AS p (part)
+        WHERE revision > $2 AND revision <= $3 AND (part IS NOT NULL OR reason IS NOT NULL)",
+        user.0,
+        after,
+        last,
+    )
+    .fetch_all(sql)
+    .await
+}
+
+/// The user's own records in the change log, salt included: every ID, address and name they had.
+pub async fn history(sql: &mut PgConnection, user: UserKey) -> sqlx::Result<Vec<String>> {
+    sqlx::query_scalar!(
+        r#"SELECT personal AS "personal!" FROM changes
+        WHERE user_key = $1 AND personal IS NOT NULL AND kind IN ('user.created', 'user.updated')"#,
+        user.0,
+    )
+    .fetch_all(sql)
+    .await
+}
+
+pub async fn blank_changes(
+    sql: &mut PgConnection,
+    personal: &BTreeSet<i64>,
+    reasons: &BTreeSet<i64>,
+) -> sqlx::Result<()> {
+    let [personal, reasons] = [personal, reasons].map(|set| set.iter().copied().collect_vec());
+    sqlx::query!("UPDATE changes SET personal = NULL WHERE revision = ANY ($1)", &personal)
+        .execute(&mut *sql)
+        .await?;
+    sqlx::query!("UPDATE changes SET reason = NULL WHERE revision = ANY ($1)", &reasons)
+        .execute(sql)
+        .await
+        .map(drop)
+}
+
+/// Queues the cleaning of the decision log, and tells its writers. It keeps `traces` until then.
+pub async fn begin(
+    sql: &mut PgConnection,
+    user: UserKey,
+    traces: &Traces,
+    now: Time,
+) -> sqlx::Result<()> {
+    sqlx::query!(
+        "INSERT INTO erasures (user_key, time, known_revision, pending)
+        SELECT $1, $2, coalesce(min(revision), 0), $3 FROM changes WHERE user_key = $1 AND kind = 'user.created'",
+        user.0,
+        now,
+        Json(traces) as _,
+    )
+    .execute(sql)
+    .await
+    .map(drop)
+}
+
+/// The erasures whose cleaning is not done, oldest first.
+pub async fn pending(sql: &mut PgConnection) -> sqlx::Result<Vec<UserKey>> {
+    let users = sqlx::query_scalar!(
+        "SELECT user_key FROM erasures WHERE pending IS NOT NULL ORDER BY time"
+    );
+    Ok(users.fetch_all(sql).await?.into_iter().map(UserKey).collect())
+}
+
+/// What is left to look for, or `None` if the erasure is done. It waits for others who work on it.
+pub async fn lock(sql: &mut PgConnection, user: UserKey) -> sqlx::Result<Option<Traces>> {
+    let traces = sqlx::query_scalar!(
+        r#"SELECT pending AS "pending!: Json<Traces>" FROM erasures
+        WHERE user_key = $1 AND pending IS NOT NULL FOR UPDATE"#,
+        user.0,
+    );
+    Ok(traces.fetch_optional(sql).await?.map(|traces| traces.0))
+}
+
+/// Replaces what is left to look for; `None` ends the erasure.
+pub async fn save(
+    sql: &mut PgConnection,
+    user: UserKey,
+    traces: Option<&Traces>,
+) -> sqlx::Result<()> {
+    sqlx::query!(
+        "UPDATE erasures SET pending = $2 WHERE user_key = $1",
+        user.0,
+        traces.map(Json) as _
+    )
+    .execute(sql)
+    .await
+    .map(drop)
+}
+
+/// Waits for the batches of decisions that began before the erasure committed. Later ones see it,
+/// and clean themselves. Commit at once, since every writer waits meanwhile.
+pub async fn await_writers(sql: &mut PgConnection) -> sqlx::Result<()> {
+    sqlx::raw_sql("SET LOCAL lock_timeout = '2s'; LOCK TABLE decision_writers IN SHARE MODE")
+        .execute(sql)
+        .await
+        .map(drop)
+}
+
+/// The addresses that the user came from. The peer of a call with a key is a service, not they.
+pub async fn addresses(sql: &mut PgConnection, user: UserKey) -> sqlx::Result<Vec<String>> {
+    sqlx::query_scalar!(
+        r#"SELECT DISTINCT host(ip) AS "ip!" FROM decisions, LATERAL (VALUES
+            (end_user_ip),
+            (CASE WHEN caller_key IS NULL AND coalesce(caller_user, user_key) = $1 THEN peer_ip END)
+        ) AS seen (ip)
+        WHERE (user_key = $1 OR caller_user = $1) AND ip IS NOT NULL
+        UNION SELECT ip FROM sign_ins WHERE user_key = $1 AND ip <> ''"#,
+        user.0,
+    )
+    .fetch_all(sql)
+    .await
+}
+
+/// Cleans the entries about or by the user, those that asked for their ID or address while no user
+/// had it, and those of nobody that came from one of their IP addresses.
+pub async fn clean_decisions(
+    sql: &mut PgConnection,
+    user: UserKey,
+    traces: &Traces,
+    day: Day,
+) -> sqlx::Result<()> {
+    let list = |set: &BTreeSet<String>| set.iter().cloned().collect_vec();
+    sqlx::query!(
+        "UPDATE decisions SET unknown_user = NULL, request_id = NULL, end_user_ip = NULL, peer_ip = NULL
+        WHERE time >= $1 AND time < $2 AND num_nonnulls(unknown_user, request_id, end_user_ip, peer_ip) > 0
+            AND (user_key = $3 OR caller_user = $3 OR unknown_user = ANY ($4) OR lower(unknown_user) = ANY ($5)
+                OR (user_key IS NULL AND caller_user IS NULL AND (end_user_ip = ANY ($6::text[]::inet[])
+                    OR (caller_key IS NULL AND peer_ip = ANY ($6::text[]::inet[])))))",
+        day.start(),
+        day.end(),
+        user.0,
+        &list(&traces.identifiers),
+        &list(&traces.folded_emails),
+        &list(&traces.ips),
+    )
+    .execute(&mut *sql)
+    .await?;
+
+    let escape = |c: char| if c.is_ascii_punctuation() { format!("\\{c}") } else { c.to_string() };
+    let words = traces.identifiers.iter().map(|word| word.chars().map(escape).join("")).join("|");
+    sqlx::query!(
+        "UPDATE decisions SET request_id = NULL WHERE time >= $1 AND time < $2 AND request_id ~* $3",
+        day.start(),
+        day.end(),
+        format!("(^|[^a-z0-9])({words})($|[^a-z0-9])"),
+    )
+    .execute(sql)
+    .await
+    .map(drop)
+}
+
+/// Removes the notes about or by the user, and the notes and campaign names that mention them.
+pub async fn clean_reviews(
+    sql: &mut PgConnection,
+    user: UserKey,
+    traces: &Traces,
+) -> sqlx::Result<()> {
+    let notes = sqlx::query!(
+        r#"SELECT campaign_id, number, user_key, reviewer_user, note AS "note!"
+        FROM review_items WHERE note IS NOT NULL"#
+    );
+    let (campaigns, numbers): (Vec<_>, Vec<_>) = (notes.fetch_all(&mut *sql).await?.into_iter())
+        .filter(|row| {
+            row.user_key == user.0 || row.reviewer_user == Some(user.0) || traces.are_in(&row.note)
+        })
+        .map(|row| (row.campaign_id, row.number))
+        .collect();
+    sqlx::query!(
+        "UPDATE review_items SET note = NULL
+        WHERE (campaign_id, number) IN (SELECT * FROM unnest($1::uuid[], $2::bigint[]))",
+        &campaigns,
+        &numbers,
+    )
+    .execute(&mut *sql)
+    .await?;
+
+    let names = sqlx::query!("SELECT id, name FROM review_campaigns WHERE trigger = 'manual'");
+    let names = names.fetch_all(&mut *sql).await?;
+    let named = names.iter().filter(|row| traces.are_in(&row.name)).map(|row| row.id).collect_vec();
+    sqlx::query!("UPDATE review_campaigns SET name = '' WHERE id = ANY ($1)", &named)
+        .execute(sql)
+        .await
+        .map(drop)
+}

@@ -1,0 +1,54 @@
+//! The SQL behind the audit calls, erasure and retention.
+
+pub mod access;
+pub mod campaigns;
+pub mod changes;
+pub mod decisions;
+pub mod erasure;
+pub mod partitions;
+pub mod uses;
+
+use std::time::Duration;
+
+use sqlx::postgres::PgPoolOptions;
+use sqlx::{AssertSqlSafe, PgPool, Postgres};
+
+use super::database::{Database, within};
+
+pub type Transaction = sqlx::Transaction<'static, Postgres>;
+
+const CONNECTIONS: u32 = 4;
+const WAIT: Duration = Duration::from_secs(20);
+
+/// Connections apart from the main pool, so that no long report can hold up a revocation.
+pub struct Pool(PgPool);
+
+impl Pool {
+    pub fn new(database: &Database) -> Self {
+        let options = PgPoolOptions::new()
+            .max_connections(CONNECTIONS)
+            .acquire_timeout(WAIT)
+            .idle_timeout(Duration::from_secs(30));
+        Self(options.connect_lazy_with(database.options.clone()))
+    }
+
+    /// One snapshot, for a caller who is waiting.
+    pub async fn read(&self) -> sqlx::Result<Transaction> {
+        self.begin("REPEATABLE READ READ ONLY", "2min").await
+    }
+
+    /// For work that may take a whole day of the decision log in one statement.
+    pub async fn work(&self) -> sqlx::Result<Transaction> {
+        self.begin("READ COMMITTED", "1h").await
+    }
+
+    /// Most filters are optional, and only a plan made for the given values drops the unused ones.
+    async fn begin(&self, isolation: &str, timeout: &str) -> sqlx::Result<Transaction> {
+        let begin = format!(
+            "BEGIN ISOLATION LEVEL {isolation}; SET LOCAL statement_timeout = '{timeout}'; \
+             SET LOCAL idle_in_transaction_session_timeout = '1min'; \
+             SET LOCAL plan_cache_mode = force_custom_plan; SET LOCAL jit = off"
+        );
+        within(WAIT * 2, self.0.begin_with(AssertSqlSafe(begin))).await
+    }
+}

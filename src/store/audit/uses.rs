@@ -1,0 +1,70 @@
+//! Digests the decision log into when each grant last allowed each action.
+
+use chrono::TimeDelta;
+use sqlx::PgConnection;
+
+use crate::domain::time::Time;
+
+/// The most of the log that one transaction reads, so that a time-out loses little work.
+const STEP: TimeDelta = TimeDelta::minutes(10);
+/// Each step reads this much again, for entries that were still queued. Sealing a day catches any
+/// that came later still.
+const OVERLAP: TimeDelta = TimeDelta::seconds(5);
+
+/// Takes one step towards `goal` unless the digest is within `slack` of it, and says if it now is.
+pub async fn advance(sql: &mut PgConnection, goal: Time, slack: TimeDelta) -> sqlx::Result<bool> {
+    let done = sqlx::query_scalar!("SELECT time FROM grant_uses_progress FOR UPDATE")
+        .fetch_one(&mut *sql)
+        .await?;
+    if done + slack >= goal {
+        return Ok(true);
+    }
+    let to = goal.min(done + STEP);
+    digest(sql, done - OVERLAP, to).await?;
+    sqlx::query!("UPDATE grant_uses_progress SET time = $1", to).execute(sql).await?;
+    Ok(to == goal)
+}
+
+/// Reading a span twice does no harm.
+pub async fn digest(sql: &mut PgConnection, from: Time, to: Time) -> sqlx::Result<()> {
+    // The order keeps two digests that overlap from deadlocking.
+    sqlx::query!(
+        "INSERT INTO grant_uses (user_key, team_key, role_key, resource_type, resource_id, action, time)
+        SELECT user_key, coalesce(team, '00000000-0000-0000-0000-000000000000'), roles.key,
+            coalesce(type, ''), coalesce(id, ''), action, max(time)
+        FROM (
+            SELECT user_key, role, action, max(time) AS time,
+                CASE WHEN reason <> 'global_role' THEN team_key END AS team,
+                CASE WHEN reason = 'resource_role' THEN resource_type END AS type,
+                CASE WHEN reason = 'resource_role' THEN resource_id END AS id
+            FROM decisions
+            WHERE time >= $1 AND time <= $2 AND allowed AND user_key IS NOT NULL
+            GROUP BY 1, 2, 3, 5, 6, 7
+        ) AS uses
+        JOIN roles ON roles.name = uses.role
+        GROUP BY 1, 2, 3, 4, 5, 6 ORDER BY 1, 2, 3, 4, 5, 6
+        ON CONFLICT ON CONSTRAINT grant_uses_pkey
+        DO UPDATE SET time = excluded.time WHERE grant_uses.time < excluded.time",
+        from,
+        to,
+    )
+    .execute(sql)
+    .await
+    .map(drop)
+}
+
+/// Forgets the uses of grants that no longer exist.
+pub async fn prune(sql: &mut PgConnection) -> sqlx::Result<()> {
+    sqlx::query!(
+        "DELETE FROM grant_uses AS uses WHERE NOT EXISTS (
+            SELECT FROM grants
+            WHERE grants.user_key = uses.user_key AND grants.role_key = uses.role_key
+                AND coalesce(grants.team_key, '00000000-0000-0000-0000-000000000000') = uses.team_key
+                AND coalesce(grants.resource_type, '') = uses.resource_type
+                AND coalesce(grants.resource_id, '') = uses.resource_id
+        )"
+    )
+    .execute(sql)
+    .await
+    .map(drop)
+}

@@ -1,0 +1,154 @@
+//! Review campaigns.
+
+use serde_json::json;
+
+use super::*;
+
+async fn open(rpc: &Rpc, request: Value) -> Value {
+    rpc.ok("CreateCampaign", request).await["campaign"]["id"].clone()
+}
+
+async fn items(rpc: &Rpc, campaign: &Value, team: &str, fields: &str) -> Vec<String> {
+    lines(
+        &rpc.all("ListReviewItems", json!({"campaign_id": campaign, "team_id": team}), "items", 2)
+            .await,
+        fields,
+    )
+}
+
+fn verdicts(campaign: &Value, reviews: &[(i64, &str)]) -> Value {
+    let reviews = reviews.iter().map(|(number, outcome)| json!({"number": number, "outcome": format!("REVIEW_OUTCOME_{outcome}"), "note": "checked"}));
+    json!({"campaign_id": campaign, "reviews": reviews.collect::<Value>()})
+}
+
+#[tokio::test]
+async fn reviewers_keep_and_revoke_and_the_evidence_outlives_the_team() {
+    let (app, rpc) = scene(&[]).await;
+    app.member("acme", "dee", "viewer").await;
+    rpc.ok(
+        "GrantResourceRole",
+        json!({"resource": project("merger"), "user_id": "cam", "role": "viewer"}),
+    )
+    .await;
+    let (ann, bob) = (rpc.acting("ann"), rpc.acting("bob"));
+    let request = json!({"name": "Spring", "team_id": "acme", "request_id": "once"});
+    let id = open(&ann, request.clone()).await;
+    assert_eq!(open(&ann, request).await, id);
+    rpc.ok("RemoveMember", json!({"team_id": "acme", "user_id": "dee"})).await;
+
+    let reply =
+        ann.ok("ReviewItems", verdicts(&id, &[(2, "KEPT"), (4, "REVOKED"), (5, "KEPT")])).await;
+    assert_eq!(
+        reply["outcomes"],
+        json!(["REVIEW_OUTCOME_KEPT", "REVIEW_OUTCOME_REVOKED", "REVIEW_OUTCOME_GONE"])
+    );
+    assert!(!reads(&rpc, "cam", "merger").await && reads(&rpc, "cam", "roadmap").await);
+    assert_eq!(
+        ann.ok("ReviewItems", verdicts(&id, &[(4, "REVOKED")])).await["revision"],
+        reply["revision"]
+    );
+    ann.refused("ReviewItems", verdicts(&id, &[(2, "REVOKED")]), "WRONG_STATE").await;
+    bob.ok("ReviewItems", verdicts(&id, &[(3, "REVOKED")])).await;
+    assert!(!reads(&rpc, "cam", "roadmap").await);
+    assert_eq!(
+        lines(
+            &rpc.ok("ListCampaigns", json!({"open": true})).await["campaigns"],
+            "name pending_count"
+        ),
+        ["Spring 1"]
+    );
+    rpc.ok("ReviewItems", verdicts(&id, &[(1, "KEPT")])).await;
+    assert_eq!(rpc.ok("ListCampaigns", json!({"open": true})).await["campaigns"], json!([]));
+
+    rpc.ok("DeleteTeam", json!({"team_id": "acme"})).await;
+    let expected = [
+        "ann acme owner REVIEW_OUTCOME_KEPT - checked",
+        "bob acme admin REVIEW_OUTCOME_KEPT ann checked",
+        "cam acme member REVIEW_OUTCOME_REVOKED bob checked",
+        "cam acme viewer REVIEW_OUTCOME_REVOKED ann checked",
+        "dee acme viewer REVIEW_OUTCOME_GONE ann checked",
+    ];
+    assert_eq!(
+        items(&rpc, &id, "", "user_id team_id grant/role outcome reviewer_user_id note").await,
+        expected
+    );
+    let chained = lines(&changes(&rpc, json!({"kind": "review"})).await, "kind after/outcome");
+    assert_eq!(
+        (chained.len(), &*chained[0], &*chained[2]),
+        (7, "review.closed -", "review.decided revoked")
+    );
+}
+
+#[tokio::test]
+async fn nobody_reviews_their_own_grant_or_one_that_they_could_not_revoke() {
+    let (app, rpc) = scene(&[]).await;
+    app.global("sam", "system_admin").await;
+    rpc.ok(
+        "GrantResourceRole",
+        json!({"resource": project("merger"), "user_id": "cam", "role": "viewer"}),
+    )
+    .await;
+    let id = open(&rpc, json!({"name": "All"})).await;
+    let listed = items(&rpc, &id, "", "user_id grant/role").await;
+    let number = |grant: &str| listed.iter().position(|line| line == grant).unwrap() as i64 + 1;
+    for (reviewer, grant, reason) in [
+        ("bob", "bob admin", "MISSING_PERMISSION"),
+        ("ann", "ann owner", "MISSING_PERMISSION"),
+        ("sam", "sam system_admin", "MISSING_PERMISSION"),
+        ("bob", "ann owner", "ROLE_NOT_GRANTABLE"),
+        ("bob", "cam viewer", "MISSING_PERMISSION"),
+        ("bob", "fay owner", "NOT_FOUND"),
+        ("ann", "sam system_admin", "NOT_FOUND"),
+    ] {
+        for outcome in ["KEPT", "REVOKED"] {
+            let reviews = [(number("cam member"), "REVOKED"), (number(grant), outcome)];
+            rpc.acting(reviewer).refused("ReviewItems", verdicts(&id, &reviews), reason).await;
+        }
+    }
+    rpc.refused("ReviewItems", verdicts(&id, &[(number("ann owner"), "REVOKED")]), "LAST_OWNER")
+        .await;
+    rpc.refused("ReviewItems", verdicts(&id, &[(1, "KEPT"), (1, "REVOKED")]), "INVALID_FIELD")
+        .await;
+    rpc.refused("ReviewItems", verdicts(&id, &[(1, "GONE")]), "INVALID_FIELD").await;
+    assert!(reads(&rpc, "cam", "roadmap").await);
+    assert_eq!(
+        rpc.ok("GetCampaign", json!({"campaign_id": id})).await["campaign"]["pending_count"],
+        6
+    );
+
+    let fay = rpc.acting("fay");
+    assert_eq!(items(&fay, &id, "globex", "user_id").await, ["fay"]);
+    assert_eq!(
+        fay.ok("GetCampaign", json!({"campaign_id": id, "team_id": "globex"})).await["campaign"]["pending_count"],
+        1
+    );
+    fay.refused("CloseCampaign", json!({"campaign_id": id}), "MISSING_PERMISSION").await;
+    rpc.ok("CloseCampaign", json!({"campaign_id": id})).await;
+    rpc.refused("ReviewItems", verdicts(&id, &[(1, "KEPT")]), "WRONG_STATE").await;
+}
+
+#[tokio::test]
+async fn a_policy_change_opens_a_campaign_for_the_roles_that_it_widened() {
+    let (app, rpc) = scene(&[]).await;
+    let campaigns = async || rpc.all("ListCampaigns", json!({}), "campaigns", 1).await;
+    app.policy("[roles.clerk]\npermissions = ['file', 'stamp']\n[roles.chief]\ninherits = ['clerk']\n[roles.idle]").await.unwrap();
+    app.member("acme", "dee", "chief").await;
+    for not_wider in
+        ["[roles.clerk]\npermissions = ['file']", "[roles.idle]\npermissions = ['file']"]
+    {
+        app.policy(not_wider).await.unwrap();
+        assert_eq!(campaigns().await, json!([]), "{not_wider}");
+    }
+    for (count, (wider, roles)) in (1..).zip([
+        ("[roles.clerk]\npermissions = ['file', 'shred']", "chief,clerk"),
+        ("[permissions.shred]\nimplies = ['stamp']", "chief,clerk"),
+        ("[roles.chief]\ninherits = ['clerk']\nclearance = 'restricted'", "chief"),
+        ("[roles.chief]\ninherits = ['clerk']\nclearance = 'restricted'\nlevel = 2", "chief"),
+    ]) {
+        app.policy(wider).await.unwrap();
+        let opened = campaigns().await;
+        assert_eq!(lines(&opened, "trigger"), vec!["policy_change"; count], "{wider}");
+        assert_eq!(lines(&opened, "roles")[0], roles, "{wider}");
+        assert_eq!(items(&rpc, &opened[0]["id"], "", "user_id grant/role").await, ["dee chief"]);
+    }
+}
