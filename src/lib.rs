@@ -8,6 +8,7 @@
 
 #[cfg(feature = "client")]
 pub mod client;
+mod codec;
 pub mod proto;
 
 #[cfg(feature = "server")]

@@ -63,6 +63,8 @@ pub async fn start(database_url: &str) -> Result<Listener> {
 }
 
 pub async fn serve(address: &str) -> Result<()> {
+    // Without one, every span in the libraries would be offered to the `log` crate.
+    tracing::subscriber::set_global_default(tracing::subscriber::NoSubscriber::new())?;
     let mut connections = Vec::new();
     for _ in 0..CONNECTIONS {
         let mut connection = PgConnection::connect(&std::env::var("DATABASE_URL")?).await?;

@@ -8,9 +8,8 @@ use anyhow::{Context, Result, anyhow, ensure};
 use itertools::Itertools;
 use sqlx::{Connection, PgConnection};
 use teamgate::domain::time::now;
-use teamgate::engine::Index;
 use teamgate::grpc::question::question;
-use teamgate::store::snapshot;
+use teamgate::worker::follower;
 
 use crate::load::{Pace, Run, Script};
 use crate::machine::Listener;
@@ -167,11 +166,7 @@ async fn beside_writes(
 
 /// Times the engine in this process, on an index loaded from the same database.
 pub async fn decision_function(options: &Options, stage: &Stage) -> Result<()> {
-    let mut index = Index::default();
-    snapshot::read(&mut PgConnection::connect(&stage.url).await?, &mut |change| {
-        index.apply(&change)
-    })
-    .await?;
+    let index = follower::load(&mut PgConnection::connect(&stage.url).await?).await?;
     let parsed = stage.questions.iter().map(|asked| {
         let request = asked.request();
         let parsed = question(&request.user_id, &request.permission, "", request.target)?;

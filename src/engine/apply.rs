@@ -1,7 +1,8 @@
-//! The only way in which an index changes. Loading a snapshot, following the log and drafting a
-//! write all come through here.
+//! The only way in which an index changes. Following the log and drafting a write come through
+//! here, and so does all of a snapshot but its resources.
 
-use std::sync::Arc;
+use smallvec::{Array, SmallVec};
+use triomphe::Arc;
 
 use super::rules::Rules;
 use super::shared::Sorted;
@@ -40,7 +41,7 @@ impl Index {
                 fits(changed, "a consent that changes nothing")
             }
             Change::Key { hash, after, .. } => {
-                self.keys.insert((*hash, Arc::new((**after).clone())));
+                self.keys.insert((*hash, after.clone().into()));
                 Ok(())
             }
             Change::Policy(edits) => {
@@ -69,8 +70,8 @@ impl Index {
                 key,
                 id,
                 suspended: state.suspended,
-                grants: Vec::new(),
-                shares: Vec::new(),
+                grants: SmallVec::new(),
+                shares: SmallVec::new(),
                 consents: Default::default(),
                 email: None,
             }));
@@ -198,7 +199,11 @@ impl Index {
 }
 
 /// Puts `item` where a binary search of `list` ended or, with `None`, removes what it found.
-fn set_at<T>(list: &mut Vec<T>, found: Result<usize, usize>, item: Option<T>) -> Result<()> {
+fn set_at<A: Array>(
+    list: &mut SmallVec<A>,
+    found: Result<usize, usize>,
+    item: Option<A::Item>,
+) -> Result<()> {
     match (found, item) {
         (Ok(position), Some(item)) => list[position] = item,
         (Err(gap), Some(item)) => list.insert(gap, item),
@@ -218,7 +223,7 @@ fn set_listed(list: &mut Sorted<UserId>, user: UserId, listed: bool) -> bool {
     !list.is_empty()
 }
 
-fn fits(condition: bool, otherwise: &str) -> Result<()> {
+pub(super) fn fits(condition: bool, otherwise: &str) -> Result<()> {
     if condition { Ok(()) } else { Err(misfit(otherwise)) }
 }
 

@@ -1,7 +1,9 @@
 //! Every fact that a decision needs, at one revision, and how to look each up.
 
 use std::collections::BTreeSet;
-use std::sync::Arc;
+
+use smallvec::SmallVec;
+use triomphe::Arc;
 
 use super::resources::{Resource, ResourceTable};
 use super::rules::Rules;
@@ -31,7 +33,7 @@ pub struct Index {
     pub(super) holders: Table<(Option<TeamKey>, Sorted<UserId>)>,
     pub(super) resources: Table<(ResourceType, Arc<ResourceTable>)>,
     pub(super) sharers: Table<(ResourceRef, Sorted<UserId>)>,
-    pub(super) keys: Table<(SecretHash, Arc<Key>)>,
+    pub(super) keys: Table<(SecretHash, std::sync::Arc<Key>)>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -39,10 +41,11 @@ pub struct User {
     pub key: UserKey,
     pub id: UserId,
     pub suspended: bool,
-    /// Sorted by team, then role, so the global roles come first. Expired ones are included.
-    pub grants: Vec<Grant>,
+    /// Sorted by team, then role, so the global roles come first. Expired ones are included. The
+    /// usual few lie in the user itself, which spares a decision one miss of the cache.
+    pub grants: SmallVec<[Grant; 3]>,
     /// Sorted by resource, then role. Expired ones are included.
-    pub shares: Vec<Share>,
+    pub shares: SmallVec<[Share; 0]>,
     pub consents: BTreeSet<Purpose>,
     pub email: Option<FoldedEmail>,
 }
@@ -192,7 +195,7 @@ impl Index {
     }
 
     #[inline]
-    pub fn key(&self, hash: &SecretHash) -> Option<&Arc<Key>> {
+    pub fn key(&self, hash: &SecretHash) -> Option<&std::sync::Arc<Key>> {
         self.keys.value(hash)
     }
 

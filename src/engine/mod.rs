@@ -15,6 +15,7 @@ pub mod import;
 mod index;
 pub mod invariants;
 pub mod lists;
+mod load;
 pub mod merge;
 pub mod moving;
 pub mod offers;
@@ -27,4 +28,5 @@ pub mod shared;
 pub mod widening;
 
 pub use index::{Grant, Index, Share, Team, User};
+pub use load::Loader;
 pub use resources::{Resource, ResourceTable};

@@ -1,8 +1,8 @@
 //! The registered resources of one type, by ID and in each order that a list reads them.
 
-use std::sync::Arc;
-
+use foldhash::HashMap;
 use itertools::Itertools;
+use triomphe::Arc;
 
 use super::shared::{Sorted, Table};
 use crate::domain::facts::{Classification, ResourceFacts};
@@ -32,6 +32,31 @@ pub struct ResourceTable {
 }
 
 impl ResourceTable {
+    /// A table of resources with distinct IDs, in which no list has room to spare.
+    pub(super) fn of(mut resources: Vec<Arc<Resource>>) -> Self {
+        resources.sort_unstable_by(|one, two| one.id.cmp(&two.id));
+        let mut lists: HashMap<Shelf, (usize, Vec<Arc<Resource>>)> = HashMap::default();
+        for shelf in resources.iter().flat_map(|resource| shelves_of(&resource.facts)) {
+            lists.entry(shelf).or_default().0 += 1;
+        }
+        for resource in &resources {
+            for shelf in shelves_of(&resource.facts) {
+                let (length, list) = lists.entry(shelf).or_default();
+                list.reserve_exact(*length - list.len());
+                list.push(Arc::clone(resource));
+            }
+        }
+        let mut shelves = Table::with_capacity(lists.len());
+        for (shelf, (_, list)) in lists {
+            shelves.insert((shelf, Sorted::of(list)));
+        }
+        let mut by_id = Table::with_capacity(resources.len());
+        for resource in resources {
+            by_id.insert(resource);
+        }
+        Self { by_id, shelves }
+    }
+
     #[inline]
     pub fn get(&self, id: &ResourceId) -> Option<&Resource> {
         self.by_id.get(id.as_str()).map(Arc::as_ref)

@@ -119,7 +119,7 @@ async fn read_access(
     })
     .await?;
 
-    // In order, so that the index only ever appends to its sorted lists.
+    // In order, so that neighbours in a list are neighbours in memory.
     each(sqlx::query!("SELECT * FROM resources ORDER BY type, id").fetch(&mut *sql), |row| {
         let subject = row.subject_key.zip(row.purpose).map(|(user, purpose)| {
             Box::new(DataSubject { user: UserKey(user), purpose: Purpose::stored(&purpose) })

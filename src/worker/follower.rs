@@ -14,8 +14,9 @@ use tokio::time::{MissedTickBehavior, interval, sleep, timeout};
 use super::blocking;
 use super::replica::Replica;
 use crate::domain::chain::{Entry, Position};
+use crate::domain::change::Change;
 use crate::domain::error::{Error, Reason, Result};
-use crate::engine::Index;
+use crate::engine::{Index, Loader};
 use crate::store::change_log::{self, CHUNK_ROWS};
 use crate::store::database::{Database, within};
 use crate::store::snapshot;
@@ -83,6 +84,18 @@ pub async fn run(replica: Arc<Replica>, database: Database) {
     }
 }
 
+/// An index of one snapshot of the database.
+pub async fn load(connection: &mut PgConnection) -> Result<Index> {
+    let mut loader = Loader::default();
+    let mut take = |change| match change {
+        // The first of these has the loader file every resource.
+        Change::Share { .. } => blocking::sized(loader.backlog(), || loader.take(change)),
+        _ => loader.take(change),
+    };
+    let position = snapshot::read(connection, &mut take).await?;
+    blocking::heavy(|| loader.finish(position))
+}
+
 /// Wakes the follower when another replica writes. Runs until it is dropped.
 pub async fn listen(replica: Arc<Replica>, database: Database) {
     loop {
@@ -122,14 +135,13 @@ impl Follower {
 
     async fn load(&mut self) -> Result<i64> {
         let asked = Instant::now();
-        let mut index = Index::default();
         let connection =
             self.connection().await.map_err(|cause| Error::new(Reason::Unavailable, cause))?;
-        let position = snapshot::read(connection, &mut |change| index.apply(&change)).await?;
-        index.position = position;
+        let index = load(connection).await?;
+        let revision = index.position.revision;
         self.replica.load(Arc::new(index));
         self.replica.confirm(asked);
-        Ok(position.revision)
+        Ok(revision)
     }
 
     /// Returns only when the index must be reloaded, with the cause.

@@ -3,10 +3,9 @@
 use std::collections::BTreeSet;
 
 use teamgate::domain::time::now;
-use teamgate::engine::Index;
 use teamgate::grpc::question::question;
 use teamgate::proto::*;
-use teamgate::store::snapshot;
+use teamgate::worker::follower;
 
 use crate::support::app::App;
 
@@ -39,8 +38,7 @@ async fn a_decision_allocates_nothing() {
         expire_time: None,
     };
     app.admin().resources().grant_resource_role(share).await.unwrap();
-    let mut index = Index::default();
-    snapshot::read(&mut app.sql().await, &mut |change| index.apply(&change)).await.unwrap();
+    let index = follower::load(&mut app.sql().await).await.unwrap();
 
     let mut verdicts = BTreeSet::new();
     let users = ["olga", "max", "gus", "sue", "nia", "nobody"];

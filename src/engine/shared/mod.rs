@@ -2,12 +2,12 @@
 //! write costs about the same on a million entries as on a thousand.
 //!
 //! They are two levels deep, not a general persistent tree, because a lookup's cost is its cache
-//! misses.
+//! misses. Their `Arc` has no weak count, which saves eight bytes on every item.
 
 mod sorted;
 mod table;
 
-use std::sync::Arc;
+use triomphe::Arc;
 
 pub use sorted::Sorted;
 pub use table::Table;

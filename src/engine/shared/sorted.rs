@@ -1,6 +1,6 @@
 //! A list in the byte order of its items' keys, in chunks, of which an edit copies one.
 
-use std::sync::Arc;
+use triomphe::Arc;
 
 use super::Keyed;
 
@@ -19,6 +19,18 @@ impl<T> Default for Sorted<T> {
 }
 
 impl<T: Keyed<Key = str> + Clone> Sorted<T> {
+    /// The items must be in order, and their keys distinct.
+    pub fn of(items: Vec<T>) -> Self {
+        let chunks = if (1..=CHUNK_ITEMS).contains(&items.len()) {
+            vec![Arc::new(items)]
+        } else {
+            let count = items.len().div_ceil(CHUNK_ITEMS);
+            let mut items = items.into_iter();
+            (0..count).map(|_| Arc::new(items.by_ref().take(CHUNK_ITEMS).collect())).collect()
+        };
+        Self { chunks: Arc::new(chunks) }
+    }
+
     pub fn is_empty(&self) -> bool {
         self.chunks.is_empty()
     }
@@ -26,7 +38,6 @@ impl<T: Keyed<Key = str> + Clone> Sorted<T> {
     /// Files the item in place of any with the same key.
     pub fn insert(&mut self, item: T) {
         let chunks = Arc::make_mut(&mut self.chunks);
-        // A snapshot arrives in order, so loading takes this path alone.
         if chunks.last().and_then(|chunk| chunk.last()).is_none_or(|last| last.key() < item.key()) {
             match chunks.last_mut() {
                 Some(chunk) if chunk.len() < CHUNK_ITEMS => Arc::make_mut(chunk).push(item),

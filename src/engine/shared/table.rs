@@ -1,19 +1,23 @@
 //! A hash table in shards, of which an edit copies one.
 
 use std::hash::{BuildHasher, Hash};
-use std::sync::Arc;
 
 use foldhash::quality::RandomState;
 use hashbrown::HashTable;
+use triomphe::Arc;
 
 use super::Keyed;
 
 /// The mean size of a shard at which the table splits into four times as many.
 const SHARD_ITEMS: usize = 1_024;
 
+/// The mean size of a shard where the count is known beforehand. Nearly every shard then stays
+/// under the 896 items at which its 1,024 buckets would double.
+const SNUG_ITEMS: usize = 800;
+
 #[derive(Debug, Clone)]
 pub struct Table<T> {
-    /// A power of two of them.
+    /// At least one.
     shards: Arc<Vec<Arc<HashTable<T>>>>,
     hasher: RandomState,
     len: usize,
@@ -26,6 +30,12 @@ impl<T> Default for Table<T> {
 }
 
 impl<T: Keyed<Key: Hash + Eq> + Clone> Table<T> {
+    pub fn with_capacity(items: usize) -> Self {
+        let count = items.div_ceil(SNUG_ITEMS).max(1);
+        let shards = (0..count).map(|_| Arc::new(HashTable::with_capacity(items / count)));
+        Self { shards: Arc::new(shards.collect()), ..Self::default() }
+    }
+
     pub fn len(&self) -> usize {
         self.len
     }
@@ -113,7 +123,7 @@ impl<K: Hash + Eq + Clone, V: Clone> Table<(K, V)> {
 /// Takes the middle bits: a shard's own table uses the lowest and the highest.
 #[inline]
 fn shard_of(hash: u64, shards: usize) -> usize {
-    (hash >> 32) as usize & (shards - 1)
+    ((u64::from((hash >> 24) as u32) * shards as u64) >> 32) as usize
 }
 
 fn shard_mut<T: Clone>(shards: &mut Arc<Vec<Arc<HashTable<T>>>>, hash: u64) -> &mut HashTable<T> {
