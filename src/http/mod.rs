@@ -2,6 +2,7 @@
 
 pub mod authzen;
 pub mod forward_auth;
+pub mod console;
 pub mod monitoring;
 pub mod serve;
 

@@ -5,6 +5,7 @@ use std::net::SocketAddr;
 use clap::builder::BoolishValueParser;
 
 use super::tls::TlsConfig;
+use crate::http::console::ConsoleConfig;
 use crate::service::ServiceConfig;
 use crate::telemetry::TelemetryConfig;
 
@@ -52,6 +53,9 @@ pub struct ServerConfig {
 
     #[command(flatten)]
     pub service: ServiceConfig,
+
+    #[command(flatten)]
+    pub console: ConsoleConfig,
 
     #[command(flatten)]
     pub tls: TlsConfig,

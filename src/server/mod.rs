@@ -20,6 +20,7 @@ use tokio::time::{sleep, timeout};
 use tonic::transport::server::TcpIncoming;
 
 pub use self::config::{ServerConfig, configured};
+use crate::http::console;
 use crate::http::monitoring::Monitoring;
 use crate::service::Service;
 use crate::{grpc, http};
@@ -56,7 +57,8 @@ impl Server {
         let routes =
             grpc::routes(&service, config.max_in_flight as usize)?.add_service(health_service);
         let monitoring = Monitoring::new(&service)?;
-        let router = monitoring.around(http::router(&service)?, config.monitoring_addr.is_none());
+        let router = http::router(&service)?.merge(console::router(&service, &config.console));
+        let router = monitoring.around(router, config.monitoring_addr.is_none());
         let mut builder = tonic::transport::Server::builder()
             .layer(monitoring.grpc_layer())
             .max_concurrent_streams(MAX_STREAMS)

@@ -4,6 +4,8 @@ mod allocation;
 mod audit;
 mod commands;
 mod configuration;
+mod audit;
+mod console;
 mod dev;
 mod docs;
 mod faults;

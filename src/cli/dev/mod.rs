@@ -89,6 +89,7 @@ async fn serve(
     stop: &CancellationToken,
 ) -> Result<()> {
     let database_url = config.service.database.database_url.clone();
+    let console = !config.console.no_console;
     let mut server = Server::start(config).await?;
     let set_up = async {
         server.ready().await?;
@@ -98,6 +99,7 @@ async fn serve(
             files,
             grpc_addr: reachable(server.grpc_addr),
             http_addr: reachable(server.http_addr),
+            console,
             database_url,
             accounts: &service.accounts.config,
             key: admin_key(service, &caller, files).await?,

@@ -18,6 +18,7 @@ pub struct Welcome<'a> {
     pub files: &'a Files,
     pub grpc_addr: SocketAddr,
     pub http_addr: SocketAddr,
+    pub console: bool,
     pub database_url: Secret,
     pub accounts: &'a AccountConfig,
     pub key: Secret,
@@ -52,13 +53,14 @@ impl Welcome<'_> {
             Some(_) => "sent through --smtp-url".into(),
             None => format!("written to {}, and its links printed here", word(&files.path(MAIL))),
         };
+        let http = if self.console { "Console" } else { "HTTP" };
         let sign_ins = self.sign_ins().unwrap_or_default();
         let text = format!(
             "Teamgate is ready. Ctrl-C stops it and keeps its data.
 
-  gRPC  {grpc_addr}
-  HTTP  http://{http_addr}/
-  Mail  {mail}
+  gRPC     {grpc_addr}
+  {http:<7}  http://{http_addr}/
+  Mail     {mail}
 
 {sign_ins}{demo}Ask it something from another terminal:
 

@@ -1,0 +1,92 @@
+//! The access report: every grant in force, and how it has been used.
+
+use super::prelude::*;
+use super::{audit, export};
+use crate::domain::audit::review::{AccessQuery, Flag, Holding};
+use crate::domain::id::{RoleName, UserId};
+
+pub fn query(visit: &Visit) -> Result<AccessQuery> {
+    Ok(AccessQuery {
+        team: audit::team(visit)?,
+        user: visit.query.optional("user", UserId::parse)?,
+        role: visit.query.optional("role", RoleName::parse)?,
+        flag: visit.query.optional("flag", Flag::parse)?,
+        ..AccessQuery::default()
+    })
+}
+
+/// The cells for a grant's user, role, place and last use.
+pub fn cells(visit: &Visit, grant: &Holding) -> [Markup; 4] {
+    let flags = grant.flags.iter().filter(|flag| *flag != Flag::Global.as_str());
+    [
+        html! {
+            strong { (grant.user_id.as_deref().unwrap_or("An erased user")) }
+            small {
+                "since " (words::day(grant.grant_time))
+                @if let Some(granter) = &grant.granted_by_user_id { ", by " (granter) }
+            }
+        },
+        html! {
+            span.tags {
+                (parts::badge(Tone::Accent, &grant.role))
+                @for flag in flags { (parts::badge(Tone::Warn, words::label(flag))) }
+            }
+            @if let Some(end) = grant.expire_time { small { "until " (words::minute(end)) } }
+        },
+        audit::place(
+            visit,
+            grant.team_id.as_deref().or(Some("Every team")),
+            grant.resource_type.as_deref(),
+            grant.resource_id.as_deref(),
+        ),
+        grant.last_use_time.map_or_else(|| html! { span.soft { "No use on record" } }, words::day),
+    ]
+}
+
+pub async fn list(visit: &Visit) -> Result<Reply> {
+    let page = visit.service.list_access(&visit.caller, &query(visit)?, &visit.paging()).await?;
+    let flags = Flag::ALL.iter().map(|flag| (flag.as_str(), words::label(flag.as_str())));
+    let fields = html! {
+        (Input::filter(visit, "user", "User ID"))
+        (Input::filter(visit, "team", "Team ID"))
+        (Input::filter(visit, "role", "Role"))
+        (Input::filter(visit, "flag", "Flag")
+            .one_of([("", "Any".to_owned())].into_iter().chain(flags)))
+    };
+    let rows = page.items.iter().map(|access| {
+        let [user, role, place, used] = cells(visit, &access.holding);
+        let unused = html! {
+            @if access.unused_permission_count == 0 { span.soft { "None" } } @else {
+                details {
+                    summary {
+                        (words::count(access.unused_permission_count, "permission", "permissions"))
+                    }
+                    (parts::badges(Tone::Plain, &access.unused_permissions))
+                }
+            }
+        };
+        [user, role, place, used, unused]
+    });
+    let columns = ["User", "Role", "Where", "Last used", "Never used"].map(Some);
+    let none =
+        parts::nothing(visit, parts::empty(icons::SHIELD, "No grants", "Nobody holds a role yet."));
+    let frame = Frame::new(
+        visit,
+        "Access report",
+        "Who holds what, who granted it, and whether it is used.",
+    )
+    .tools(export::buttons(visit));
+    frame.show(html! {
+        @if !visit.service.usage_tracked() {
+            (parts::banner(
+                Tone::Warn,
+                "This server logs no allows, so it cannot tell which grants are in use.",
+            ))
+        }
+        div.card {
+            (forms::filters(visit, "Filter", fields))
+            (parts::table("Grants", columns, rows, none))
+            (parts::pager(visit, &page.next_token))
+        }
+    })
+}

@@ -1,0 +1,105 @@
+//! One check, with its grounds.
+
+use super::prelude::*;
+use crate::domain::id::{Permission, ResourceId, ResourceRef, ResourceType, TeamId, UserId};
+use crate::domain::question::{Place, Question, Target};
+use crate::engine::explain::Explanation;
+use crate::http::console::pictures::path;
+use crate::http::console::reply::status;
+use crate::http::console::view::failure;
+
+/// How many permissions are suggested, and how many roles named.
+const LISTED: usize = 100;
+
+pub async fn page(visit: &Visit) -> Result<Reply> {
+    let Visit { service, caller, .. } = visit;
+    let own = caller.themselves()?.0.id.as_str();
+    let book = caller.is_admin().then(|| service.get_policy(caller)).transpose()?;
+    let known = book.iter().flat_map(|policy| policy.permissions.keys()).take(LISTED);
+    let fields = html! {
+        @if caller.is_admin() { (Input::filter(visit, "user", "User ID").or(own).required()) }
+        (Input::filter(visit, "permission", "Permission").among(known, false).required())
+        (Input::filter(visit, "team", "Team ID"))
+        (Input::filter(visit, "resource_type", "Resource type"))
+        (Input::filter(visit, "resource_id", "Resource ID"))
+    };
+    let answer = if visit.query.get("permission").is_empty() {
+        let advice = "Name a permission, and a team or a resource. The answer is a real check, \
+            and is logged as one.";
+        html! { div.card { (parts::empty(icons::PATH, "Ask a question", advice)) } }
+    } else {
+        match explain(visit, own).await {
+            Ok(answer) => answer,
+            // A slip of the hand is shown beside the question.
+            Err(error) if status(&error) == http::StatusCode::BAD_REQUEST => {
+                parts::banner(Tone::Bad, failure::sentence(&error))
+            }
+            Err(error) => return Err(error),
+        }
+    };
+    Frame::new(
+        visit,
+        "Why?",
+        "Follow a decision from the user through their roles to the permission.",
+    )
+    .show(html! { div.card { (forms::filters(visit, "Explain", fields)) } (answer) })
+}
+
+async fn explain(visit: &Visit, own: &str) -> Result<Markup> {
+    let query = &visit.query;
+    let resource = match (query.get("resource_type"), query.get("resource_id")) {
+        ("", "") => None,
+        _ => Some(Target::Registered(ResourceRef {
+            kind: query.parsed("resource_type", ResourceType::parse)?,
+            id: query.parsed("resource_id", ResourceId::parse)?,
+        })),
+    };
+    let question = Question {
+        user: query.optional("user", UserId::parse)?.unwrap_or_else(|| UserId::stored(own)),
+        permission: query.parsed("permission", Permission::parse)?,
+        place: Place { team: query.optional("team", TeamId::parse)?, resource },
+    };
+    Ok(answer(&question, &visit.service.explain(&visit.caller, &question).await?))
+}
+
+fn answer(question: &Question, explanation: &Explanation) -> Markup {
+    let allowed = explanation.verdict.allows();
+    let rows = explanation.considered.iter().map(|role| {
+        [
+            html! { strong { (role.role) } small { (path::source(role.source)) } },
+            if role.verdict.allows() {
+                parts::badge(Tone::Good, "Allows")
+            } else {
+                parts::badge(Tone::Bad, "Does not allow")
+            },
+            html! { (words::capitalised(&role.explanation)) },
+            words::expiry(role.expire_time),
+        ]
+    });
+    let table = parts::table(
+        "Roles considered",
+        ["Role", "Outcome", "Because", "Ends"].map(Some),
+        rows,
+        html! {},
+    );
+    let allowing = &explanation.allowing_roles;
+    html! {
+        (parts::banner(if allowed { Tone::Good } else { Tone::Bad }, html! {
+            strong { (if allowed { "Allowed" } else { "Denied" }) }
+            ": " (explanation.verdict.in_words()) "."
+        }))
+        section.card aria-label="The path" {
+            (path::draw(question, explanation))
+            (table)
+            @if !allowed && !allowing.is_empty() {
+                footer { div.row {
+                    "Roles that would allow it:"
+                    (parts::badges(Tone::Accent, allowing.iter().take(LISTED)))
+                    @if allowing.len() > LISTED {
+                        "and " (words::number(allowing.len() - LISTED)) " more"
+                    }
+                } }
+            }
+        }
+    }
+}

@@ -1,0 +1,8 @@
+//! The parts that pages are made of. maud escapes every value, and nothing here undoes that.
+
+pub mod failure;
+pub mod forms;
+pub mod icons;
+pub mod layout;
+pub mod parts;
+pub mod words;

@@ -1,0 +1,11 @@
+//! The web console, over HTTP and in Chromium.
+
+mod accounts;
+mod auditing;
+mod chromium;
+mod grid;
+mod managing;
+mod pictures;
+mod protection;
+mod scene;
+mod tab;
