@@ -27,6 +27,7 @@ fn main() -> Result<(), Box<dyn Error>> {
 
     tonic_prost_build::configure()
         .build_server(server)
+        .codec_path("crate::codec::Codec")
         .btree_map(".teamgate")
         .emit_rerun_if_changed(false)
         .compile_fds(compiler.file_descriptor_set())?;

@@ -1,8 +1,8 @@
 //! What is served over plain HTTP. Like gRPC, it calls the service layer and has no rules of its own.
 
 pub mod authzen;
-pub mod forward_auth;
 pub mod console;
+pub mod forward_auth;
 pub mod monitoring;
 pub mod serve;
 

@@ -3,7 +3,8 @@
 use sqlx::{Connection, PgConnection};
 use teamgate::domain::id::ResourceRef;
 use teamgate::engine::Index;
-use teamgate::store::{change_log, snapshot};
+use teamgate::store::change_log;
+use teamgate::worker::follower::load;
 
 pub struct Follower {
     pub index: Index,
@@ -27,11 +28,9 @@ impl Follower {
     }
 
     pub async fn assert_equals_a_reload(&mut self) {
-        let mut loaded = Index::default();
-        let mut sink = |change| loaded.apply(&change);
-        let position = snapshot::read(&mut self.connection, &mut sink).await.unwrap();
+        let loaded = load(&mut self.connection).await.unwrap();
         self.catch_up().await;
-        assert_eq!(self.index.position, position);
+        assert_eq!(self.index.position, loaded.position);
         assert_eq!(self.index.rules().policy(), loaded.rules().policy());
         let (followed, loaded) = (contents(&self.index), contents(&loaded));
         for (followed, loaded) in followed.iter().zip(&loaded) {
