@@ -114,7 +114,7 @@ async fn serve(
     // A stranger must not make us hold a large body, so they are refused before it is read.
     let small = axum::body::HttpBody::size_hint(&body)
         .upper()
-        .is_some_and(|bytes| bytes <= SMALL_BODY_BYTES);
+        .is_some_and(|bytes| bytes <= SMALL_BODY_BYTES as u64);
     if !small {
         admit(service, credentials, call.clone()).await?;
     }
