@@ -1,6 +1,6 @@
 //! The `teamgate` command: its tree of subcommands, each in a module of its own.
 
-pub mod audit;
+mod audit;
 mod check;
 pub mod dev;
 pub mod exit;
@@ -81,6 +81,8 @@ enum Command {
     Invitation(invitation::Args),
     /// Manage service keys
     Key(key::Args),
+    /// Search and verify the logs, review access, and handle privacy requests
+    Audit(Box<audit::Args>),
     /// Print a script that completes commands in a shell
     #[command(after_help = COMPLETION_EXAMPLES)]
     Completions { shell: clap_complete::Shell },
@@ -135,6 +137,7 @@ async fn run(command: Command) -> anyhow::Result<()> {
         Command::Member(args) => member::run(args).await,
         Command::Invitation(args) => invitation::run(args).await,
         Command::Key(args) => key::run(args).await,
+        Command::Audit(args) => audit::run(*args).await,
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut self::command(), "teamgate", &mut script);
