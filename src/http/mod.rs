@@ -5,16 +5,17 @@ pub mod console;
 pub mod forward_auth;
 pub mod monitoring;
 pub mod serve;
+mod shed;
 
 use std::sync::Arc;
 
 use axum::Router;
 
 pub use self::serve::Peer;
-use crate::domain::error::Result;
 use crate::service::Service;
 
-pub fn router(service: &Arc<Service>) -> Result<Router> {
-    let router = Router::new().merge(authzen::router()).merge(forward_auth::router());
-    Ok(router.with_state(Arc::clone(service)))
+pub fn router(service: &Arc<Service>, max_in_flight: usize) -> Router {
+    let [authzen, forward_auth] = [authzen::router(), forward_auth::router()]
+        .map(|routes| shed::beyond(max_in_flight, routes));
+    authzen.merge(forward_auth).with_state(Arc::clone(service))
 }

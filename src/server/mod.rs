@@ -54,10 +54,11 @@ impl Server {
         let health_service =
             health_service.max_decoding_message_size(grpc::intake::MAX_LIGHT_BYTES);
         let health = health::start(Arc::clone(&service), reporter).await;
-        let routes =
-            grpc::routes(&service, config.max_in_flight as usize)?.add_service(health_service);
+        let max_in_flight = config.max_in_flight as usize;
+        let routes = grpc::routes(&service, max_in_flight)?.add_service(health_service);
         let monitoring = Monitoring::new(&service)?;
-        let router = http::router(&service)?.merge(console::router(&service, &config.console));
+        let router =
+            http::router(&service, max_in_flight).merge(console::router(&service, &config.console));
         let router = monitoring.around(router, config.monitoring_addr.is_none());
         let mut builder = tonic::transport::Server::builder()
             .layer(monitoring.grpc_layer())
