@@ -109,6 +109,11 @@ impl Caller {
             let user = self.known_user("data_subject_id", user)?.key;
             Ok::<_, Error>(Box::new(DataSubject { user, purpose: purpose.clone() }))
         });
+        // A resource about an erased person is read back without a subject, and must stay out of
+        // reach when it is put again.
+        let stored = self.index.resource(&spec.name.kind, &spec.name.id);
+        let erased = stored.and_then(|stored| stored.facts.subject.as_ref());
+        let erased = erased.filter(|subject| self.index.user_id(subject.user).is_none());
         Ok(ResourceFacts {
             team: self.index.team(&spec.team).ok_or_else(|| team_not_found(&spec.team))?.key,
             owner: spec
@@ -118,7 +123,7 @@ impl Caller {
                 .transpose()?
                 .map(|owner| owner.key),
             classification: spec.classification,
-            subject: subject.transpose()?,
+            subject: subject.transpose()?.or_else(|| erased.cloned()),
         })
     }
 

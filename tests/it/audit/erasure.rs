@@ -193,3 +193,14 @@ async fn an_address_that_is_now_someone_elses_is_left_to_them() {
     rpc.acting("heir").ok("AcceptInvitation", json!({"token": invited["token"]})).await;
     assert_intact(&rpc).await;
 }
+
+#[tokio::test]
+async fn a_resource_about_an_erased_person_stays_closed_when_it_is_read_and_put_again() {
+    let (_app, rpc) = scene(&[]).await;
+    let chart = json!({"type": "project", "id": "chart", "team_id": "acme", "data_subject_id": "cam", "purpose": "research"});
+    rpc.ok("PutResources", json!({"resources": [chart]})).await;
+    rpc.ok("EraseUser", json!({"user_id": "cam"})).await;
+    let read = rpc.ok("GetResource", json!({"resource": project("chart")})).await;
+    rpc.ok("PutResources", json!({"resources": [read["resource"]]})).await;
+    assert!(!reads(&rpc, "ann", "chart").await);
+}
