@@ -101,6 +101,13 @@ impl Verify {
                 "The change log is intact: {} up to {head}",
                 output::count(result.entry_count, "change")
             ))?;
+            if let Some(start) = result.start.filter(|start| start.revision > 0) {
+                output::line(format_args!("It was trimmed up to revision {}.", start.revision))?;
+            }
+            if result.erased_count > 0 {
+                let erased = output::count(result.erased_count, "change");
+                output::line(format_args!("Erasures have removed a part of {erased}."))?;
+            }
             if count == 0 {
                 output::remark(
                     "With no --anchor, a log that was rewritten or cut short as a whole passes too.",

@@ -48,7 +48,9 @@ impl Fault {
             FaultKind::StartMismatch => "is where the log starts, but no trim on record ends there",
             FaultKind::Rewritten => "has another hash than the anchor; the log was rewritten",
             FaultKind::Shortened => "is an anchor beyond the log's end; the log was cut short",
-            FaultKind::AnchorTrimmed => "is an anchor from before the log's start; use a newer one",
+            FaultKind::AnchorTrimmed => {
+                "is an anchor that was trimmed away; only one older than the retention may be"
+            }
         };
         format!("revision {} {cause}", self.revision)
     }
@@ -124,7 +126,10 @@ impl Verifier {
         for anchor in anchors {
             verifier.anchors.entry(anchor.revision).or_default().push(anchor.hash);
         }
-        verifier.pass(start);
+        // An anchor at the very cut covers nothing that is left, whatever its hash.
+        if start.revision == 0 {
+            verifier.pass(start);
+        }
         verifier
     }
 
@@ -154,7 +159,7 @@ impl Verifier {
         }
         for revision in std::mem::take(&mut self.anchors).into_keys() {
             let kind = match revision {
-                _ if revision < start.revision => FaultKind::AnchorTrimmed,
+                _ if revision <= start.revision => FaultKind::AnchorTrimmed,
                 _ if revision > self.previous.revision => FaultKind::Shortened,
                 _ => FaultKind::Rewritten,
             };

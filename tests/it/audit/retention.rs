@@ -117,11 +117,14 @@ async fn a_trimmed_chain_verifies_and_a_replica_that_fell_behind_reloads() {
     sleeper.signal(Signal::SIGCONT);
 
     assert_eq!(lines(&changes(&rpc, json!({})).await, "kind"), ["log.trimmed"]);
-    assert_eq!(faults(&rpc, json!([anchor])).await, [""; 0]);
-    assert_eq!(
-        faults(&rpc, json!([old_anchor])).await,
-        [format!("anchor_trimmed {}", old_anchor["revision"])]
-    );
+    let new_anchor = rpc.ok("GetLogStatus", json!({})).await["head"].clone();
+    assert_eq!(faults(&rpc, json!([new_anchor])).await, [""; 0]);
+    for gone in [&old_anchor, &anchor] {
+        let fault = format!("anchor_trimmed {}", gone["revision"]);
+        assert_eq!(faults(&rpc, json!([gone])).await, [fault]);
+    }
+    let printed = app.cli(&["audit", "verify"]).await.ok();
+    assert!(printed.contains(&format!("trimmed up to revision {}.", anchor["revision"])));
     rpc.refused("WatchChanges", json!({"after_revision": 0}), "REVISION_TRIMMED").await;
     rpc.ok(
         "WatchChanges",

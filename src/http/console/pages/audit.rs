@@ -221,6 +221,9 @@ pub async fn chain(visit: &Visit) -> Result<Reply> {
         }
         div.card { dl.facts.body {
             dt { "Entries read" } dd { (words::number(found.entries)) }
+            @if found.start.revision > 0 {
+                dt { "Trimmed up to" } dd { (position(found.start)) }
+            }
             dt { "With a part erased" } dd { (words::number(found.erased)) }
             dt { "Head" } dd { (position(found.head)) }
         } }
