@@ -11,6 +11,7 @@ use super::id::{Purpose, ResourceRef, RoleKey, RoleName, TeamKey, UserKey};
 use super::key::Key;
 use super::policy::PolicyEdits;
 use super::secret::SecretHash;
+use super::text::JsonObject;
 
 /// In each variant `before` or `after` is `None` where the thing does not exist.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -79,6 +80,27 @@ pub struct UserState {
 pub struct PersonEdit {
     pub before: Option<Person>,
     pub after: Option<Person>,
+}
+
+/// The personal part of a change to a team.
+#[derive(Serialize, Deserialize)]
+struct TeamEdit {
+    before: Option<TeamDetails>,
+    after: Option<TeamDetails>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct TeamDetails {
+    name: String,
+    settings: JsonObject,
+    billing: JsonObject,
+}
+
+impl TeamDetails {
+    fn of(facts: &TeamFacts) -> Self {
+        let TeamFacts { name, settings, billing, .. } = facts.clone();
+        Self { name, settings, billing }
+    }
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -157,11 +179,16 @@ impl Change {
         }
     }
 
-    /// The part that identifies a person, as JSON. The log stores it apart from the rest and
+    /// The part that can identify a person, as JSON. The log stores it apart from the rest and
     /// chains only its salted digest, so it can be erased while the chain still verifies.
     pub fn personal(&self) -> serde_json::Result<Option<String>> {
         match self {
             Self::User { person, .. } => person.as_ref().map(serde_json::to_string).transpose(),
+            Self::Team { before, after, .. } => {
+                let [before, after] =
+                    [before, after].map(|side| side.as_deref().map(TeamDetails::of));
+                serde_json::to_string(&TeamEdit { before, after }).map(Some)
+            }
             Self::Event(event) => event.personal.as_ref().map(serde_json::to_string).transpose(),
             _ => Ok(None),
         }
@@ -173,6 +200,17 @@ impl Change {
         match &mut change {
             Self::User { person, .. } => {
                 *person = personal.map(serde_json::from_str).transpose()?
+            }
+            Self::Team { before, after, .. } => {
+                let Some(personal) = personal else { return Ok(change) };
+                let edit: TeamEdit = serde_json::from_str(personal)?;
+                for (facts, details) in [(before, edit.before), (after, edit.after)] {
+                    if let (Some(facts), Some(TeamDetails { name, settings, billing })) =
+                        (facts, details)
+                    {
+                        (facts.name, facts.settings, facts.billing) = (name, settings, billing);
+                    }
+                }
             }
             Self::Event(event) => {
                 event.personal = personal.map(serde_json::from_str).transpose()?

@@ -37,11 +37,15 @@ pub struct UserRecord {
     pub create_time: Time,
 }
 
+/// People type all but the ID, so the change log keeps the rest where it can be erased.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct TeamFacts {
     pub id: TeamId,
+    #[serde(skip)]
     pub name: String,
+    #[serde(skip)]
     pub settings: JsonObject,
+    #[serde(skip)]
     pub billing: JsonObject,
 }
 

@@ -108,8 +108,9 @@ impl Index {
 
     fn put_team(&mut self, key: TeamKey, facts: &TeamFacts) -> Result<()> {
         let id = facts.id.clone();
-        let old =
-            self.teams.insert(Arc::new(Team { key, id: id.clone(), name: facts.name.clone() }));
+        // An erasure can take the name out of the log before this replica has read it.
+        let name = if facts.name.is_empty() { id.to_string() } else { facts.name.clone() };
+        let old = self.teams.insert(Arc::new(Team { key, id: id.clone(), name }));
         self.team_ids.insert((key, id.clone()));
         self.sorted_teams.insert(id);
         fits(old.is_none_or(|old| old.key == key), "a second team with one ID")

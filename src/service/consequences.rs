@@ -27,7 +27,6 @@ struct Touched {
     emails: HashSet<FoldedEmail>,
     deleted_teams: Vec<Uuid>,
     deleted_roles: HashSet<RoleKey>,
-    erased: HashSet<FoldedEmail>,
     suspended: Vec<Uuid>,
     readdressed: Vec<Uuid>,
     /// The policy or a key, on which any invitation may rest.
@@ -57,7 +56,6 @@ impl Touched {
             let (before, after) = (base.user_by_key(*key), draft.user_by_key(*key));
             touched.emails.extend(after.or(before).and_then(|user| user.email.clone()));
             match (before, after) {
-                (Some(before), None) => touched.erased.extend(before.email.clone()),
                 (Some(before), Some(after)) if after.suspended && !before.suspended => {
                     touched.suspended.push(key.0)
                 }
@@ -73,8 +71,6 @@ impl Touched {
     fn cause(&self, invitation: &Invitation, draft: &Index, now: Time) -> Option<RevokeCause> {
         if self.deleted_roles.contains(&invitation.role) {
             Some(RevokeCause::RoleDeleted)
-        } else if self.erased.contains(&invitation.email.folded()) {
-            Some(RevokeCause::InviteeRemoved)
         } else {
             draft.obstacle(invitation, now)
         }
@@ -133,6 +129,23 @@ impl Write<'_> {
         }
         self.follow_with_endings(&pending).await?;
         Ok(pending.len())
+    }
+
+    /// Puts on record that the invitations to a person who is being erased have ended. The entries
+    /// leave out the address.
+    pub(super) async fn revoke_invitations_unnamed(
+        &mut self,
+        emails: &[FoldedEmail],
+    ) -> Result<()> {
+        let pending = invitations::pending_around(self.sql().await?, emails, &[], &[]).await?;
+        self.follow_with(pending.into_iter().map(|mut invitation| {
+            invitation.revoke(RevokeCause::InviteeRemoved, time::now());
+            let mut ending = invitation.ending();
+            if let Change::Event(event) = &mut ending {
+                event.personal = None;
+            }
+            ending
+        }))
     }
 
     async fn follow_with_endings(&mut self, ended: &[Invitation]) -> Result<()> {

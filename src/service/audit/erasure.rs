@@ -53,9 +53,11 @@ impl Service {
 
         // The long search comes before the lock, which then covers only what was written since.
         self.decisions.flush().await;
+        let logged = self.logged_addresses(key).await?;
         let mut sql = self.audit.pool.read().await?;
         let mut searched_for = traces_of(&mut sql, &caller.index, key).await?;
-        searched_for.ips.extend(erasure::addresses(&mut sql, key).await?);
+        searched_for.ips.extend(logged);
+        searched_for.ips.extend(erasure::sign_in_addresses(&mut sql, key).await?);
         let mut findings = Findings::default();
         findings.search(&mut sql, key, &searched_for).await?;
         drop(sql);
@@ -71,6 +73,7 @@ impl Service {
                 "the user was changed during their erasure; try again",
             ));
         }
+        write.revoke_invitations_unnamed(&traces.emails()).await?;
         let sql = write.sql().await?;
         findings.search(sql, key, &traces).await?;
         erasure::blank_changes(sql, &findings.personal, &findings.reasons).await?;
@@ -85,6 +88,14 @@ impl Service {
 
         let finished = tokio::time::timeout(PATIENCE, self.finish_erasure(key)).await;
         Ok(Written { value: matches!(finished, Ok(Ok(()))), revision })
+    }
+
+    /// None, if the log is too large to search in time. That must not hold up the erasure, whose
+    /// cleaning of the decision log looks for them again.
+    async fn logged_addresses(&self, user: UserKey) -> Result<Vec<String>> {
+        let mut sql = self.audit.pool.read().await?;
+        let search = tokio::time::timeout(PATIENCE, erasure::addresses(&mut sql, user));
+        Ok(search.await.unwrap_or(Ok(Vec::new()))?)
     }
 
     /// Cleans the decision log of an erased user. Repeating it, or running it on two replicas at
@@ -132,14 +143,20 @@ impl Findings {
             blocking::sized(rows.len(), || {
                 for row in rows {
                     let about = row.user_key == Some(user.0);
+                    let team = row.team_key.filter(|_| row.kind.starts_with("team."));
                     let addressed = |text: &str| {
-                        serde_json::from_str(text).is_ok_and(|part| traces.is_addressed_in(&part))
+                        serde_json::from_str(text).is_ok_and(|part| match team {
+                            Some(team) => traces.are_in_details(&part, team),
+                            None => traces.is_addressed_in(&part),
+                        })
                     };
                     if row.personal.is_some_and(|salted| about || addressed(&unsalted(salted))) {
                         self.personal.insert(row.revision);
                     }
                     let theirs = about || row.actor_user == Some(user.0);
-                    if row.reason.is_some_and(|salted| theirs || traces.are_in(&unsalted(salted))) {
+                    if row.reason.is_some_and(|salted| {
+                        theirs || traces.are_in(&unsalted(salted), row.team_key)
+                    }) {
                         self.reasons.insert(row.revision);
                     }
                 }
@@ -162,6 +179,7 @@ pub(super) async fn traces_of(
         .into_iter()
         .filter_map(|salted| serde_json::from_str::<PersonEdit>(&unsalted(salted)).ok());
     let mut traces = Traces::default();
+    traces.teams.extend(erasure::teams(sql, user).await?);
     for mut person in edits.flat_map(|edit| [edit.before, edit.after]).chain([current]).flatten() {
         person.email.take_if(|email| {
             index.user_by_email(&email.folded()).is_some_and(|holder| holder.key != user)
@@ -179,7 +197,7 @@ fn unsalted(salted: String) -> String {
 fn without_mention(caller: &Caller, user: UserKey, traces: &Traces) -> Caller {
     let mut caller = caller.clone();
     let own = caller.actor().user == Some(user);
-    if caller.call.reason.as_deref().is_some_and(|reason| own || traces.are_in(reason)) {
+    if caller.call.reason.as_deref().is_some_and(|reason| own || traces.are_in(reason, None)) {
         Arc::make_mut(&mut caller.call).reason =
             Some("(left out, because it could identify the erased person)".into());
     }

@@ -1,5 +1,7 @@
 //! All that is held on one person, as JSON lines.
 
+use std::collections::BTreeSet;
+
 use serde::Serialize;
 use serde_json::{Value, json};
 
@@ -156,7 +158,9 @@ impl Service {
         let mut sql = self.audit.pool.read().await?;
         let traces = super::erasure::traces_of(&mut sql, &caller.index, user).await?;
         let mut account = identity_records::export(&mut sql, user, &traces.emails()).await?;
-        account["ip_addresses"] = erasure::addresses(&mut sql, user).await?.into();
+        let mut addresses = BTreeSet::from_iter(erasure::addresses(&mut sql, user).await?);
+        addresses.extend(erasure::sign_in_addresses(&mut sql, user).await?);
+        account["ip_addresses"] = json!(addresses);
         if let Some(record) = directory::users(&mut *sql, &[user]).await?.pop() {
             account["id"] = json!(record.person.id);
             account["key"] = json!(record.key);
@@ -185,4 +189,7 @@ fn hide_what_is_foreign(caller: &Caller, entry: &mut DecisionEntry) {
     }
     // With a key, the peer is one of the operator's services.
     entry.peer_ip.take_if(|_| entry.key_id.is_some());
+    if entry.caller_user_id.is_some() && entry.caller_user_id != entry.user_id {
+        (entry.end_user_ip, entry.peer_ip, entry.request_id) = (None, None, None);
+    }
 }

@@ -15,7 +15,9 @@ use crate::domain::time::Time;
 /// The erasable texts of one entry of the change log, salt included.
 pub struct Texts {
     pub revision: i64,
+    pub kind: String,
     pub user_key: Option<Uuid>,
+    pub team_key: Option<Uuid>,
     pub actor_user: Option<Uuid>,
     pub personal: Option<String>,
     pub reason: Option<String>,
@@ -30,7 +32,7 @@ pub async fn texts(
 ) -> sqlx::Result<Vec<Texts>> {
     sqlx::query_as!(
         Texts,
-        "SELECT revision, user_key, actor_user, part AS personal, reason
+        "SELECT revision, kind, user_key, team_key, actor_user, part AS personal, reason
         FROM changes, LATERAL (SELECT CASE WHEN user_key = $1 OR body NOT LIKE '{\"user\":%' THEN personal END) AS p (part)
         WHERE revision > $2 AND revision <= $3 AND (part IS NOT NULL OR reason IS NOT NULL)",
         user.0,
@@ -46,6 +48,17 @@ pub async fn history(sql: &mut PgConnection, user: UserKey) -> sqlx::Result<Vec<
     sqlx::query_scalar!(
         r#"SELECT personal AS "personal!" FROM changes
         WHERE user_key = $1 AND personal IS NOT NULL AND kind IN ('user.created', 'user.updated')"#,
+        user.0,
+    )
+    .fetch_all(sql)
+    .await
+}
+
+/// The teams in whose history the user appears, or in which they hold a role.
+pub async fn teams(sql: &mut PgConnection, user: UserKey) -> sqlx::Result<Vec<Uuid>> {
+    sqlx::query_scalar!(
+        r#"SELECT team_key AS "team!" FROM changes WHERE (user_key = $1 OR actor_user = $1) AND team_key IS NOT NULL
+        UNION SELECT team_key FROM team_members WHERE user_key = $1 AND team_key IS NOT NULL"#,
         user.0,
     )
     .fetch_all(sql)
@@ -129,19 +142,24 @@ pub async fn await_writers(sql: &mut PgConnection) -> sqlx::Result<()> {
         .map(drop)
 }
 
-/// The addresses that the user came from. The peer of a call with a key is a service, not they.
+/// The addresses that the decision log has for the user. The peer is theirs only if it is neither a
+/// service with a key nor a proxy that named an end user. An entry of someone else's question about
+/// them has that other person's.
 pub async fn addresses(sql: &mut PgConnection, user: UserKey) -> sqlx::Result<Vec<String>> {
     sqlx::query_scalar!(
-        r#"SELECT DISTINCT host(ip) AS "ip!" FROM decisions, LATERAL (VALUES
-            (end_user_ip),
-            (CASE WHEN caller_key IS NULL AND coalesce(caller_user, user_key) = $1 THEN peer_ip END)
-        ) AS seen (ip)
-        WHERE (user_key = $1 OR caller_user = $1) AND ip IS NOT NULL
-        UNION SELECT ip FROM sign_ins WHERE user_key = $1 AND ip <> ''"#,
+        r#"SELECT DISTINCT host(ip) AS "ip!" FROM decisions,
+            coalesce(end_user_ip, CASE WHEN caller_key IS NULL THEN peer_ip END) AS ip
+        WHERE (caller_user = $1 OR (user_key = $1 AND caller_user IS NULL)) AND ip IS NOT NULL"#,
         user.0,
     )
     .fetch_all(sql)
     .await
+}
+
+pub async fn sign_in_addresses(sql: &mut PgConnection, user: UserKey) -> sqlx::Result<Vec<String>> {
+    sqlx::query_scalar!("SELECT DISTINCT ip FROM sign_ins WHERE user_key = $1 AND ip <> ''", user.0)
+        .fetch_all(sql)
+        .await
 }
 
 /// Cleans the entries about or by the user, those that asked for their ID or address while no user
@@ -157,8 +175,8 @@ pub async fn clean_decisions(
         "UPDATE decisions SET unknown_user = NULL, request_id = NULL, end_user_ip = NULL, peer_ip = NULL
         WHERE time >= $1 AND time < $2 AND num_nonnulls(unknown_user, request_id, end_user_ip, peer_ip) > 0
             AND (user_key = $3 OR caller_user = $3 OR unknown_user = ANY ($4) OR lower(unknown_user) = ANY ($5)
-                OR (user_key IS NULL AND caller_user IS NULL AND (end_user_ip = ANY ($6::text[]::inet[])
-                    OR (caller_key IS NULL AND peer_ip = ANY ($6::text[]::inet[])))))",
+                OR (user_key IS NULL AND caller_user IS NULL
+                    AND coalesce(end_user_ip, CASE WHEN caller_key IS NULL THEN peer_ip END) = ANY ($6::text[]::inet[])))",
         day.start(),
         day.end(),
         user.0,
@@ -189,12 +207,14 @@ pub async fn clean_reviews(
     traces: &Traces,
 ) -> sqlx::Result<()> {
     let notes = sqlx::query!(
-        r#"SELECT campaign_id, number, user_key, reviewer_user, note AS "note!"
+        r#"SELECT campaign_id, number, user_key, team_key, reviewer_user, note AS "note!"
         FROM review_items WHERE note IS NOT NULL"#
     );
     let (campaigns, numbers): (Vec<_>, Vec<_>) = (notes.fetch_all(&mut *sql).await?.into_iter())
         .filter(|row| {
-            row.user_key == user.0 || row.reviewer_user == Some(user.0) || traces.are_in(&row.note)
+            row.user_key == user.0
+                || row.reviewer_user == Some(user.0)
+                || traces.are_in(&row.note, row.team_key)
         })
         .map(|row| (row.campaign_id, row.number))
         .collect();
@@ -207,9 +227,14 @@ pub async fn clean_reviews(
     .execute(&mut *sql)
     .await?;
 
-    let names = sqlx::query!("SELECT id, name FROM review_campaigns WHERE trigger = 'manual'");
+    let names =
+        sqlx::query!("SELECT id, name, team_key FROM review_campaigns WHERE trigger = 'manual'");
     let names = names.fetch_all(&mut *sql).await?;
-    let named = names.iter().filter(|row| traces.are_in(&row.name)).map(|row| row.id).collect_vec();
+    let named = names
+        .iter()
+        .filter(|row| traces.are_in(&row.name, row.team_key))
+        .map(|row| row.id)
+        .collect_vec();
     sqlx::query!("UPDATE review_campaigns SET name = '' WHERE id = ANY ($1)", &named)
         .execute(sql)
         .await

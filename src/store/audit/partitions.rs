@@ -60,7 +60,9 @@ pub async fn try_turn(sql: &mut PgConnection) -> sqlx::Result<bool> {
 pub async fn seal(sql: &mut PgConnection, day: Day) -> sqlx::Result<()> {
     let table = day.table();
     let mut statements = format!("CREATE INDEX {table}_by_time ON {table} (time, id);");
-    for column in ["user_key", "team_key", "resource_id", "unknown_user", "unknown_team"] {
+    for column in
+        ["user_key", "caller_user", "team_key", "resource_id", "unknown_user", "unknown_team"]
+    {
         // Without `time` in them, Postgres stores each repeated value once.
         statements += &format!(
             "CREATE INDEX {table}_by_{column} ON {table} ({column}) WHERE {column} IS NOT NULL;"

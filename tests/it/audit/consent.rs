@@ -99,3 +99,15 @@ async fn an_export_has_every_kind_of_record_on_the_person_across_pages() {
     assert_eq!(lines(&records, "data/call data/team_id data/reason")[9], "GetTeam - withheld");
     assert!(!file.contains("bob") && !file.contains("ann@"));
 }
+
+#[tokio::test]
+async fn an_export_has_no_address_of_someone_who_asked_about_the_person() {
+    let (app, rpc) = scene(&[]).await;
+    app.global("sam", "system_admin").await;
+    for (asker, ip) in [("sam", "198.51.100.9"), ("cam", "192.0.2.3")] {
+        let check = json!({"user_id": "cam", "permission": "read_team", "team_id": "acme", "context": {"ip": ip}});
+        rpc.acting(asker).ok("Check", check).await;
+    }
+    let file = app.cli(&["audit", "export-user", "cam", "--acting-user", "cam"]).await.ok();
+    assert!(file.contains("192.0.2.3") && !file.contains("198.51.100.9"), "{file}");
+}

@@ -204,3 +204,67 @@ async fn a_resource_about_an_erased_person_stays_closed_when_it_is_read_and_put_
     rpc.ok("PutResources", json!({"resources": [read["resource"]]})).await;
     assert!(!reads(&rpc, "ann", "chart").await);
 }
+
+#[tokio::test]
+async fn a_teams_past_details_go_with_the_person_whom_they_name() {
+    let (app, rpc) = scene(&[]).await;
+    let person = json!({"id": "u7", "email": "zorba@example.org", "display_name": "Zorba Quill"});
+    rpc.ok("CreateUser", person).await;
+    let own = json!({"id": "own", "name": "Zorba Quill's team", "owner_id": "u7"});
+    rpc.ok("CreateTeam", own).await;
+    rpc.ok("DeleteTeam", json!({"team_id": "own"})).await;
+    for payer in ["zorba@example.org", "accounts@example.org"] {
+        rpc.ok("UpdateTeam", json!({"team_id": "globex", "billing": {"payer": payer}})).await;
+    }
+    rpc.ok("UpdateTeam", json!({"team_id": "acme", "settings": {"theme": "u7"}})).await;
+    await_completion(&rpc, rpc.ok("EraseUser", json!({"user_id": "u7"})).await).await;
+
+    assert_eq!(found(&dump(&app).await, &["zorba"]), [""; 0]);
+    let updates = changes(&rpc, json!({"kind": "team.updated"})).await;
+    let expected = ["acme false u7", "globex true -", "globex true -"];
+    assert_eq!(lines(&updates, "team_id erased after/settings/theme"), expected);
+    assert_intact(&rpc).await;
+}
+
+#[tokio::test]
+async fn a_name_of_one_word_takes_no_reason_from_a_team_that_never_knew_the_person() {
+    let (app, rpc) = scene(&[]).await;
+    let (may, _) = sign_up(&app, "m@example.org", "May", "192.0.2.4").await;
+    for team in ["acme", "globex"] {
+        let grant = json!({"team_id": team, "user_id": "cam", "role": "guest"});
+        Rpc(app.admin().with_reason("for May")).ok("AddMember", grant).await;
+    }
+    rpc.ok("EraseUser", json!({"user_id": may})).await;
+    let grants = changes(&rpc, json!({"user_id": "cam", "kind": "grant"})).await;
+    assert_eq!(lines(&grants, "team_id reason")[..2], ["globex for May", "acme -"]);
+}
+
+#[tokio::test]
+async fn strangers_behind_the_same_proxy_keep_their_addresses() {
+    let (app, rpc) = scene(&[]).await;
+    let (zed, signed_in) = sign_up(&app, "zed@example.org", "Zed", "192.0.2.4").await;
+    signed_in.ok("Check", check(&zed, "192.0.2.4", "")).await;
+    let pool = pool(&app).await;
+    let guess = json!({"email": "who@example.org", "password": "not the password"});
+    Rpc(app.stranger()).refused("SignIn", guess, "UNAUTHENTICATED").await;
+    decisions(&rpc, json!({})).await;
+    let proxied = "UPDATE decisions SET end_user_ip = CASE WHEN user_key IS NULL
+        THEN inet '198.51.100.9' ELSE '192.0.2.4' END";
+    execute(&pool, proxied).await;
+    execute(&pool, "UPDATE sign_ins SET ip = '192.0.2.4'").await;
+    await_completion(&rpc, rpc.ok("EraseUser", json!({"user_id": zed})).await).await;
+    let left = "SELECT DISTINCT concat_ws(' ', host(end_user_ip), host(peer_ip)) FROM decisions ORDER BY 1";
+    assert_eq!(texts(&pool, left).await, ["", "198.51.100.9 127.0.0.1"]);
+}
+
+#[tokio::test]
+async fn an_invitee_without_an_account_is_erased_through_one_that_is_made_for_that() {
+    let (app, rpc) = scene(&[]).await;
+    let email = "zorba@example.org";
+    rpc.ok("CreateInvitation", json!({"team_id": "acme", "email": email, "role": "viewer"})).await;
+    rpc.ok("CreateUser", json!({"id": "u7", "email": email})).await;
+    await_completion(&rpc, rpc.ok("EraseUser", json!({"user_id": "u7"})).await).await;
+    assert_eq!(found(&dump(&app).await, &["zorba"]), [""; 0]);
+    let history = changes(&rpc, json!({"kind": "invitation"})).await;
+    assert_eq!(lines(&history, "kind"), ["invitation.revoked", "invitation.created"]);
+}
