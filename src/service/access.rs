@@ -8,6 +8,7 @@ use crate::domain::id::{ResourceRef, TeamId, TeamKey, UserId};
 use crate::domain::key::KeyScope;
 use crate::domain::verdict::Verdict;
 use crate::engine::decide::Site;
+use crate::engine::rules::Role;
 use crate::engine::{Team, User};
 
 /// Proof that a caller was authorized, by the facts of one revision.
@@ -103,8 +104,34 @@ impl Caller {
         self.scope(KeyScope::Admin)
     }
 
-    /// Passes a key with this scope, and whoever may do everything.
+    /// Passes a key with this scope, and whoever may do everything. When a user passes, that goes
+    /// on record, so a review sees their role in use.
     pub fn scope(&self, scope: KeyScope) -> Result<Permit> {
+        let permit = self.unrecorded_scope(scope)?;
+        let role = self.user().and_then(|user| self.index.system_admin_role(user, self.now));
+        if let Some(role) = role {
+            self.record_global_use(role, self.call.name, scope == KeyScope::Resources)?;
+        }
+        Ok(permit)
+    }
+
+    /// Puts on record that the user's global role allowed the call, perhaps `inside_teams`.
+    pub(super) fn record_global_use(
+        &self,
+        role: &Role,
+        action: &str,
+        inside_teams: bool,
+    ) -> Result<()> {
+        self.log.record(&Decision {
+            action,
+            allowed: true,
+            role: Some(role.name.as_str()),
+            privileged: inside_teams,
+            ..self.decision(DecisionKind::Guard, Verdict::GlobalRole.as_str())
+        })
+    }
+
+    pub(super) fn unrecorded_scope(&self, scope: KeyScope) -> Result<Permit> {
         match &self.identity {
             Identity::Key(..) | Identity::Anonymous => self.key_with(scope),
             _ if self.is_admin() => Ok(self.permit()),
@@ -161,7 +188,7 @@ impl Caller {
     pub fn team_bound(&self) -> Result<Option<&User>> {
         match self.user() {
             Some(user) if !self.is_admin() => Ok(Some(user)),
-            _ => self.admin().map(|_| None),
+            _ => self.unrecorded_scope(KeyScope::Admin).map(|_| None),
         }
     }
 

@@ -75,7 +75,12 @@ impl Service {
         caller.admin()?;
         let team = team.map(|id| caller.team(id)).transpose()?.map(|access| access.team.key);
         let decision = caller.decision(DecisionKind::List, Verdict::GlobalRole.as_str());
-        caller.log.record(&Decision { allowed: true, team, ..decision })?;
+        caller.log.record(&Decision {
+            allowed: true,
+            team,
+            privileged: caller.user().is_some(),
+            ..decision
+        })?;
         Ok(Extract { caller: caller.clone(), team })
     }
 

@@ -33,7 +33,7 @@ impl Service {
         at_most("resources", resources.len(), MAX_BATCH)?;
         let (mut write, caller) = self.begin(caller).await?;
         let registrar = match caller.scope(KeyScope::Resources) {
-            Err(_) if caller.user().is_some() => None,
+            Err(_) if caller.user().is_some() && !caller.is_admin() => None,
             permit => Some(permit?),
         };
         let changed = blocking::sized(resources.len(), || {

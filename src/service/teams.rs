@@ -190,14 +190,20 @@ impl Service {
         let bounded_by = caller.team_bound()?;
         let cursor = paging.cursor(RECORD_PAGES, &["ListTeams", search])?;
         let search = search.to_lowercase();
+        let global = caller.user().and_then(|user| {
+            let held = READING.into_iter().find_map(|name| {
+                let asked = index.rules().find_permission(name)?;
+                let outcome = index.decide(user, asked, &Site::default(), *now);
+                Some((outcome.role.filter(|_| outcome.verdict.allows())?, name))
+            });
+            held.or_else(|| Some((index.system_admin_role(user, *now)?, READ_TEAM)))
+        });
+        if let Some((role, permission)) = global {
+            caller.record_global_use(role, permission, true)?;
+        }
         let keys = heavy(|| {
-            let reading = READING.iter().filter_map(|name| index.rules().find_permission(name));
             let teams = match bounded_by {
-                Some(user)
-                    if !reading
-                        .into_iter()
-                        .any(|asked| index.allows(user, asked, &Site::default(), *now)) =>
-                {
+                Some(user) if global.is_none() => {
                     Either::Left(index.teams_of(user, &cursor.after, *now))
                 }
                 _ => Either::Right(index.teams(&cursor.after)),

@@ -9,7 +9,7 @@ use super::cursor;
 use crate::domain::audit::export::weight;
 use crate::domain::audit::review::{Access, AccessQuery};
 use crate::domain::error::{Error, Reason, Result};
-use crate::domain::id::{RoleName, TeamId};
+use crate::domain::id::{RoleKey, RoleName, TeamId};
 use crate::domain::page::{Page, Paging};
 use crate::domain::policy::{BILLING, DELETE_TEAM, MANAGE_MEMBERS, MANAGE_SETTINGS, OWNER};
 use crate::domain::time::{self, in_force};
@@ -137,14 +137,27 @@ impl Service {
     pub(super) async fn digest_uses(&self, slack: TimeDelta) -> Result<()> {
         let goal = time::now();
         self.decisions.flush().await;
+        let holders = self.holders().await?;
         loop {
             let mut sql = self.audit.pool.work().await?;
-            let done = uses::advance(&mut sql, goal, slack).await?;
+            let done = uses::advance(&mut sql, goal, slack, &holders).await?;
             sql.commit().await?;
             if done {
                 return Ok(());
             }
         }
+    }
+
+    /// Finds the roles that hold a permission.
+    pub(super) async fn holders(&self) -> Result<impl Fn(&str) -> Vec<RoleKey> + use<>> {
+        let index = self.replica.fresh().await?;
+        Ok(move |name: &str| {
+            let rules = index.rules();
+            let asked = rules.find_permission(name);
+            let roles =
+                rules.roles().iter().filter(|role| asked.is_some_and(|asked| role.holds(asked)));
+            roles.map(|role| role.key).collect()
+        })
     }
 
     pub(super) fn flagging(&self, caller: &Caller, dormant_days: Option<u16>) -> Flagging {

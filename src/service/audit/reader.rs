@@ -27,7 +27,7 @@ pub(super) struct Reader<'a> {
 impl Caller {
     /// Whether the caller reads every team's logs and reports.
     pub fn is_auditor(&self) -> bool {
-        self.scope(KeyScope::Audit).is_ok() || self.auditing_role().is_some()
+        self.unrecorded_scope(KeyScope::Audit).is_ok() || self.auditing_role().is_some()
     }
 
     fn auditing_role(&self) -> Option<&Role> {

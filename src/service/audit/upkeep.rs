@@ -86,7 +86,7 @@ impl Service {
                 return Ok(());
             };
             partitions::seal(&mut sql, day).await?;
-            uses::digest(&mut sql, day.start(), day.end()).await?;
+            uses::digest(&mut sql, day.start(), day.end(), &self.holders().await?).await?;
             uses::prune(&mut sql).await?;
             partitions::forget_writers(&mut sql).await?;
             sql.commit().await?;

@@ -216,3 +216,31 @@ async fn a_last_owner_needs_a_successor_in_each_team() {
         ["bob acme", "cam initech", "fay globex"]
     );
 }
+
+#[tokio::test]
+async fn lists_and_system_calls_count_as_use() {
+    let (app, rpc) = scene(&[]).await;
+    app.member("globex", "cam", "guest").await;
+    for (user, role) in
+        [("sam", "system_admin"), ("sue", "support_agent"), ("pat", "billing_manager")]
+    {
+        app.global(user, role).await;
+    }
+    let age = "UPDATE team_members SET grant_time = now() - interval '100 days'";
+    execute(&pool(&app).await, age).await;
+    let list =
+        |user| json!({"user_id": user, "permission": "read_projects", "resource_type": "project"});
+    rpc.ok("GetScope", list("cam")).await;
+    let mut in_acme = list("sue");
+    in_acme["team_id"] = json!("acme");
+    rpc.ok("ListResourceIds", in_acme).await;
+    rpc.acting("sam").ok("ListKeys", json!({})).await;
+    rpc.acting("pat").ok("ListTeams", json!({})).await;
+    let dormant = report(&rpc, json!({"flag": "dormant"}), "user_id team_id").await;
+    assert_eq!(dormant, ["ann acme", "bob acme", "cam globex", "fay globex"]);
+
+    rpc.acting("sam").ok("DeleteResources", json!({"resources": [project("roadmap")]})).await;
+    let log = decisions(&rpc, json!({"kind": "guard"})).await;
+    let expected = ["sam DeleteResources true", "pat ListTeams true", "sam ListKeys false"];
+    assert_eq!(lines(&log, "user_id call privileged"), expected);
+}
