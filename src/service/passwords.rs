@@ -108,10 +108,7 @@ impl Service {
         let slot = self.accounts.hasher.slot().await?;
         let (of_account, of_source) =
             (Counter::failures_of(email), self.source_of(caller).map(Counter::failures_from));
-        let refuse = |reason| {
-            let user = caller.index.user_by_email(email).map(|user| user.key);
-            self.decisions.record_if_room(&caller.sign_in_entry(user, false, reason));
-        };
+        let user = caller.index.user_by_email(email).map(|user| user.key);
 
         // An attempt counts as failed until it succeeds, so parallel ones cannot pass the limit.
         let config = &self.accounts.config;
@@ -139,7 +136,14 @@ impl Service {
             .await?;
             sign_ins::account(sql, email).await
         });
-        let account = found.await.inspect_err(|error| refuse(error.reason.as_str()))?;
+        let account = found.await.inspect_err(|error| {
+            // These cost their sender nothing, so a flood of them must not fill the queue.
+            self.decisions.record_if_room(&caller.sign_in_entry(
+                user,
+                false,
+                error.reason.as_str(),
+            ));
+        })?;
         let comparison = slot
             .compare(password, account.as_ref().and_then(|account| account.hash.as_ref()))
             .await?;
@@ -149,7 +153,13 @@ impl Service {
             (Some(account), _) if account.suspended => Err("user_suspended"),
             (Some(account), _) => Ok(account),
         };
-        let Ok(account) = account.inspect_err(|reason| refuse(reason)) else { return Ok(None) };
+        let account = match account {
+            Ok(account) => account,
+            Err(reason) => {
+                self.decisions.record(&caller.sign_in_entry(user, false, reason))?;
+                return Ok(None);
+            }
+        };
 
         let renewed = match comparison {
             Comparison::Outdated => Some(slot.hash(password).await?),
