@@ -30,6 +30,17 @@ pub(super) async fn write(sql: &mut PgConnection, edits: &PolicyEdits) -> sqlx::
     .await?;
 
     let (gone, rows) = split(&edits.roles)?;
+    if edits.roles.iter().any(|edit| edit.after.is_none()) {
+        // A later role can get the same key, and must not pass for this one in a review.
+        sqlx::query!(
+            "WITH gone AS (SELECT jsonb_array_elements_text($1)::int),
+                forgotten AS (DELETE FROM grant_uses WHERE role_key IN (TABLE gone))
+             UPDATE review_items SET role_key = 0 WHERE outcome = 'pending' AND role_key IN (TABLE gone)",
+            gone,
+        )
+        .execute(&mut *sql)
+        .await?;
+    }
     sqlx::query!(
         "WITH gone AS (DELETE FROM roles WHERE key IN (SELECT jsonb_array_elements_text($1)::int))
          INSERT INTO roles (key, name, description, scope, level, clearance, inherits, permissions,

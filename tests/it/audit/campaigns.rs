@@ -152,3 +152,20 @@ async fn a_policy_change_opens_a_campaign_for_the_roles_that_it_widened() {
         assert_eq!(items(&rpc, &opened[0]["id"], "", "user_id grant/role").await, ["dee chief"]);
     }
 }
+
+#[tokio::test]
+async fn a_verdict_on_a_deleted_role_does_not_fall_on_a_later_one() {
+    let (app, rpc) = scene(&[]).await;
+    let (files, policy) =
+        (crate::support::files::Files::new(), app.cli(&["policy", "export"]).await.ok());
+    app.policy("[roles.temp]").await.unwrap();
+    app.member("acme", "cam", "temp").await;
+    let id = open(&rpc, json!({"name": "Spring", "roles": ["temp"]})).await;
+    rpc.ok("RevokeRole", json!({"team_id": "acme", "user_id": "cam", "role": "temp"})).await;
+    app.cli(&["policy", "apply", &files.put("p.toml", policy), "--prune"]).await.ok();
+    app.policy("[roles.payer]\npermissions = ['pay']").await.unwrap();
+    app.member("acme", "cam", "payer").await;
+    let reply = rpc.ok("ReviewItems", verdicts(&id, &[(1, "REVOKED")])).await;
+    assert_eq!(reply["outcomes"], json!(["REVIEW_OUTCOME_GONE"]));
+    assert!(app.allowed("cam", "pay", "acme").await);
+}
