@@ -164,8 +164,8 @@ impl Service {
         if let Some(member) = access.target(user)? {
             access.may_change(member)?;
             write.record(permit, caller.index.member_removal(member, access.team.key))?;
-            // To a team's admin this would reveal which user has an invited address.
-            if access.bounded_by.is_none() {
+            // To a team's admin this would reveal which stranger has an invited address.
+            if access.bounded_by.is_none() || !member.grants_in(Some(access.team.key)).is_empty() {
                 write.revoke_invitations_to(member, Some(access.team.key)).await?;
             }
         }

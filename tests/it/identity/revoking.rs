@@ -219,3 +219,15 @@ async fn a_global_manager_cannot_invite_themselves_under_any_address() {
     app.admin().admin().update_user(edit).await.unwrap();
     assert_revoked(&app, &sent, "inviter_lost_rights").await;
 }
+
+#[tokio::test]
+async fn removing_an_expired_member_revokes_their_new_invitation() {
+    let app = acme(App::start().await).await;
+    app.user("eve").await;
+    let request = serde_json::json!({"team_id": "acme", "user_id": "eve", "role": "viewer"});
+    let (_, end) = crate::support::rpc::Rpc(app.admin()).briefly("AddMember", request).await;
+    crate::support::steps::outlive(end).await;
+    let sent = invite(&app.as_user("adam"), "eve@example.com", "member").await;
+    remove(&app.as_user("olga"), "eve").await;
+    assert_revoked(&app, &sent, "invitee_removed").await;
+}
