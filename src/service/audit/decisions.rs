@@ -42,7 +42,7 @@ impl Service {
         let before = (!before.is_empty())
             .then(|| parse_place(before).ok_or_else(damaged_token))
             .transpose()?;
-        if reader.is_blind_to(&query.filter)? {
+        if reader.finds_no_decisions(query)? {
             return Ok(Vec::new());
         }
         self.decisions.flush().await;
@@ -58,6 +58,11 @@ impl Service {
                 entry.peer_ip = None;
                 if !reader.knows(entry.user_key.map(UserKey)) {
                     (entry.end_user_ip, entry.request_id) = (None, None);
+                    // Being turned away does not make someone from another team known here.
+                    if !entry.allowed {
+                        (entry.user_id, entry.user_key) = (None, None);
+                        (entry.caller_user_id, entry.role) = (None, None);
+                    }
                 }
             }
         }
@@ -72,7 +77,7 @@ impl Service {
         interval: TimeDelta,
     ) -> Result<Vec<DecisionCount>> {
         let reader = caller.reader(query.filter.team.as_ref())?;
-        let blind = reader.is_blind_to(&query.filter)?;
+        let blind = reader.finds_no_decisions(query)?;
         if interval < TimeDelta::seconds(1)
             || interval > TimeDelta::days(366)
             || interval.subsec_nanos() != 0
@@ -120,6 +125,13 @@ impl Service {
 }
 
 impl Reader<'_> {
+    /// A search for someone who is no member would show which of the unnamed denials are theirs.
+    fn finds_no_decisions(&self, query: &DecisionQuery) -> Result<bool> {
+        let user = self.user_key(query.filter.user.as_ref()).map(UserKey);
+        let is_veiled = user.is_some() && !self.knows(user) && query.allowed != Some(true);
+        Ok(self.is_blind_to(&query.filter)? || is_veiled)
+    }
+
     fn selection<'a>(&self, query: &'a DecisionQuery, teams: &'a [uuid::Uuid]) -> Selection<'a> {
         let user = self.user_key(query.filter.user.as_ref());
         Selection { query, user, teams, unknown_team: self.team.is_none() }

@@ -142,8 +142,9 @@ async fn a_team_admin_reads_only_their_team_and_only_within_their_clearance() {
     let fields = "user_id resource/id end_user_ip peer_ip";
     assert_eq!(
         lines(&decisions(&bob, own.clone()).await, fields),
-        ["fay roadmap - -", "ann - 192.0.2.1 -"]
+        ["- roadmap - -", "ann - 192.0.2.1 -"]
     );
+    assert_eq!(decisions(&bob, json!({"team_id": "acme", "user_id": "fay"})).await, json!([]));
     assert_eq!(
         lines(&decisions(&rpc.acting("ann"), own.clone()).await, "resource/id"),
         ["roadmap", "merger"]
