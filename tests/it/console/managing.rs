@@ -70,6 +70,10 @@ async fn an_end_date_is_shown_and_offered_again() {
         .await;
     list.says("dee@example.com member 31 Jan 2099, 17:00 UTC");
     assert!(ann.open("/teams/acme/members/dee").await.html.contains("value=\"2099-01-31T17:00\""));
+    let token = std::mem::replace(&mut ann.form_token, "stale".into());
+    let refused = ann.post("/teams/acme/members/dee/role", "role=admin").await;
+    assert!(refused.says("out of date").html.contains("value=\"2099-01-31T17:00\""));
+    ann.form_token = token;
     let past =
         ann.post("/teams/acme/members/dee/role", "role=admin&expire_time=2001-01-01T00:00").await;
     assert_eq!(past.says("The end date is in the past.").status, 400);

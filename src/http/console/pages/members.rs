@@ -144,7 +144,8 @@ pub async fn one(visit: &Visit) -> Result<Reply> {
 fn change(visit: &Visit, member: &MemberView, offers: &Page<Offer<'_>>) -> Markup {
     // A change of role must not make a temporary member permanent unasked.
     let ends: Option<Vec<_>> = member.grants.iter().map(|grant| grant.expire_time).collect();
-    let end = ends.filter(|_| visit.refusal.is_none()).and_then(|ends| ends.into_iter().max());
+    let was_sent = visit.form.all("expire_time").next().is_some();
+    let end = ends.filter(|_| !was_sent).and_then(|ends| ends.into_iter().max());
     let fields = html! {
         div.stack.body {
             fieldset {
