@@ -73,7 +73,11 @@ fn moment(text: &str, direction: i32) -> Result<Time> {
             .ok_or_else(|| bad("that is too far off"));
     }
     match date::read("the value", text) {
-        Ok(Reading::Certain(time) | Reading::Only(_, time)) => Ok(time),
+        Ok(
+            Reading::Certain(time)
+            | Reading::Only(_, time)
+            | Reading::Either { day_first: time, dotted: true, .. },
+        ) => Ok(time),
         Ok(Reading::Either { .. }) => {
             Err(bad("day or month could come first; write it as 2027-03-04"))
         }

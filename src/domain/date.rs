@@ -41,6 +41,8 @@ pub enum Reading {
     Either {
         day_first: Time,
         month_first: Time,
+        /// Where dates are written as 03.04.2027 the day comes first, unless something says otherwise.
+        dotted: bool,
     },
 }
 
@@ -91,12 +93,10 @@ fn spelled(text: &str) -> Option<Reading> {
         [_, _, year] if year.len() == 2 && date.contains('-') => None,
         [first, second, year] => {
             return match (on(year, month(second)?, first), on(year, month(first)?, second)) {
-                // Where dates are written with dots, the day comes first.
-                (Some(one), Some(other)) if one == other || date.contains('.') => {
-                    Some(Reading::Certain(one))
-                }
+                (Some(one), Some(other)) if one == other => Some(Reading::Certain(one)),
                 (Some(day_first), Some(month_first)) => {
-                    Some(Reading::Either { day_first, month_first })
+                    let dotted = date.replace(' ', "").contains(&format!("{first}.{second}."));
+                    Some(Reading::Either { day_first, month_first, dotted })
                 }
                 (Some(time), None) => Some(Reading::Only(DateOrder::DayFirst, time)),
                 (None, Some(time)) => Some(Reading::Only(DateOrder::MonthFirst, time)),

@@ -47,8 +47,21 @@ pub const MEMBERS: Layout = Layout {
                 "expirydate",
                 "expirationdate",
                 "validuntil",
+                "end",
+                "ends",
             ],
-            hints: &["expir", "until", "enddate", "endsat", "validto"],
+            hints: &[
+                "expir",
+                "until",
+                "enddate",
+                "endtime",
+                "endsat",
+                "accessend",
+                "validto",
+                "through",
+                "thru",
+                "terminat",
+            ],
         },
     ],
     required: &[&["role"], &["user", "email"]],
@@ -248,10 +261,11 @@ fn expiry(text: &str, order: Option<DateOrder>) -> Result<Option<Time>> {
         }
         (Reading::Certain(time) | Reading::Only(_, time), _)
         | (Reading::Either { day_first: time, .. }, Some(DateOrder::DayFirst))
+        | (Reading::Either { day_first: time, dotted: true, .. }, None)
         | (Reading::Either { month_first: time, .. }, Some(DateOrder::MonthFirst)) => {
             return Ok(Some(time));
         }
-        (Reading::Either { day_first, month_first }, None) => format!(
+        (Reading::Either { day_first, month_first, .. }, None) => format!(
             "is ambiguous: pass --date-order dmy for {}, or --date-order mdy for {}",
             day_first.date_naive(),
             month_first.date_naive(),

@@ -286,7 +286,9 @@ fn moment(node: &Node<'_>) -> Result<Time> {
         _ => node.text()?,
     };
     match date::read(&node.key, text).map_err(|error| node.blame(error))? {
-        Reading::Certain(time) | Reading::Only(_, time) => Ok(time),
+        Reading::Certain(time)
+        | Reading::Only(_, time)
+        | Reading::Either { day_first: time, dotted: true, .. } => Ok(time),
         Reading::Either { .. } => Err(node.invalid("is ambiguous; write it as 2027-03-04")),
     }
 }

@@ -215,3 +215,32 @@ fn any_exported_cell_is_inert_and_reads_back_unchanged() {
         assert_eq!((read[0].user.as_str(), read[0].name.as_str()), (&*text, &*text));
     }
 }
+
+#[test]
+fn dots_put_the_day_first_only_where_nothing_says_otherwise() {
+    let expiry = |text: &str, date_order| {
+        let file = format!("user,role,Ends\na,r,{text}\n");
+        let parsed = import_file::members(
+            "m.csv",
+            file.as_bytes(),
+            &Options { date_order, ..Default::default() },
+        );
+        parsed.unwrap().rows.into_iter().find(|row| row.user == "a").map(|row| row.expiry)
+    };
+    let fourth_of_march = Some(clean()[0].expiry);
+    assert_eq!(expiry("4. 3. 2040", None), fourth_of_march);
+    assert_eq!(expiry("03.04.2040", Some(DateOrder::MonthFirst)), fourth_of_march);
+    assert_eq!(expiry("03.04.2040\nb,r,12.25.2040", None), fourth_of_march);
+    assert_eq!(expiry("Sun. 04/03/2040", None), None);
+}
+
+#[test]
+fn no_usual_title_of_an_expiry_leaves_a_role_permanent() {
+    for title in ["Ends", "End", "End time", "Access ends", "Valid through", "Termination date"] {
+        let file = format!("user,role,{title}\na,r,2040-03-04\n");
+        match import_file::members("m.csv", file.as_bytes(), &Options::default()) {
+            Ok(parsed) => assert_eq!(parsed.rows[0].expiry, clean()[0].expiry, "{title}"),
+            Err(error) => assert!(error.message.contains("--column"), "{title}: {error}"),
+        }
+    }
+}
