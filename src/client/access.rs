@@ -5,13 +5,18 @@ use percent_encoding::percent_decode;
 
 use super::escape;
 
+/// With this header `ext_authz` fails like any other call when it cannot decide, so that the client
+/// tries another replica. Only a caller that refuses on a failure may send it.
+pub(crate) const PLAIN_ERRORS: &str = "x-teamgate-plain-errors";
+
 /// Whom a gateway or a [`GuardLayer`](super::GuardLayer) let in. On a public route it may be empty.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Access {
     pub user_id: Option<String>,
     /// The team in which the permission was checked.
     pub team_id: Option<String>,
-    /// The user's roles that count there, global ones included.
+    /// The user's roles in that team, and their global ones. Roles on single resources are left out.
     pub roles: Vec<String>,
 }
 

@@ -6,24 +6,26 @@ use std::task::{Context, Poll};
 use futures_util::future::BoxFuture;
 use http::request::Parts;
 use http::{HeaderValue, Request, Response, StatusCode, header};
+use tonic::metadata::MetadataValue;
 use tonic::{Code, Status};
 use tower::{Layer, Service};
 
 use super::Client;
-use super::access::Access;
-use crate::proto::RequireResourceAccessRequest;
+use super::access::{Access, PLAIN_ERRORS};
 use crate::proto::envoy::authorization_client::AuthorizationClient;
 use crate::proto::envoy::check_response::HttpResponse;
-use crate::proto::{ErrorReason, envoy};
+use crate::proto::{CheckRequest, DecisionReason, ErrorReason, envoy};
 
 /// What a request needs, as the function given to [`GuardLayer::new`] sees it.
 #[derive(Debug, Clone)]
+#[non_exhaustive]
 #[allow(clippy::large_enum_variant, reason = "it is made and used up within one call")]
 pub enum Rule {
     /// Anyone may pass.
     Public,
-    /// This user must have this permission there.
-    Require(RequireResourceAccessRequest),
+    /// `Check` must allow this. The [`Access`] then has the question's team, and of the user's
+    /// roles only the one that allowed.
+    Require(CheckRequest),
     /// The request does not say who is calling.
     Unauthenticated,
     /// Nobody may pass. Return it for every request that the function does not know.
@@ -77,13 +79,18 @@ impl GuardLayer {
         }
     }
 
-    async fn require(&self, question: RequireResourceAccessRequest) -> Result<Access, Status> {
+    async fn require(&self, question: CheckRequest) -> Result<Access, Status> {
         let user_id = Some(question.user_id.clone());
         let team_id = Some(question.team_id.clone()).filter(|team| !team.is_empty());
         // Teamgate's own words would tell the end user which IDs exist.
         let denial = format!("you lack the permission {:?} here", question.permission);
-        match self.client.authz().require_resource_access(question).await {
-            Ok(reply) => Ok(Access { user_id, team_id, roles: reply.into_inner().roles }),
+        match self.client.authz().check(question).await.map(tonic::Response::into_inner) {
+            Ok(answer) if !answer.allowed => Err(Status::permission_denied(denial)),
+            Ok(answer) => {
+                let is_shared = answer.reason() == DecisionReason::ResourceRole;
+                let roles = Vec::from_iter((!is_shared).then_some(answer.role));
+                Ok(Access { user_id, team_id, roles })
+            }
             Err(status) => Err(match super::reason(&status) {
                 Some(ErrorReason::MissingPermission | ErrorReason::InvalidField) => {
                     caused(Status::permission_denied(denial), status)
@@ -95,7 +102,9 @@ impl GuardLayer {
 
     async fn by_routes(&self, head: &Parts) -> Result<Access, Status> {
         let mut client = AuthorizationClient::new(self.client.transport());
-        let reply = client.check(describe(head)).await.map_err(undecided)?.into_inner();
+        let mut request = tonic::Request::new(describe(head));
+        request.metadata_mut().insert(PLAIN_ERRORS, MetadataValue::from_static("1"));
+        let reply = client.check(request).await.map_err(undecided)?.into_inner();
         let status = reply.status.map(|status| Status::new(status.code.into(), status.message));
         match (status, reply.http_response) {
             (Some(status), Some(HttpResponse::OkResponse(ok))) if status.code() == Code::Ok => {

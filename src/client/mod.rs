@@ -17,7 +17,7 @@
 //! # }
 //! ```
 
-mod access;
+pub(crate) mod access;
 pub(crate) mod connect;
 pub(crate) mod escape;
 mod guard;

@@ -75,6 +75,8 @@ listings! {
     ListTeamIdsRequest => authz.list_team_ids.ids: String,
     ListUserIdsRequest => authz.list_user_ids.ids: String,
     ListVisibleUserIdsRequest => authz.list_visible_user_ids.ids: String,
+    ListSignInsRequest => identity.list_sign_ins.sign_ins: SignInRecord,
+    ListInvitationsRequest => invitations.list_invitations.invitations: Invitation,
     ListGrantableRolesRequest => membership.list_grantable_roles.roles: GrantableRole,
     ListMembersRequest => membership.list_members.members: Member,
     ListTeamsRequest => membership.list_teams.teams: Team,

@@ -1,12 +1,12 @@
-//! Envoy's external authorization. The call itself never fails, because Envoy can be set to let a
-//! request through when it does.
+//! Envoy's external authorization. To Envoy the call itself never fails, because Envoy can be set to
+//! let a request through when it does.
 
 use http::StatusCode;
 use tonic::{Code, Request, Response, Status};
 
 use super::call::{Asking, Options};
 use super::{Api, Reply};
-use crate::client::Access;
+use crate::client::access::{Access, PLAIN_ERRORS};
 use crate::domain::error::{Error, Result};
 use crate::domain::forwarded::{Forwarded, Refusal};
 use crate::proto::envoy::authorization_server::Authorization;
@@ -25,6 +25,7 @@ impl Asking for CheckRequest {
 #[tonic::async_trait]
 impl Authorization for Api {
     async fn check(&self, request: Request<CheckRequest>) -> Reply<CheckResponse> {
+        let may_fail = request.metadata().contains_key(PLAIN_ERRORS);
         let reply = self.ask("ExtAuthz", request, |service, caller, request| async move {
             let request = forwarded(&request)?;
             Ok(match service.judge_request(&caller, &request).await? {
@@ -32,7 +33,13 @@ impl Authorization for Api {
                 Err(refusal) => deny(refusal),
             })
         });
-        Ok(reply.await.unwrap_or_else(|status| Response::new(deny(failure(&status)))))
+        reply.await.or_else(|status| {
+            let refusal = failure(&status);
+            if may_fail && refusal.status == StatusCode::SERVICE_UNAVAILABLE {
+                return Err(status);
+            }
+            Ok(Response::new(deny(refusal)))
+        })
     }
 }
 

@@ -5,7 +5,7 @@ use http::HeaderMap;
 use http::request::Parts;
 use serde_json::json;
 use teamgate::client::{Access, GuardLayer, Rule};
-use teamgate::proto::RequireResourceAccessRequest;
+use teamgate::proto::CheckRequest;
 use tonic::Code;
 use tonic::transport::server::TcpIncoming;
 use tonic_health::pb::HealthCheckRequest;
@@ -54,7 +54,7 @@ async fn rules_in_code_guard_an_axum_service_and_fail_closed() {
     let rules = |request: &Parts| match request.uri.path().split('/').collect::<Vec<_>>()[1..] {
         ["open"] => Rule::Public,
         ["anonymous"] => Rule::Unauthenticated,
-        [user, permission] => Rule::Require(RequireResourceAccessRequest {
+        [user, permission] => Rule::Require(CheckRequest {
             user_id: user.into(),
             permission: permission.into(),
             team_id: "acme".into(),
@@ -109,4 +109,20 @@ async fn the_route_rules_guard_a_tonic_service() {
     assert_eq!(code("nonsense").await, Code::Unauthenticated);
     scene.app.kill();
     assert_eq!(code(&ann).await, Code::Unavailable);
+}
+
+#[tokio::test]
+async fn the_route_rules_pass_over_a_replica_that_cannot_decide() {
+    let scene = Scene::start().await;
+    let cut_off = Scene::start().await;
+    sqlx::query("ALTER TABLE head RENAME TO away").execute(&mut cut_off.sql().await).await.unwrap();
+    let addresses = format!("{}, {}", cut_off.grpc_addr, scene.grpc_addr);
+    let client =
+        teamgate::client::Client::new(&addresses).unwrap().with_secret(&scene.check_key).unwrap();
+    let address = guarded(GuardLayer::routes(client)).await;
+    for _ in 0..4 {
+        let reply =
+            wire::send(&address, MEMBERS, &[("authorization", &scene.bearer("ann"))], "").await;
+        assert_eq!(reply.status, 200);
+    }
 }
