@@ -96,7 +96,7 @@ impl Expectations {
         })?;
         // Whoever can enter an address at the provider must not become the user who owns it.
         let unverified = |verified: &Value| *verified != true && *verified != "true";
-        if self.user_claim == "email" && claims.get("email_verified").is_some_and(unverified) {
+        if self.user_claim == "email" && claims.get("email_verified").is_none_or(unverified) {
             return Err(refused("has an email address that is not verified"));
         }
         let expires = claims.get("exp").and_then(Value::as_f64).unwrap_or_default() as i64;

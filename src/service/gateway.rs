@@ -173,7 +173,9 @@ impl Service {
 
 impl Caller {
     fn access(&self, user: &User, site: &Site<'_>) -> Access {
-        let roles = self.index.live_holdings(user, site, self.now).map(|held| &held.role.name);
+        // An upstream would take a role on one resource for a role in the whole team.
+        let team = Site { object: None, ..*site };
+        let roles = self.index.live_holdings(user, &team, self.now).map(|held| &held.role.name);
         Access {
             user_id: Some(user.id.to_string()),
             team_id: site.team.and_then(|team| self.index.team_id(team)).map(ToString::to_string),

@@ -74,7 +74,7 @@ async fn bad_jwts_are_refused_on_grpc_and_at_the_gateway() {
         (sign("iss", json!("https://id.example.com")), "another issuer"),
         (sign("iss", Value::Null), "has no iss"),
         (sign("sub", Value::Null), "has no user ID"),
-        (sign("sub", json!(["ann"])), "has no user ID"),
+        (sign("sub", json!(["ann"])), "is malformed"),
         (sign("sub", json!("Ann")), "unknown user"),
         (sign("padding", json!("x".repeat(12_400))), "longer than"),
         (format!("{}.{ann}.", part(&json!({"alg": "none"}))), "unsigned"),
@@ -118,11 +118,14 @@ async fn the_user_claim_and_the_algorithms_are_configurable() {
     file(&scene.folder, "jwks.json", jwks(&[&scene.issuer, &edwards]));
     let mut claims = claims("cam");
     claims["email"] = json!("ann");
+    let unsaid = edwards.sign(&claims);
+    claims["email_verified"] = json!(true);
     until(&scene, &edwards.sign(&claims), Code::Ok).await;
     let refusal =
         async |token: String| as_ann(&scene, &token).await.unwrap_err().message().to_owned();
     assert!(refusal(scene.issuer.sign(&claims)).await.contains("not allowed"));
     assert!(refusal(edwards.token("ann")).await.contains("no user ID in its claim \"email\""));
+    assert!(refusal(unsaid).await.contains("not verified"));
     claims["email_verified"] = json!(false);
     assert!(refusal(edwards.sign(&claims)).await.contains("not verified"));
 }

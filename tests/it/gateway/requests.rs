@@ -19,7 +19,10 @@ fn identity(reply: &wire::Reply) -> [&str; 3] {
 async fn an_allow_names_the_user_the_team_and_the_roles() {
     let scene = Scene::start().await;
     scene.global("cam", "billing_manager").await;
-    scene.member("acme", "zoë|1,2", "viewer").await;
+    let root = crate::support::rpc::Rpc(scene.admin());
+    root.ok("CreateUser", serde_json::json!({"id": "zoë|1,2"})).await;
+    root.grant("acme", "zoë|1,2", "viewer").await;
+    root.share("roadmap", "cam", "admin").await;
     let both = "billing_manager,member";
     assert_eq!(identity(&scene.ask("cam", MEMBERS).await), ["cam", "acme", both]);
     assert_eq!(
