@@ -8,6 +8,7 @@ use itertools::Itertools;
 use serde_json::{Value, json};
 
 use crate::cli::output::{self, Output, count, line, some_of};
+use crate::domain::policy::ADMIN;
 use crate::domain::text::quote;
 use crate::proto::{
     AccessHolder, AccessReach, Classification, PlanPolicyResponse, PlannedEdit, PlannedEffect,
@@ -17,6 +18,9 @@ use crate::proto::{
 pub const NO_CHANGES: &str = "No changes: the policy in force already says this.";
 
 /// How many entries of each section people are shown.
+const RANKS: &str = "This changes levels or the role \"admin\". These decide who passes \
+    RequireTeamAdmin and RequireRoleLevel, who may manage whom, and who sees members' addresses.";
+
 const SHOWN: usize = 50;
 const EXAMPLES: usize = 3;
 
@@ -52,11 +56,25 @@ pub fn print(out: Output, plan: &PlanPolicyResponse) -> io::Result<()> {
     } else {
         section("Access", &shifts, Shift::print)?;
     }
+    if plan.edits.iter().any(moves_a_rank) {
+        line(RANKS)?;
+    }
     print_conflicts(&plan.conflicts, plan.conflicts.len())?;
     line(format_args!(
         "To apply exactly this, pass --plan {} to `teamgate policy apply`.",
         plan.plan_id
     ))
+}
+
+/// Whether an edit changes a role's level, or takes away the name by which `admin` is found.
+fn moves_a_rank(edit: &PlannedEdit) -> bool {
+    let changes = |field: &PlannedField| match field.field.as_str() {
+        "level" => edit.action == "update",
+        "name" => field.removed == [ADMIN],
+        _ => false,
+    };
+    edit.kind == "role"
+        && (edit.fields.iter().any(changes) || (edit.name == ADMIN && edit.action != "update"))
 }
 
 fn section<T>(title: &str, items: &[T], print: impl Fn(&T) -> io::Result<()>) -> io::Result<()> {

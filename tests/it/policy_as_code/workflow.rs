@@ -190,3 +190,16 @@ async fn a_plan_fails_as_the_apply_would_and_reports_conflicts() {
         );
     }
 }
+
+#[tokio::test]
+async fn a_plan_warns_when_ranks_move() {
+    let (app, files) = scene().await;
+    for (policy, warns) in [
+        ("[roles.manager]\nrenamed_from = 'admin'\nlevel = 3", true),
+        ("[roles.guest]\nlevel = 2", true),
+        ("[roles.intern]\nlevel = 1", false),
+    ] {
+        let printed = app.cli(&["policy", "plan", &files.put("p.toml", policy)]).await.ok();
+        assert_eq!(printed.contains("RequireTeamAdmin"), warns, "{printed}");
+    }
+}
