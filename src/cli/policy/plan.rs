@@ -17,10 +17,10 @@ use crate::proto::{
 
 pub const NO_CHANGES: &str = "No changes: the policy in force already says this.";
 
-/// How many entries of each section people are shown.
 const RANKS: &str = "This changes levels or the role \"admin\". These decide who passes \
     RequireTeamAdmin and RequireRoleLevel, who may manage whom, and who sees members' addresses.";
 
+/// How many entries of each section people are shown.
 const SHOWN: usize = 50;
 const EXAMPLES: usize = 3;
 
