@@ -87,7 +87,7 @@ async fn the_log_shows_no_key_hash_and_billing_only_to_those_who_may_see_it() {
     // The stored entries do hold these, and no route to the log gives them out.
     let pool = pool(&app).await;
     let hashes = texts(&pool, "SELECT encode(hash, 'hex') FROM service_keys").await;
-    let stored = texts(&pool, "SELECT body FROM changes").await.concat();
+    let stored = texts(&pool, "SELECT concat(body, personal) FROM changes").await.concat();
     for (call, request) in [
         ("ListChanges", json!({})),
         ("WatchChanges", json!({"after_revision": 0})),
