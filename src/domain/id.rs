@@ -105,6 +105,9 @@ fn opaque(field: &str, text: &str) -> Result<()> {
         return Err(Error::invalid(field, "is empty"));
     }
     within(field, text, MAX_LINE_BYTES)?;
+    if text.bytes().all(|byte| matches!(byte, b' '..=b'~')) {
+        return Ok(());
+    }
     match text.chars().find(|character| character.is_control()) {
         Some('\0') => Err(Error::invalid(field, "contains a NUL character")),
         Some(control) => Err(Error::invalid(

@@ -151,7 +151,9 @@ fn peer<Q>(request: &Request<Q>) -> Option<IpAddr> {
 
 /// A header's one value. Of two, a proxy in front might have checked the other.
 fn header<'a>(headers: &'a MetadataMap, name: &'static str) -> Result<Option<&'a str>> {
-    let mut values = headers.as_ref().get_all(name).into_iter();
+    // There are few headers, so this is quicker than parsing and hashing the name.
+    let named = headers.as_ref().iter().filter(|(key, _)| key.as_str() == name);
+    let mut values = named.map(|(_, value)| value);
     match (values.next(), values.next()) {
         (None, _) => Ok(None),
         (Some(value), None) => str::from_utf8(value.as_bytes())

@@ -19,7 +19,6 @@ use tokio::sync::{Semaphore, SemaphorePermit};
 use tokio::time::timeout;
 use tonic::Status;
 use tonic::service::Routes;
-use tower::ServiceExt;
 
 use super::call::credentials;
 use super::unread::Unread;
@@ -28,7 +27,6 @@ use super::{Api, MAX_POLICY_BYTES};
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::key::KEY_PREFIX;
 use crate::proto::DESCRIPTORS;
-use crate::proto::auth_z_service_server::AuthZServiceServer;
 use crate::service::screening::Sender;
 use crate::service::{Call, Credentials, Service};
 use crate::worker::blocking;
@@ -72,7 +70,7 @@ struct Room<'a> {
     taken: SemaphorePermit<'a>,
 }
 
-/// Puts the layer before every route so far, and gives `Check` a route of its own beside it.
+/// Puts the layer before every route so far.
 pub fn guard(routes: Routes, api: &Api) -> Result<Routes> {
     let intake = Arc::new(Intake {
         service: Arc::clone(&api.service),
@@ -83,10 +81,7 @@ pub fn guard(routes: Routes, api: &Api) -> Result<Routes> {
         unread_by_keys: Unread::default(),
         unread_by_users: Unread::default(),
     });
-    let check = AuthZServiceServer::new(api.clone()).max_decoding_message_size(MAX_LIGHT_BYTES);
-    let check = check.map_request(|request: Request| request.map(tonic::body::Body::new));
-    let router = routes.into_axum_router().layer(from_fn_with_state(intake, admit));
-    Ok(router.route_service("/teamgate.v1.AuthZService/Check", check).into())
+    Ok(routes.into_axum_router().layer(from_fn_with_state(intake, admit)).into())
 }
 
 async fn admit(State(intake): State<Arc<Intake>>, request: Request, next: Next) -> Response {

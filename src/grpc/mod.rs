@@ -16,15 +16,15 @@ pub mod policy;
 pub mod question;
 pub mod resources;
 pub mod rows;
+mod shortcut;
 pub mod status;
 pub mod unread;
 pub mod weight;
 
-use std::sync::Arc;
-
 use tonic::service::Routes;
 
 pub use self::call::{Api, Reply};
+pub use self::shortcut::Shortcut;
 use crate::domain::error::{Error, Result};
 use crate::proto::DESCRIPTORS;
 use crate::proto::admin_service_server::AdminServiceServer;
@@ -37,7 +37,6 @@ use crate::proto::invitation_service_server::InvitationServiceServer;
 use crate::proto::membership_service_server::MembershipServiceServer;
 use crate::proto::privacy_service_server::PrivacyServiceServer;
 use crate::proto::resource_service_server::ResourceServiceServer;
-use crate::service::Service;
 
 /// Room for 10,000 items with IDs of the greatest length.
 pub const MAX_BATCH_BYTES: usize = 16 << 20;
@@ -46,8 +45,7 @@ pub const MAX_BATCH_BYTES: usize = 16 << 20;
 pub const MAX_POLICY_BYTES: usize = 32 << 20;
 
 /// Every service but health. One that sets no limit takes messages of up to 4 MiB.
-pub fn routes(service: &Arc<Service>, max_in_flight: usize) -> Result<Routes> {
-    let api = Api::new(Arc::clone(service), max_in_flight);
+pub fn routes(api: &Api) -> Result<Routes> {
     let reflection = || {
         tonic_reflection::server::Builder::configure()
             .register_encoded_file_descriptor_set(DESCRIPTORS)
@@ -80,5 +78,5 @@ pub fn routes(service: &Arc<Service>, max_in_flight: usize) -> Result<Routes> {
     // Older grpcurl knows only this one.
     let v1alpha = reflection().build_v1alpha().map_err(Error::internal)?;
     routes.add_service(v1alpha.max_decoding_message_size(intake::MAX_LIGHT_BYTES));
-    intake::guard(routes.routes(), &api)
+    intake::guard(routes.routes(), api)
 }

@@ -55,7 +55,8 @@ impl Server {
             health_service.max_decoding_message_size(grpc::intake::MAX_LIGHT_BYTES);
         let health = health::start(Arc::clone(&service), reporter).await;
         let max_in_flight = config.max_in_flight as usize;
-        let routes = grpc::routes(&service, max_in_flight)?.add_service(health_service);
+        let api = grpc::Api::new(Arc::clone(&service), max_in_flight);
+        let routes = grpc::routes(&api)?.add_service(health_service);
         let monitoring = Monitoring::new(&service)?;
         let router =
             http::router(&service, max_in_flight).merge(console::router(&service, &config.console));
@@ -70,7 +71,7 @@ impl Server {
         let incoming = TcpIncoming::from(grpc_listener).with_nodelay(Some(true));
         let stop = service.stopping.clone();
         let grpc = builder.serve_with_incoming_shutdown(
-            routes.prepare(),
+            grpc::Shortcut::new(api, routes),
             incoming,
             stop.clone().cancelled_owned(),
         );

@@ -202,7 +202,8 @@ impl Service {
             ));
         };
         if !secret.starts_with(KEY_PREFIX) {
-            let (user, via) = self.user_token(caller, secret).await?;
+            // Boxed, because this future is large and a check with a key would carry it along.
+            let (user, via) = Box::pin(self.user_token(caller, secret)).await?;
             if caller.index.user_by_key(user).is_none_or(|user| user.suspended) {
                 return Err(unauthenticated("the token's user is suspended or gone"));
             }

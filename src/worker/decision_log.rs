@@ -192,7 +192,7 @@ impl DecisionLog {
             depth == 0 || depth + entries <= self.backlog()
         };
         if !fits() {
-            self.while_healthy(|_| fits()).await;
+            Box::pin(self.while_healthy(|_| fits())).await;
         }
     }
 
