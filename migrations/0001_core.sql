@@ -93,9 +93,9 @@ CREATE TABLE exclusions (
 
 -- One row for each role that a user holds. Without a team it is a global role.
 CREATE TABLE team_members (
-    user_key uuid NOT NULL REFERENCES users,
-    team_key uuid REFERENCES teams,
-    role_key integer NOT NULL REFERENCES roles,
+    user_key uuid NOT NULL,
+    team_key uuid,
+    role_key integer NOT NULL,
     expire_time timestamptz,
     granted_by_user uuid,
     granted_by_key uuid,
@@ -104,8 +104,27 @@ CREATE TABLE team_members (
 );
 CREATE INDEX team_members_by_team ON team_members (team_key);
 
--- No foreign keys: they would double the cost of a bulk import, and the write path has already
--- checked each reference against the index, under the lock.
+-- This table and the next have no foreign keys. These would take a third or more of a bulk import,
+-- and the write path has already checked each reference against the index, under the lock. A team's
+-- row is never deleted, and these triggers keep that of a user or role for as long as it is held.
+CREATE FUNCTION refuse_while_held() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    IF TG_TABLE_NAME = 'users' THEN
+        PERFORM FROM gone WHERE EXISTS (SELECT FROM team_members WHERE user_key = gone.key);
+    ELSE
+        PERFORM FROM gone WHERE EXISTS (SELECT FROM team_members WHERE role_key = gone.key);
+    END IF;
+    IF FOUND THEN
+        RAISE foreign_key_violation USING MESSAGE = 'team_members still refers to a row of ' || TG_TABLE_NAME;
+    END IF;
+    RETURN NULL;
+END
+$$;
+CREATE TRIGGER held AFTER DELETE ON users REFERENCING OLD TABLE AS gone
+    FOR EACH STATEMENT EXECUTE FUNCTION refuse_while_held();
+CREATE TRIGGER held AFTER DELETE ON roles REFERENCING OLD TABLE AS gone
+    FOR EACH STATEMENT EXECUTE FUNCTION refuse_while_held();
+
 CREATE TABLE resources (
     type text COLLATE "C" NOT NULL,
     id text COLLATE "C" NOT NULL,

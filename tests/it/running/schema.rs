@@ -77,3 +77,15 @@ async fn the_role_from_the_deploy_folder_has_no_special_rights_and_is_enough() {
     app.stop().await;
     assert_eq!(number(&url, "SELECT count(*) FROM decisions").await, 1);
 }
+
+#[tokio::test]
+async fn the_database_keeps_a_user_or_role_that_is_held() {
+    let app = crate::support::app::App::start().await;
+    app.team("acme", "ann").await;
+    let mut sql = app.sql().await;
+    for deletion in ["DELETE FROM users", "DELETE FROM roles WHERE name = 'owner'"] {
+        let error = sqlx::query(deletion).execute(&mut sql).await.unwrap_err();
+        assert!(error.to_string().contains("team_members still refers"), "{error}");
+    }
+    sqlx::query("DELETE FROM roles WHERE name = 'guest'").execute(&mut sql).await.unwrap();
+}
