@@ -80,7 +80,7 @@ async fn the_role_from_the_deploy_folder_has_no_special_rights_and_is_enough() {
 
 #[tokio::test]
 async fn the_database_keeps_a_user_or_role_that_is_held() {
-    let app = crate::support::app::App::start().await;
+    let app = App::start().await;
     app.team("acme", "ann").await;
     let mut sql = app.sql().await;
     for deletion in ["DELETE FROM users", "DELETE FROM roles WHERE name = 'owner'"] {
