@@ -72,7 +72,8 @@ impl<'a> Suite<'a> {
     pub fn run(&self, index: Index) -> Result<Report> {
         let now = self.root.get("now").map(moment).transpose()?.unwrap_or_else(time::now);
         let mut world = World { index, now, resources: BTreeMap::new() };
-        let sections: [(&str, fn(&mut World, &Node<'_>) -> Result<()>); 7] = [
+        type Add = fn(&mut World, &Node<'_>) -> Result<()>;
+        let sections: [(&str, Add); 7] = [
             ("users", World::add_user),
             ("teams", World::add_team),
             ("members", World::add_member),

@@ -19,7 +19,7 @@ pub struct DatabaseConfig {
     #[arg(long, env = "DATABASE_URL", hide_env_values = true, value_name = "URL", value_parser = secret)]
     pub database_url: Secret,
 
-    /// Most connections in the pool. A replica holds three more for its background work
+    /// Most connections in the pool. A replica holds three more for its background work, and up to four for audit calls
     #[arg(long, env = "TEAMGATE_POOL_SIZE", default_value_t = 10, value_parser = clap::value_parser!(u32).range(2..))]
     pub pool_size: u32,
 

@@ -14,9 +14,6 @@ use crate::domain::key::Key;
 use crate::domain::secret::SecretHash;
 use crate::domain::time::Time;
 
-/// From this many changes on, planning afresh costs nothing beside them.
-const BULK_CHANGES: usize = 100;
-
 /// The last state that the changes give each row. `None` deletes it.
 type Latest<K, V> = BTreeMap<K, Option<V>>;
 
@@ -38,10 +35,6 @@ pub async fn write(
     actor: Actor,
     now: Time,
 ) -> sqlx::Result<()> {
-    if changes.len() >= BULK_CHANGES {
-        // A foreign-key check that was planned while its table was small reads all of it, for each row.
-        sqlx::query("DISCARD PLANS").execute(&mut *sql).await?;
-    }
     // A policy change can add the roles that later grants need, or drop those that earlier ones held.
     for run in changes.split_inclusive(|change| matches!(change, Change::Policy(_))) {
         let rows = Rows::of(run);

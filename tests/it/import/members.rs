@@ -229,7 +229,8 @@ async fn a_key_that_is_revoked_during_the_upload_writes_nothing() {
     assert_eq!(export(&app, "members").await, HEADER);
 }
 
-/// Postgres keeps the plan of a foreign-key check, and for a small table that plan reads all of it.
+/// Guards against a new foreign key: Postgres keeps the plan of its check, and for a small table
+/// that plan reads all of it.
 #[tokio::test]
 async fn a_large_import_into_a_small_database_scans_no_table_for_each_row() {
     let mut app = App::with(&["--pool-size", "2"]).await;
