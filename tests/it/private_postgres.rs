@@ -6,10 +6,7 @@ use sqlx::{Connection, PgConnection};
 use teamgate::cli::postgres::Postgres;
 
 use crate::support::postgres::{Cluster, Scratch, database};
-
-async fn run(url: &str, sql: &'static str) {
-    sqlx::raw_sql(sql).execute(&mut PgConnection::connect(url).await.unwrap()).await.unwrap();
-}
+use crate::support::sql::execute;
 
 async fn ask(url: &str, sql: &'static str) -> String {
     let mut connection = PgConnection::connect(url).await.unwrap();
@@ -19,7 +16,7 @@ async fn ask(url: &str, sql: &'static str) -> String {
 #[tokio::test]
 async fn a_database_is_empty_and_behind_the_password_of_an_ordinary_role() {
     let (first, second) = tokio::join!(database(), database());
-    run(&first, "CREATE TABLE mine ()").await;
+    execute(&first, "CREATE TABLE mine ()").await;
     assert_eq!(ask(&second, "SELECT count(*)::text FROM pg_stat_user_tables").await, "0");
     assert_eq!(ask(&first, "SHOW is_superuser").await, "off");
     assert_eq!(ask(&first, "SHOW listen_addresses").await, "127.0.0.1");
@@ -34,7 +31,7 @@ async fn a_database_is_empty_and_behind_the_password_of_an_ordinary_role() {
 async fn data_survives_a_stop_and_a_kill_whose_process_id_is_reused() {
     let mut cluster = Cluster::new().await;
     let url = cluster.url();
-    run(&url, "CREATE TABLE notes AS SELECT 'kept' AS note").await;
+    execute(&url, "CREATE TABLE notes AS SELECT 'kept' AS note").await;
     cluster.stop().await;
     assert!(PgConnection::connect(&url).await.is_err());
     cluster.start().await;

@@ -3,7 +3,6 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, File};
 use std::io::BufReader;
-use std::path::PathBuf;
 use std::process::Command;
 
 use flate2::read::GzDecoder;
@@ -12,14 +11,10 @@ use serde_json::{Value, json};
 use teamgate::proto::{BatchCheckRequest, ListPermissionsRequest};
 
 use crate::support::app::{App, question};
+use crate::support::files::test_data;
 use crate::support::process::run;
 use crate::support::rpc::{METHODS, Rpc};
 use crate::support::steps::acme;
-
-fn data(file: &str) -> PathBuf {
-    PathBuf::from(std::env::var_os("TEAMGATE_TEST_DATA").expect("set TEAMGATE_TEST_DATA"))
-        .join(file)
-}
 
 /// Makes a user who holds this role in `acme`.
 async fn holder(root: &Rpc, user: &str, role: &str) {
@@ -62,7 +57,7 @@ async fn assert_list_matches(root: &Rpc, user: &str, held: &BTreeSet<&str>) {
 #[tokio::test]
 #[ignore = "needs TEAMGATE_TEST_DATA"]
 async fn every_answer_matches_hp_americas_small() {
-    let text = fs::read_to_string(data("hp/americas_small.txt")).unwrap();
+    let text = fs::read_to_string(test_data("hp/americas_small.txt")).unwrap();
     let mut matrix: BTreeMap<&str, BTreeSet<&str>> = BTreeMap::new();
     for line in text.lines().filter(|line| !line.trim().is_empty()) {
         let (user, permission) = line.trim().split_once(' ').unwrap();
@@ -96,7 +91,7 @@ async fn every_answer_matches_hp_americas_small() {
 #[tokio::test]
 #[ignore = "needs TEAMGATE_TEST_DATA"]
 async fn sampled_answers_match_google_clouds_roles() {
-    let file = BufReader::new(GzDecoder::new(File::open(data("gcp/roles.json.gz")).unwrap()));
+    let file = BufReader::new(GzDecoder::new(File::open(test_data("gcp/roles.json.gz")).unwrap()));
     let owned: BTreeMap<String, Vec<String>> = serde_json::from_reader(file).unwrap();
     let roles: BTreeMap<&str, BTreeSet<&str>> = owned
         .iter()

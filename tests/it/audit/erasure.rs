@@ -4,13 +4,10 @@ use futures_util::future::join_all;
 use serde_json::json;
 
 use super::*;
-use crate::support::postgres::shared;
-use crate::support::process::{eventually, run};
+use crate::support::process::eventually;
 
 async fn dump(app: &App) -> String {
-    let mut command = std::process::Command::new(shared().await.program("pg_dump"));
-    command.arg(&app.database_url);
-    run(command).await.ok().to_lowercase()
+    app.dump().await.to_lowercase()
 }
 
 /// The lines of the dump that hold one of the words, as text or as the hex of a `bytea`.

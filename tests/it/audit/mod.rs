@@ -16,6 +16,7 @@ use sqlx::{AssertSqlSafe, PgPool};
 
 use crate::support::app::App;
 use crate::support::rpc::Rpc;
+use crate::support::steps::project;
 
 /// Team `acme` has the owner `ann`, the admin `bob` and the member `cam`; `globex` has the owner
 /// `fay`. Of acme's projects, `roadmap` is internal and `merger` is beyond an admin's clearance.
@@ -32,10 +33,6 @@ async fn scene(flags: &[&str]) -> (App, Rpc) {
     ]);
     rpc.ok("PutResources", json!({"resources": resources})).await;
     (app, rpc)
-}
-
-fn project(id: &str) -> Value {
-    json!({"type": "project", "id": id})
 }
 
 async fn reads(rpc: &Rpc, user: &str, id: &str) -> bool {

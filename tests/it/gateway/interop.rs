@@ -1,19 +1,16 @@
 //! The AuthZEN working group's interop cases, against the files in examples/authzen.
 
 use std::collections::BTreeSet;
-use std::path::Path;
 
 use serde_json::Value;
 use teamgate::proto::CreateUserRequest;
 
 use super::scene::{authzen, register};
 use crate::support::app::App;
+use crate::support::files::test_data;
 
 fn data(name: &str) -> Value {
-    let folder =
-        std::env::var("TEAMGATE_TEST_DATA").expect("TEAMGATE_TEST_DATA names the test data");
-    serde_json::from_slice(&std::fs::read(Path::new(&folder).join("authzen").join(name)).unwrap())
-        .unwrap()
+    serde_json::from_slice(&std::fs::read(test_data("authzen").join(name)).unwrap()).unwrap()
 }
 
 fn items(list: &Value) -> &[Value] {

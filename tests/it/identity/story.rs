@@ -1,24 +1,15 @@
 //! The whole story, against an SMTP server and a mail reader that are not ours.
 
-use std::process::Command;
-
 use super::*;
 use crate::support::aiosmtpd::Aiosmtpd;
 use crate::support::app::question;
 use crate::support::inbox::{ReservedPort, SENDER, link_in, plain_url, token_in};
-use crate::support::postgres;
-use crate::support::process::{Replica, run, teamgate};
+use crate::support::process::{Replica, teamgate};
 
 const NEW: &str = "new@example.com";
 
 async fn app_for(url: &str, flags: &[&str]) -> App {
     acme(App::with(&[&["--smtp-url", url, "--mail-from", SENDER], flags].concat()).await).await
-}
-
-async fn dump(app: &App) -> String {
-    let mut command = Command::new(postgres::shared().await.program("pg_dump"));
-    command.arg(&app.database_url);
-    run(command).await.ok()
 }
 
 #[tokio::test]
@@ -52,7 +43,7 @@ async fn from_invitation_to_membership_with_no_secret_stored_or_logged() {
     let token = token_in(&mail.text);
     assert_eq!(link_in(&mail.text), app.url(&format!("/invitation?token={token}")));
     assert!(mail.html.contains(&format!("href=\"{}\"", link_in(&mail.text))));
-    let while_pending = dump(&app).await;
+    let while_pending = app.dump().await;
 
     assert!(!preview(&app, &token).await.unwrap().account_exists);
     let user = accept(&app.stranger(), &token, PASSWORD).await.unwrap().user_id;
@@ -68,12 +59,12 @@ async fn from_invitation_to_membership_with_no_secret_stored_or_logged() {
     refused(sign_in(&app.stranger(), NEW, "a mistyped phrase").await, ErrorReason::Unauthenticated);
     ask_for_reset(&app, NEW).await.unwrap();
     let reset_token = token_in(&server.next().await.text);
-    let before_reset = dump(&app).await;
+    let before_reset = app.dump().await;
     reset(&app, &reset_token, NEW_PASSWORD).await.unwrap();
     let (_, returned) = invite(&app.client(&app.key), "other@example.com", "viewer").await;
     app.stop().await;
 
-    let records = [while_pending, before_reset, dump(&app).await, app.log() + &app.stdout()];
+    let records = [while_pending, before_reset, app.dump().await, app.log() + &app.stdout()];
     assert!(
         records[2].contains("$argon2id$")
             && records[2].contains("wrong_password")

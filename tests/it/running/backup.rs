@@ -4,10 +4,10 @@ use std::process::Command;
 
 use teamgate::proto::RemoveMemberRequest;
 
-use super::number;
 use crate::support::app::{App, question};
 use crate::support::postgres;
 use crate::support::process::{Replica, eventually, run};
+use crate::support::sql::number;
 
 #[tokio::test]
 async fn a_dump_of_a_running_service_restores_whole() {

@@ -2,10 +2,11 @@
 
 use tonic::Code;
 
-use super::{cli, execute, get, someone_waits_for_users};
+use super::{cli, get, someone_waits_for_users};
 use crate::support::app::{App, admin_key, question};
 use crate::support::postgres::{self, Cluster};
 use crate::support::process::{Replica, eventually};
+use crate::support::sql::execute;
 
 /// Waits until every report is this one. On a busy machine a replica may waver on the way.
 async fn reports(replica: &Replica, report: &str) {

@@ -3,9 +3,10 @@
 use itertools::Itertools;
 use serde_json::Value;
 
-use super::{execute, get};
+use super::get;
 use crate::support::app::{App, question};
 use crate::support::process::eventually;
+use crate::support::sql::execute;
 
 const CHECK: &str = r#"method="teamgate.v1.AuthZService/Check""#;
 

@@ -9,9 +9,8 @@ mod shutdown;
 mod tls;
 mod traces;
 
-use sqlx::{Connection, PgConnection};
-
 use crate::support::process::{Ran, eventually, run, teamgate};
+use crate::support::sql::number;
 use crate::support::web::http;
 
 /// The status and the body.
@@ -24,18 +23,6 @@ async fn cli(arguments: &[&str]) -> Ran {
     let mut command = teamgate();
     command.args(arguments);
     run(command).await
-}
-
-async fn number(url: &str, query: &'static str) -> i64 {
-    let mut sql = PgConnection::connect(url).await.unwrap();
-    sqlx::query_scalar(query).fetch_one(&mut sql).await.unwrap()
-}
-
-/// Runs statements, and keeps any transaction that they begin for as long as the result is kept.
-async fn execute(url: &str, statements: &'static str) -> PgConnection {
-    let mut sql = PgConnection::connect(url).await.unwrap();
-    sqlx::raw_sql(statements).execute(&mut sql).await.unwrap();
-    sql
 }
 
 async fn someone_waits_for_users(url: &str) {

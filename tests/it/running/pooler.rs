@@ -10,10 +10,11 @@ use teamgate::cli::postgres::free_port;
 use teamgate::proto::RemoveMemberRequest;
 use url::Url;
 
-use super::{cli, number};
+use super::cli;
 use crate::support::app::{App, question};
 use crate::support::postgres::{self, Scratch};
 use crate::support::process::eventually;
+use crate::support::sql::number;
 
 struct Bouncer {
     url: String,

@@ -4,10 +4,11 @@ use std::process::Command;
 
 use futures_util::future::join_all;
 
-use super::{cli, execute, number};
+use super::cli;
 use crate::support::app::{App, admin_key, question};
 use crate::support::postgres::{self, Cluster};
 use crate::support::process::{Replica, run};
+use crate::support::sql::{execute, number};
 
 #[tokio::test]
 async fn replicas_start_and_migrate_at_once() {

@@ -10,9 +10,10 @@ use tonic_reflection::pb::v1::ServerReflectionRequest;
 use tonic_reflection::pb::v1::server_reflection_client::ServerReflectionClient;
 use tonic_reflection::pb::v1::server_reflection_request::MessageRequest;
 
-use super::{execute, get, number, someone_waits_for_users};
+use super::{get, someone_waits_for_users};
 use crate::support::app::App;
 use crate::support::process::eventually;
+use crate::support::sql::{execute, number};
 
 /// Longer than any test waits, so an exit shows that the limit was not what ended the wait.
 const FOR_EVER: &str = "3600";

@@ -9,6 +9,7 @@ use super::{cli, http};
 use crate::support::app::{App, admin_key, question};
 use crate::support::postgres::{self, Cluster};
 use crate::support::process::{Replica, eventually};
+use crate::support::sql::number;
 
 struct Authority {
     issuer: CertifiedIssuer<'static, KeyPair>,
@@ -152,5 +153,5 @@ async fn postgres_is_reached_over_verified_tls() {
     app.team("acme", "ann").await;
     assert!(app.allowed("ann", "billing", "acme").await);
     app.stop().await;
-    assert_eq!(super::number(&app.database_url, "SELECT count(*) FROM decisions").await, 1);
+    assert_eq!(number(&app.database_url, "SELECT count(*) FROM decisions").await, 1);
 }

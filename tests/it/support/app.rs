@@ -2,6 +2,7 @@
 //! calls that set a scene.
 
 use std::ops::{Deref, DerefMut};
+use std::process::Command;
 
 use sqlx::{Connection, PgConnection};
 use teamgate::client::Client;
@@ -52,6 +53,13 @@ impl App {
 
     pub async fn sql(&self) -> PgConnection {
         PgConnection::connect(&self.database_url).await.unwrap()
+    }
+
+    /// All that the database holds, as `pg_dump` prints it.
+    pub async fn dump(&self) -> String {
+        let mut command = Command::new(postgres::shared().await.program("pg_dump"));
+        command.arg(&self.database_url);
+        run(command).await.ok()
     }
 
     /// Runs a client command with the admin key.

@@ -1,5 +1,7 @@
 //! Files for commands to read.
 
+use std::path::PathBuf;
+
 use tempfile::TempDir;
 
 pub struct Files(TempDir);
@@ -20,6 +22,12 @@ impl Files {
 /// The path of a file under `examples/`.
 pub fn example(name: &str) -> String {
     format!("{}/examples/{name}", env!("CARGO_MANIFEST_DIR"))
+}
+
+/// The path of a file under `TEAMGATE_TEST_DATA`.
+pub fn test_data(name: &str) -> PathBuf {
+    PathBuf::from(std::env::var_os("TEAMGATE_TEST_DATA").expect("set TEAMGATE_TEST_DATA"))
+        .join(name)
 }
 
 /// One text in the encodings and line endings that editors save.

@@ -13,6 +13,7 @@ pub mod knob;
 pub mod postgres;
 pub mod process;
 pub mod rpc;
+pub mod sql;
 pub mod steps;
 pub mod web;
 pub mod wire;
