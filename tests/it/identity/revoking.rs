@@ -146,8 +146,7 @@ async fn policy_changes_revoke_what_they_undermine() {
 
     let text = format!("{}\n[roles.latter]", teamgate::domain::policy::DEFAULT_POLICY);
     let policy = Some(teamgate::domain::policy_file::parse("policy.toml", &text).unwrap().into());
-    #[allow(clippy::needless_update, reason = "the request may gain fields")]
-    let request = ApplyPolicyRequest { policy, prune: true, ..Default::default() };
+    let request = ApplyPolicyRequest { policy, prune: true };
     app.admin().admin().apply_policy(request).await.unwrap();
     app.policy("[roles.doomed]").await.unwrap();
     assert_revoked(&app, &doomed, "role_deleted").await;

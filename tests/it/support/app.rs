@@ -118,8 +118,7 @@ impl App {
     /// Applies the text of a policy file.
     pub async fn policy(&self, text: &str) -> Result<ApplyPolicyResponse, Status> {
         let policy = Some(policy_file::parse("policy.toml", text).unwrap().into());
-        #[allow(clippy::needless_update, reason = "the request may gain fields")]
-        let request = ApplyPolicyRequest { policy, prune: false, ..Default::default() };
+        let request = ApplyPolicyRequest { policy, prune: false };
         Ok(self.admin.admin().apply_policy(request).await?.into_inner())
     }
 
