@@ -172,6 +172,11 @@ impl Job {
                 Ok(Some(progress)) => progress.unwrap_or_default(),
                 end => break end.map(drop),
             };
+            if !progress.notes.is_empty() {
+                let print = |note| output::remark(format_args!("note: {note}"));
+                self.bar.suspend(|| progress.notes.iter().for_each(print));
+                continue;
+            }
             if !progress.bad_rows.is_empty() {
                 self.bad.extend(
                     progress.bad_rows.into_iter().map(|row| BadRow::new(row.line, row.message)),

@@ -2,6 +2,7 @@
 
 use smol_str::SmolStr;
 use unicode_normalization::UnicodeNormalization;
+use unicode_normalization::UnicodeNormalization;
 
 use super::facts::Classification;
 use super::time::Expiry;
@@ -74,4 +75,14 @@ impl Tally {
 pub fn loosely(name: &str) -> String {
     let kept = name.nfkc().filter(|c| !c.is_whitespace() && !matches!(c, '_' | '-'));
     kept.flat_map(char::to_lowercase).collect()
+}
+
+/// What IDs that would pass for one another have in common.
+pub fn outline(id: &str) -> String {
+    let bare = id.trim_end_matches('.');
+    if bare.is_ascii() {
+        bare.to_ascii_lowercase()
+    } else {
+        bare.nfkc().flat_map(char::to_lowercase).collect()
+    }
 }

@@ -4,12 +4,11 @@
 use foldhash::{HashMap, HashMapExt};
 use itertools::Itertools;
 use smol_str::SmolStr;
-use unicode_normalization::UnicodeNormalization;
 
 use super::date::{self, DateOrder, Reading};
 use super::error::{Error, Result};
 use super::facts::Classification;
-use super::import::{BadRow, MemberRow, ResourceRow, loosely};
+use super::import::{BadRow, MemberRow, ResourceRow, loosely, outline};
 use super::sheet::{Choice, Column, Layout, Row, Sheet};
 use super::text::{MAX_LINE_BYTES, quote, within};
 use super::time::Time;
@@ -164,13 +163,7 @@ pub fn resources(file_name: &str, bytes: &[u8], options: &Options) -> Result<Par
 fn twins<'a>(column: &str, ids: impl Iterator<Item = (u32, &'a str)>) -> Option<String> {
     let mut first_of = HashMap::<String, (u32, &str)>::new();
     let pairs = ids.dedup_by(|one, two| one.1 == two.1).filter_map(|(line, id)| {
-        let bare = id.trim_end_matches('.');
-        let folded = if bare.is_ascii() {
-            bare.to_ascii_lowercase()
-        } else {
-            bare.nfkc().flat_map(char::to_lowercase).collect()
-        };
-        let first = *first_of.entry(folded).or_insert((line, id));
+        let first = *first_of.entry(outline(id)).or_insert((line, id));
         (first.1 != id).then_some((first, (line, id)))
     });
     let mut pairs = pairs.unique_by(|(_, (_, id))| *id);

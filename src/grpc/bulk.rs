@@ -172,6 +172,10 @@ async fn import<P: Part>(
     let credentials = credentials(headers)?;
     let caller = service.authenticate(credentials, call.clone(), None).await?;
     let rehearsal = service.rehearse_import::<P::Step>(&caller, rows)?;
+    if !rehearsal.notes.is_empty() {
+        let notes = rehearsal.notes.into_iter().take(MESSAGE_ROWS).collect();
+        out.send(P::reply(ImportProgress { notes, ..ImportProgress::default() })).await?;
+    }
     for bad in rehearsal.bad.chunks(MESSAGE_ROWS) {
         out.send(P::reply(rejection(bad))).await?;
     }

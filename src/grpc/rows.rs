@@ -79,9 +79,9 @@ impl From<ResourceRow> for proto::ResourceRow {
 
 pub fn progress(tally: Tally, revision: i64) -> proto::ImportProgress {
     let Tally { created, updated, unchanged, expired, created_users, created_teams } = tally;
-    let bad_rows = Vec::new();
     proto::ImportProgress {
-        bad_rows,
+        bad_rows: Vec::new(),
+        notes: Vec::new(),
         created,
         updated,
         unchanged,

@@ -7,7 +7,7 @@ use foldhash::{HashMap, HashMapExt};
 use itertools::Itertools;
 use uuid::Uuid;
 
-use super::{People, Step};
+use super::{People, Step, twins};
 use crate::domain::change::{Change, PersonEdit, UserState};
 use crate::domain::email::{Email, FoldedEmail};
 use crate::domain::error::{Error, Reason, Result};
@@ -77,6 +77,18 @@ impl Step for MemberStep {
         steps
             .sort_by_cached_key(|step| step.expiry.flatten().map(|_| Reverse(step.who.id.clone())));
         steps
+    }
+
+    fn notes(index: &Index, steps: &[Self]) -> Vec<String> {
+        let users = steps.iter().filter(|step| index.user(&step.who.id).is_none());
+        let users = users.map(|step| (step.line, step.who.id.as_str()));
+        let teams = steps.iter().filter_map(|step| {
+            let team = step.team.as_ref().filter(|team| index.team(team).is_none())?;
+            Some((step.line, team.as_str()))
+        });
+        let users = twins::note("user", users, index.users().map(|user| user.id.as_str()));
+        let teams = twins::note("team", teams, index.teams("").map(|team| team.id.as_str()));
+        users.into_iter().chain(teams).collect()
     }
 
     fn line(&self) -> u32 {

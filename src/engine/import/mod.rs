@@ -6,6 +6,7 @@
 
 mod members;
 mod resources;
+mod twins;
 
 use std::collections::HashMap;
 
@@ -31,6 +32,9 @@ pub trait Step: Sized + Send + Sync + 'static {
     fn prepare(index: &Index, rows: Vec<Self::Row>, bad: &mut Vec<BadRow>) -> Vec<Self>;
 
     fn line(&self) -> u32;
+
+    /// Warnings of new IDs that look like stored ones.
+    fn notes(index: &Index, steps: &[Self]) -> Vec<String>;
 
     /// The user whose stored details [`Self::changes`] needs.
     fn edits(&self, _index: &Index) -> Option<UserKey> {
@@ -58,6 +62,7 @@ pub struct Rehearsal<S> {
     pub repeats: u32,
     /// Sorted by line.
     pub bad: Vec<BadRow>,
+    pub notes: Vec<String>,
     pub tally: Tally,
 }
 
@@ -75,5 +80,5 @@ pub fn rehearse<S: Step>(base: &Index, rows: Vec<S::Row>, now: Time) -> Rehearsa
         }
     }
     bad.sort();
-    Rehearsal { steps, repeats, bad, tally }
+    Rehearsal { notes: S::notes(base, &steps), steps, repeats, bad, tally }
 }

@@ -1,6 +1,6 @@
 //! A row of a resources file. Its team and the users whom it names must exist.
 
-use super::{People, Step};
+use super::{People, Step, twins};
 use crate::domain::change::Change;
 use crate::domain::email::Email;
 use crate::domain::error::{Error, Reason, Result};
@@ -30,6 +30,27 @@ impl Step for ResourceStep {
             same
         });
         rows.into_iter().map(Self).collect()
+    }
+
+    fn notes(index: &Index, steps: &[Self]) -> Vec<String> {
+        let (mut notes, mut new_kinds) = (Vec::new(), Vec::new());
+        for run in steps.chunk_by(|one, two| one.0.kind == two.0.kind) {
+            let rows = || run.iter().map(|step| &step.0);
+            let Some(first) = rows().min_by_key(|row| row.line) else { continue };
+            let Some(table) = index.resource_table(&ResourceType::stored(&first.kind)) else {
+                new_kinds.push((first.line, first.kind.as_str()));
+                continue;
+            };
+            let new = rows().filter(|row| table.get(&ResourceId::stored(&row.id)).is_none());
+            let stored = table.after(None, "").map(|resource| resource.id.as_str());
+            notes.extend(twins::note(
+                &first.kind,
+                new.map(|row| (row.line, row.id.as_str())),
+                stored,
+            ));
+        }
+        let stored = index.resource_tables().map(|(kind, _)| kind.as_str());
+        twins::note("type", new_kinds.into_iter(), stored).into_iter().chain(notes).collect()
     }
 
     fn line(&self) -> u32 {

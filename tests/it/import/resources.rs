@@ -94,3 +94,25 @@ async fn an_interrupted_import_is_finished_by_running_it_again() {
     assert_eq!(imported(&app, "resources", &file).await, [500, 0, 10_000]);
     assert!(export(&app, "resources").await == file);
 }
+
+#[tokio::test]
+async fn a_new_id_that_looks_like_a_stored_one_gets_a_note() {
+    let (app, files) = (App::start().await, crate::support::files::Files::new());
+    app.team("acme", "ann").await;
+    let notes = async |kind: &str, text: &str| {
+        let ran = app.cli(&["import", kind, &files.put("rows.csv", text)]).await;
+        assert_eq!(ran.code, 0, "{ran:?}");
+        ran.stderr
+    };
+    assert_eq!(notes("resources", "type,id,team\nproject,café,acme\n").await, "");
+    assert_eq!(notes("resources", "type,id,team\nproject,café,acme\nproject,tea,acme\n").await, "");
+    for (kind, text, note) in [
+        ("resources", "type,id,team\nproject,cafe\u{301},acme\n", "not the stored \"café\""),
+        ("resources", "type,id,team\nProject,tea,acme\n", "type \"Project\" on line 2 is new"),
+        ("members", "user,team,role\nAnn,acme,guest\n", "user \"Ann\" on line 2 is new"),
+        ("members", "user,team,role\nann,Acme,owner\n", "not the stored \"acme\""),
+    ] {
+        let printed = notes(kind, text).await;
+        assert!(printed.contains(note), "{printed}");
+    }
+}
