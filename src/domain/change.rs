@@ -6,12 +6,43 @@
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use super::error::Error;
 use super::facts::{Person, ResourceFacts, TeamFacts, Terms};
 use super::id::{Purpose, ResourceRef, RoleKey, RoleName, TeamKey, UserKey};
 use super::key::Key;
 use super::policy::PolicyEdits;
 use super::secret::SecretHash;
-use super::text::JsonObject;
+use super::text::{JsonObject, MAX_LINE_BYTES, free_text, quote};
+
+/// The part of every [`Change::kind`] before its dot.
+const FAMILIES: [&str; 13] = [
+    "consent",
+    "email",
+    "grant",
+    "invitation",
+    "key",
+    "log",
+    "password",
+    "policy",
+    "resource",
+    "resource_grant",
+    "review",
+    "team",
+    "user",
+];
+
+/// Reads a kind or a family to search for. A misspelt one would pass for "no such changes".
+pub fn parse_kind(field: &str, text: &str) -> Result<String, Error> {
+    if FAMILIES.contains(&text.split('.').next().unwrap_or_default()) {
+        return free_text(field, text, MAX_LINE_BYTES);
+    }
+    let cause = format_args!(
+        "{} must be one of {}, or start with one and a dot",
+        quote(text),
+        FAMILIES.join(", ")
+    );
+    Err(Error::invalid(field, cause))
+}
 
 /// In each variant `before` or `after` is `None` where the thing does not exist.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]

@@ -128,6 +128,7 @@ impl Service {
                     profile: JsonObject::new(),
                 };
                 let key = write.create_user(permit, person)?;
+                write.attribute_to(key);
                 sign_ins::set_password(write.sql().await?, key, hash).await?;
                 key
             }

@@ -13,6 +13,8 @@ use super::{Caller, Permit, Service};
 use crate::domain::chain::{Entry, Erasable};
 use crate::domain::change::Change;
 use crate::domain::error::{Error, Result};
+use crate::domain::facts::Actor;
+use crate::domain::id::UserKey;
 use crate::engine::{Index, invariants};
 use crate::store::change_log::{self, CHUNK_ROWS};
 use crate::store::database::unavailable;
@@ -25,6 +27,7 @@ pub struct Write<'a> {
     transaction: Transaction<'static, Postgres>,
     /// Its index is the one that the write started from.
     caller: Caller,
+    actor: Actor,
     draft: Index,
     changes: Vec<Change>,
     /// How many of `changes` have their rows.
@@ -60,6 +63,7 @@ impl Service {
             transaction,
             draft: Index::clone(&caller.index),
             caller: caller.clone(),
+            actor: caller.actor(),
             changes: Vec::new(),
             written: 0,
             has_own_rows: false,
@@ -77,6 +81,11 @@ impl Write<'_> {
 
     pub fn changes(&self) -> &[Change] {
         &self.changes
+    }
+
+    /// Logs the write as this user's, who had no account when the call began.
+    pub(super) fn attribute_to(&mut self, user: UserKey) {
+        self.actor.user = Some(user);
     }
 
     pub fn record(
@@ -102,7 +111,7 @@ impl Write<'_> {
     /// The transaction, with the rows of every change so far, for a use case's own tables.
     pub async fn sql(&mut self) -> Result<&mut PgConnection> {
         self.has_own_rows = true;
-        let (actor, now) = (self.caller.actor(), self.caller.now);
+        let (actor, now) = (self.actor, self.caller.now);
         for chunk in self.changes[self.written..].chunks(CHUNK_ROWS) {
             rows::write(&mut self.transaction, chunk, actor, now).await?;
         }
@@ -122,7 +131,7 @@ impl Write<'_> {
         self.settle().await?;
         self.sql().await?;
 
-        let (actor, now) = (self.caller.actor(), self.caller.now);
+        let (actor, now) = (self.actor, self.caller.now);
         let reason = self.caller.call.reason.as_deref().map(Erasable::new).transpose()?;
         let mut position = base;
         for chunk in self.changes.chunks(CHUNK_ROWS) {

@@ -9,6 +9,7 @@ use crate::domain::audit::Successors;
 use crate::domain::audit::export::{Format, List};
 use crate::domain::audit::log::{ChangeQuery, DecisionQuery, LogFilter};
 use crate::domain::audit::review::{AccessQuery, Flag, ItemQuery, Outcome};
+use crate::domain::change::parse_kind;
 use crate::domain::decision::DecisionKind;
 use crate::domain::error::{Error, Result};
 use crate::domain::id::{KeyId, Permission, ResourceId, ResourceType, RoleName, TeamId, UserId};
@@ -74,7 +75,7 @@ pub fn changes(request: proto::ListChangesRequest) -> Result<(ChangeQuery, Pagin
     let query = ChangeQuery {
         filter: filter(ids, request.resource, [request.start_time, request.end_time])?,
         actor: UserId::parse_optional("actor_user_id", &request.actor_user_id)?,
-        kind: given("kind", &request.kind, convert::line)?,
+        kind: given("kind", &request.kind, parse_kind)?,
     };
     Ok((query, Paging::new(request.page_size, request.page_token)))
 }

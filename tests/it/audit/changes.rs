@@ -173,3 +173,16 @@ async fn a_watch_ends_with_the_callers_access_and_with_the_replica() {
     let ((), (_, status)) = tokio::join!(app.stop(), rest(admins));
     assert_eq!(status.code(), Code::Unavailable);
 }
+
+#[tokio::test]
+async fn a_newcomer_is_the_actor_of_their_joining_and_a_misspelt_kind_is_refused() {
+    let (app, rpc) = scene(&[]).await;
+    let (dee, _) = sign_up(&app, "dee@example.com", "Dee", "192.0.2.4").await;
+    let made = changes(&rpc, json!({"actor_user_id": dee})).await;
+    assert_eq!(lines(&made, "kind"), ["invitation.accepted", "grant.created", "user.created"]);
+    for kind in lines(&changes(&rpc, json!({})).await, "kind") {
+        assert_ne!(changes(&rpc, json!({"kind": kind})).await, json!([]));
+    }
+    let message = rpc.refused("ListChanges", json!({"kind": "grants"}), "INVALID_FIELD").await;
+    assert!(message.contains("must be one of consent,"), "{message}");
+}

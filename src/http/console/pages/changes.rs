@@ -31,7 +31,7 @@ pub fn query(visit: &Visit) -> Result<ChangeQuery> {
     Ok(ChangeQuery {
         filter: audit::filter(visit)?,
         actor: visit.query.optional("actor", UserId::parse)?,
-        kind: visit.query.optional("kind", |_, kind| Ok(kind.to_owned()))?,
+        kind: visit.query.optional("kind", parse_kind)?,
     })
 }
 
