@@ -91,7 +91,7 @@ pub async fn run(Args { command, remote }: Args) -> anyhow::Result<()> {
             (sentence, members.revoke_role(request).await?.get_ref().revision)
         }
         Command::Remove { team, user } => {
-            let sentence = format!("{user} is not a member of {team}.");
+            let sentence = format!("{user} now has no role in {team}.");
             let request = RemoveMemberRequest { team_id: team, user_id: user };
             (sentence, members.remove_member(request).await?.get_ref().revision)
         }

@@ -50,6 +50,7 @@ fn decode(
     advice: &str,
 ) -> Result<Decoded> {
     if let Some(kind) = foreign_format(bytes) {
+        let advice = if bytes.starts_with(&[0x1F, 0x8B]) { "unpack it first" } else { advice };
         let message = format_args!("{file_name} is {kind}; {advice}");
         return Err(Error::new(Reason::InvalidField, message));
     }

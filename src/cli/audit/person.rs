@@ -115,7 +115,10 @@ pub async fn export(client: &Client, user_id: String) -> anyhow::Result<()> {
 
 impl Leaver {
     pub async fn deprovision(self, client: &Client, out: Output) -> anyhow::Result<()> {
-        let sentence = format!("{} has no access left, and is suspended.", self.user);
+        let mut sentence = format!("{} has no access left, and is suspended.", self.user);
+        if self.successor.is_some() || !self.team_successor.is_empty() {
+            sentence += " Where they were the last owner, their successor now is.";
+        }
         let request = DeprovisionUserRequest {
             user_id: self.user,
             successor_id: self.successor.unwrap_or_default(),
