@@ -35,9 +35,23 @@ impl ResourceTable {
     /// A table of resources with distinct IDs, in which no list has room to spare.
     pub(super) fn of(mut resources: Vec<Arc<Resource>>) -> Self {
         resources.sort_unstable_by(|one, two| one.id.cmp(&two.id));
+        let mut lists: HashMap<Shelf, (usize, Vec<Arc<Resource>>)> = HashMap::default();
+        for shelf in resources.iter().flat_map(|resource| shelves_of(&resource.facts)) {
+            lists.entry(shelf).or_default().0 += 1;
+        }
         let count = resources.len();
-        let shelves = shelved(resources);
-        // Made last, so that it takes the memory that the shelving has given back.
+        for resource in resources {
+            for shelf in shelves_of(&resource.facts) {
+                let (length, list) = lists.entry(shelf).or_default();
+                list.reserve_exact(*length - list.len());
+                list.push(Arc::clone(&resource));
+            }
+        }
+        let mut shelves = Table::with_capacity(lists.len());
+        for (shelf, (_, list)) in lists {
+            shelves.insert((shelf, Sorted::of(list)));
+        }
+        // Made last, so that it takes the memory that the steps above have given back.
         let mut by_id = Table::with_capacity(count);
         let lists = Classification::ALL.iter().map(|class| shelves.value(&Shelf::Anywhere(*class)));
         for resource in lists.flatten().flat_map(Sorted::iter) {
@@ -125,26 +139,6 @@ impl Shelf {
     pub(super) fn of(team: Option<TeamKey>, classification: Classification) -> Self {
         team.map_or(Self::Anywhere(classification), |team| Self::InTeam(team, classification))
     }
-}
-
-/// The resources must be in order.
-fn shelved(resources: Vec<Arc<Resource>>) -> Table<(Shelf, Sorted<Arc<Resource>>)> {
-    let mut remaining: HashMap<Shelf, u32> = HashMap::default();
-    for shelf in resources.iter().flat_map(|resource| shelves_of(&resource.facts)) {
-        *remaining.entry(shelf).or_default() += 1;
-    }
-    let mut shelves = Table::with_capacity(remaining.len());
-    for resource in resources {
-        for shelf in shelves_of(&resource.facts) {
-            let remain = remaining.entry(shelf).or_insert(1);
-            shelves.edit(&shelf, |list: &mut Sorted<_>| {
-                list.push(Arc::clone(&resource), *remain as usize);
-                true
-            });
-            *remain -= 1;
-        }
-    }
-    shelves
 }
 
 fn shelves_of(facts: &ResourceFacts) -> impl Iterator<Item = Shelf> {

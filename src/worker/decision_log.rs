@@ -25,7 +25,7 @@ use crate::store::decision_writer::DecisionWriter;
 const DEFAULT_QUEUE: u32 = 250_000;
 /// How long the first entry of a batch waits for company. Longer, and Postgres takes the processor
 /// in bursts that show in the slowest checks.
-const LINGER: Duration = Duration::from_millis(20);
+const LINGER: Duration = Duration::from_millis(40);
 /// A batch of this size leaves at once.
 const FULL_BATCH: usize = 5_000;
 /// The backlog at which [`DecisionLog::room`] waits. It bounds what a kill can lose.

@@ -19,21 +19,16 @@ impl<T> Default for Sorted<T> {
 }
 
 impl<T: Keyed<Key = str> + Clone> Sorted<T> {
-    /// Appends an item whose key is greater than all others. Knowing how many `remain` to be
-    /// pushed, this one included, it leaves no room to spare.
-    pub fn push(&mut self, item: T, remain: usize) {
-        let chunks = Arc::make_mut(&mut self.chunks);
-        match chunks.last_mut() {
-            Some(chunk) if chunk.len() < CHUNK_ITEMS => Arc::make_mut(chunk).push(item),
-            _ => {
-                let mut chunk = Vec::with_capacity(remain.min(CHUNK_ITEMS));
-                chunk.push(item);
-                if chunks.is_empty() {
-                    chunks.reserve_exact(remain.div_ceil(CHUNK_ITEMS));
-                }
-                chunks.push(Arc::new(chunk));
-            }
-        }
+    /// The items must be in order, and their keys distinct.
+    pub fn of(items: Vec<T>) -> Self {
+        let chunks = if (1..=CHUNK_ITEMS).contains(&items.len()) {
+            vec![Arc::new(items)]
+        } else {
+            let count = items.len().div_ceil(CHUNK_ITEMS);
+            let mut items = items.into_iter();
+            (0..count).map(|_| Arc::new(items.by_ref().take(CHUNK_ITEMS).collect())).collect()
+        };
+        Self { chunks: Arc::new(chunks) }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -42,11 +37,17 @@ impl<T: Keyed<Key = str> + Clone> Sorted<T> {
 
     /// Files the item in place of any with the same key.
     pub fn insert(&mut self, item: T) {
-        let last = self.chunks.last().and_then(|chunk| chunk.last());
-        if last.is_none_or(|last| last.key() < item.key()) {
-            return self.push(item, 1);
-        }
         let chunks = Arc::make_mut(&mut self.chunks);
+        if chunks.last().and_then(|chunk| chunk.last()).is_none_or(|last| last.key() < item.key()) {
+            match chunks.last_mut() {
+                Some(chunk) if chunk.len() < CHUNK_ITEMS => Arc::make_mut(chunk).push(item),
+                _ => {
+                    chunks.reserve_exact(usize::from(chunks.is_empty()));
+                    chunks.push(Arc::new(vec![item]));
+                }
+            }
+            return;
+        }
         let position = chunk_of(chunks, item.key());
         let chunk = Arc::make_mut(&mut chunks[position]);
         match chunk.binary_search_by(|other| other.key().cmp(item.key())) {

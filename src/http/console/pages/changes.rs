@@ -6,6 +6,7 @@ use serde_json::Value;
 use super::prelude::*;
 use super::{audit, export};
 use crate::domain::audit::log::{ChangeEntry, ChangeQuery};
+use crate::domain::change::parse_kind;
 use crate::domain::id::UserId;
 
 /// The kinds to filter by: value, label, and whether a team's history has them.
