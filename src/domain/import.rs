@@ -2,7 +2,6 @@
 
 use smol_str::SmolStr;
 use unicode_normalization::UnicodeNormalization;
-use unicode_normalization::UnicodeNormalization;
 
 use super::facts::Classification;
 use super::time::Expiry;

@@ -266,7 +266,9 @@ impl Model {
                 let mut people = row.owner.into_iter().chain(row.subject.map(|(user, _)| user));
                 need(people.all(|user| self.users.contains_key(user)), "unknown")?;
                 need(row.team.is_some_and(|team| self.teams.contains(team)), "unknown")?;
-                self.resources.insert(id, row);
+                let stored = self.resources.get(id).and_then(|stored| stored.subject);
+                let erased = stored.filter(|(subject, _)| *subject == ERASED);
+                self.resources.insert(id, Row { subject: row.subject.or(erased), ..row });
             }
             Step::Delete(id) => drop(self.resources.remove(id)),
             Step::Apply(ref policy) => {
