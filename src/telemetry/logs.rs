@@ -91,9 +91,16 @@ impl Telemetry {
                 .with_filter(Targets::new().with_target("teamgate", Level::INFO))
         });
 
+        // What no layer wants must be refused before them all. A layer's own filter remembers its
+        // refusal of a `log_enabled!`, such as sqlx's for a notice, and drops the next line or span.
+        let mut wanted = config.log_level.clone();
+        if !wanted.would_enable("teamgate", &Level::INFO) {
+            wanted = wanted.with_target("teamgate", Level::INFO);
+        }
         tracing_subscriber::registry()
             .with(log.with_filter(config.log_level.clone()))
             .with(export)
+            .with(wanted)
             .try_init()
             .context("cannot install the log")?;
         Ok(Self(provider))

@@ -101,3 +101,14 @@ async fn bad_settings_are_named() {
         assert!(ran.code != 0 && ran.stderr.contains(cause), "{ran:?}");
     }
 }
+
+#[tokio::test]
+async fn a_notice_from_postgres_swallows_no_line() {
+    let app = App::start().await;
+    let collector = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let endpoint = format!("http://{}", collector.local_addr().unwrap());
+    // Its migrator is told that its table exists, and the next line is this one.
+    let mut replica = app.another(&["--otlp-endpoint", &endpoint]).await;
+    replica.stop().await;
+    assert!(replica.log().contains("index loaded"), "{}", replica.log());
+}
