@@ -25,7 +25,7 @@ CREATE TABLE changes (
     user_key uuid,
     team_key uuid,
     resource_type text,
-    resource_id text,
+    resource_id text COLLATE "C",
     -- Text, not jsonb: the hash covers these very bytes.
     body text NOT NULL,
     -- Erasure sets these two to NULL. The chain covers only their digests.
@@ -39,7 +39,7 @@ CREATE INDEX changes_by_time ON changes USING brin (time);
 CREATE INDEX changes_by_team ON changes (team_key, revision) WHERE team_key IS NOT NULL;
 CREATE INDEX changes_by_user ON changes (user_key, revision) WHERE user_key IS NOT NULL;
 CREATE INDEX changes_by_actor ON changes (actor_user, revision) WHERE actor_user IS NOT NULL;
-CREATE INDEX changes_by_resource ON changes USING hash (resource_id) WHERE resource_id IS NOT NULL;
+CREATE INDEX changes_by_resource ON changes (resource_id) WHERE resource_id IS NOT NULL;
 
 CREATE TABLE users (
     key uuid PRIMARY KEY,

@@ -65,8 +65,9 @@ pub async fn append(
         r#"WITH appended AS (
             INSERT INTO changes (time, actor_user, actor_key, reason, reason_digest, revision, kind,
                 user_key, team_key, resource_type, resource_id, body, personal, personal_digest, hash)
-            SELECT $1, $2, $3, $4, $5, * FROM unnest($6::bigint[], $7::text[], $8::uuid[], $9::uuid[],
-                $10::text[], $11::text[], $12::text[], $13::text[], $14::bytea[], $15::bytea[])
+            SELECT $1, $2, $3, $4, $5, unnest($6::bigint[]), unnest($7::text[]), unnest($8::uuid[]),
+                unnest($9::uuid[]), unnest($10::text[]), unnest($11::text[]), unnest($12::text[]),
+                unnest($13::text[]), unnest($14::bytea[]), unnest($15::bytea[])
         ), moved AS (
             UPDATE head SET revision = $16, hash = $17
         )

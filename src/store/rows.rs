@@ -243,8 +243,8 @@ impl<'a> Rows<'a> {
         if !resources.is_empty() {
             sqlx::query!(
                 "INSERT INTO resources (type, id, team_key, owner_key, classification, subject_key, purpose)
-                 SELECT * FROM unnest($1::text[], $2::text[], $3::uuid[], $4::uuid[], $5::text[],
-                    $6::uuid[], $7::text[])
+                 SELECT unnest($1::text[]), unnest($2::text[]), unnest($3::uuid[]), unnest($4::uuid[]),
+                    unnest($5::text[]), unnest($6::uuid[]), unnest($7::text[])
                  ON CONFLICT (type, id) DO UPDATE SET team_key = excluded.team_key,
                     owner_key = excluded.owner_key, classification = excluded.classification,
                     subject_key = excluded.subject_key, purpose = excluded.purpose",
@@ -274,7 +274,8 @@ impl<'a> Rows<'a> {
             sqlx::query!(
                 "INSERT INTO team_members (granted_by_user, granted_by_key, grant_time,
                     user_key, team_key, role_key, expire_time)
-                 SELECT $1, $2, $3, * FROM unnest($4::uuid[], $5::uuid[], $6::int[], $7::timestamptz[])
+                 SELECT $1, $2, $3, unnest($4::uuid[]), unnest($5::uuid[]), unnest($6::int[]),
+                    unnest($7::timestamptz[])
                  ON CONFLICT (user_key, team_key, role_key) DO UPDATE
                     SET expire_time = excluded.expire_time, granted_by_user = $1, granted_by_key = $2,
                         grant_time = $3",
