@@ -106,6 +106,10 @@ async fn run(options: Options) -> Result<()> {
     if options.wants(Part::Tenfold) {
         let mut tenfold = Stage::build(&postgres, "tenfold", 10.0).await?;
         records::size(&options, &mut stage, Some(&mut tenfold)).await?;
+        // Left there, its vacuum and checkpoints would run beside the parts that follow.
+        drop(tenfold);
+        let superuser = postgres.superuser_url("standard");
+        data::execute(&superuser, "DROP DATABASE tenfold WITH (FORCE)").await?;
     } else if options.wants(Part::Size) {
         records::size(&options, &mut stage, None).await?;
     }

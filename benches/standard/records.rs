@@ -10,6 +10,7 @@ use teamgate::proto::*;
 use crate::Options;
 use crate::app::App;
 use crate::checks::{PEAK, alternate};
+use crate::data::execute;
 use crate::load::{Pace, Script};
 use crate::machine::{on_server_core, peak_megabytes};
 use crate::report::{Series, Target, heading, row};
@@ -119,6 +120,7 @@ pub async fn writes(options: &Options, stage: &Stage) -> Result<()> {
 
 /// Imports the data into an empty installation, with the command that operators use.
 pub async fn import(stage: &Stage, postgres: &Postgres, folder: &Path) -> Result<()> {
+    execute(&postgres.superuser_url("standard"), "CHECKPOINT").await?;
     let app = on_server_core(App::on(&postgres.ensure_database("imported").await?, &[])).await?;
     heading("Import into an empty database");
     for (kind, text, rows) in stage.data.files() {
