@@ -97,11 +97,12 @@ async fn no_mail_is_lost_while_the_mail_server_is_down() {
     server.kill().await;
 
     let (waiting, _) = invite(&app.admin(), NEW, "member").await;
-    let mail = delivery(&app, &waiting, |mail| mail.attempts > 1).await;
-    assert_eq!(
-        (mail.status(), mail.error.as_str()),
-        (MailStatus::Queued, "the mail server cannot be reached")
-    );
+    // The first attempt may instead fail on the connection that the last mail left open.
+    let mail = delivery(&app, &waiting, |mail| {
+        mail.attempts > 1 && mail.error == "the mail server cannot be reached"
+    })
+    .await;
+    assert_eq!(mail.status(), MailStatus::Queued);
     let mut server = Aiosmtpd::start(port.number, &[]).await;
     accept(&app.stranger(), &token_in(&server.next().await.text), PASSWORD).await.unwrap();
 }
