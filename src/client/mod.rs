@@ -20,6 +20,7 @@
 pub(crate) mod access;
 pub(crate) mod connect;
 pub(crate) mod escape;
+mod failure;
 mod guard;
 mod methods;
 mod pages;
@@ -109,7 +110,7 @@ impl Client {
     }
 
     /// Repeats a failed call up to this often, in place of three times. Reads are repeated when a
-    /// replica is unavailable or overloaded, and writes only when they were never sent.
+    /// replica is unavailable or overloaded, and writes only when no replica has begun them.
     pub fn with_retries(&self, retries: u32) -> Self {
         Self { transport: Transport { retries, ..self.transport() } }
     }

@@ -1,8 +1,7 @@
 //! The channel under every generated client: credentials, deadlines, replicas and retries.
 
-use std::error::Error;
 use std::hash::{BuildHasher, RandomState};
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::task::{Context, Poll};
 use std::time::Duration;
@@ -10,15 +9,15 @@ use std::time::Duration;
 use futures_util::future::BoxFuture;
 use http::{HeaderMap, HeaderValue, Request, Response};
 use http_body_util::{BodyExt, Full};
+use prost::bytes::Bytes;
 use tokio::time::{Instant, sleep, timeout_at};
+use tonic::Status;
 use tonic::body::Body;
 use tonic::transport::Channel;
-use tonic::{Code, ConnectError, Status};
 use tower::{Service, ServiceExt};
 
-use super::connect::{causes, root_cause};
+use super::failure::Failure;
 use super::methods::{self, Kind};
-use crate::proto::ErrorReason;
 
 const TIMEOUT_HEADER: &str = "grpc-timeout";
 /// Eight digits of milliseconds, which is what the header can carry.
@@ -49,12 +48,6 @@ pub(super) struct Replica {
     failed_at: Mutex<Option<Instant>>,
 }
 
-/// An attempt that another replica, or the same one later, might answer.
-struct Failure {
-    status: Status,
-    sent: bool,
-}
-
 impl Replica {
     pub(super) fn new(address: &str, channel: Channel) -> Self {
         Self { address: address.to_owned(), channel, failed_at: Mutex::new(None) }
@@ -81,10 +74,7 @@ impl Replica {
         let failure = match outcome {
             Ok(Ok(response)) => return Ok(response),
             Ok(Err(failure)) if Instant::now() < deadline => failure,
-            _ => {
-                let message = format!("Teamgate at {} did not answer in time", self.address);
-                Failure { status: Status::deadline_exceeded(message), sent: true }
-            }
+            _ => Failure::late(&self.address),
         };
         *self.failed_at.lock().unwrap_or_else(PoisonError::into_inner) = Some(Instant::now());
         Err(failure)
@@ -96,23 +86,17 @@ impl Replica {
         kind: Kind,
     ) -> Result<Response<Body>, Failure> {
         let response = self.channel.clone().oneshot(request).await;
-        let (head, body) = response.map_err(|error| self.lost(&error))?.into_parts();
-        if let Some(status) = Status::from_header_map(&head.headers).filter(is_passing) {
-            return Err(Failure { status, sent: true });
+        let (head, body) =
+            response.map_err(|error| Failure::lost(&self.address, &error))?.into_parts();
+        if let Some(failure) = Status::from_header_map(&head.headers).and_then(Failure::answered) {
+            return Err(failure);
         }
         if kind == Kind::Stream {
             return Ok(Response::from_parts(head, body));
         }
         // Read here, so that the deadline and the retries cover the whole reply.
-        let body = body.collect().await.map_err(|error| self.lost(&error))?;
+        let body = body.collect().await.map_err(|error| Failure::lost(&self.address, &error))?;
         Ok(Response::from_parts(head, Body::new(body)))
-    }
-
-    fn lost(&self, error: &(dyn Error + 'static)) -> Failure {
-        let sent = !causes(error).any(|cause| cause.is::<ConnectError>());
-        let what = if sent { "lost the connection to" } else { "cannot reach" };
-        let message = format!("{what} Teamgate at {}: {}", self.address, root_cause(error));
-        Failure { status: Status::unavailable(message), sent }
     }
 }
 
@@ -150,14 +134,16 @@ impl Transport {
         let message = body.collect().await?.to_bytes();
         let mut retried = 0;
         loop {
-            let request = Request::from_parts(head.clone(), Body::new(Full::new(message.clone())));
+            let (body, taken) = watched(Full::new(message.clone()));
+            let request = Request::from_parts(head.clone(), body);
             let failure = match self.replicas.next()?.attempt(request, kind, deadline).await {
                 Ok(response) => return Ok(response),
                 Err(failure) => failure,
             };
             let untried = self.replicas.all.iter().any(|other| other.recent_failure().is_none());
             let pause = if untried { Duration::ZERO } else { back_off(retried) };
-            let safe = kind == Kind::Repeatable || !failure.sent;
+            let may_have_run = failure.may_have_run && taken.load(Ordering::SeqCst);
+            let safe = kind == Kind::Repeatable || !may_have_run;
             if !safe || retried >= self.retries || Instant::now() + pause >= deadline {
                 return Err(failure.status);
             }
@@ -181,14 +167,15 @@ impl Service<Request<Body>> for Transport {
     }
 }
 
-/// Whether the error says something of the replica's state, and nothing of the request.
-fn is_passing(status: &Status) -> bool {
-    match status.code() {
-        // A tonic server reports the end of the deadline as CANCELLED.
-        Code::Unavailable | Code::Cancelled => true,
-        Code::ResourceExhausted => super::reason(status) == Some(ErrorReason::Overloaded),
-        _ => false,
-    }
+/// The body, and whether a connection has taken it. One that is closing may fail a request first.
+fn watched(message: Full<Bytes>) -> (Body, Arc<AtomicBool>) {
+    let taken = Arc::new(AtomicBool::new(false));
+    let mark = Arc::clone(&taken);
+    let body = message.map_frame(move |frame| {
+        mark.store(true, Ordering::SeqCst);
+        frame
+    });
+    (Body::new(body), taken)
 }
 
 /// Doubles up to 1.6 s, and is up to half shorter at random so that clients spread out.

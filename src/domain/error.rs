@@ -94,6 +94,16 @@ impl Error {
         self
     }
 
+    /// Tells the caller of a busy or unready replica that their call did not begin. Even a write can
+    /// then go to another replica, with no risk of happening twice.
+    #[must_use]
+    pub fn not_started(self) -> Self {
+        match self.reason {
+            Reason::Unavailable | Reason::Overloaded => self.with("not_started", true),
+            _ => self,
+        }
+    }
+
     /// Says which item of a batch the error is about.
     #[must_use]
     pub fn in_item(mut self, list: &str, position: usize) -> Self {

@@ -118,11 +118,12 @@ impl Api {
             Ok(options.max_staleness)
         });
         let caller = if open && credentials.secret.is_none() && credentials.acting_user.is_none() {
-            self.service.anonymous(call).await?
+            self.service.anonymous(call).await
         } else {
             let allowed = max_staleness.as_ref().ok().copied().flatten();
-            self.service.authenticate(credentials, call, allowed).await?
+            self.service.authenticate(credentials, call, allowed).await
         };
+        let caller = caller.map_err(Error::not_started)?;
         // Only now, so that a stranger learns nothing but that they are one.
         max_staleness.map(|_| caller)
     }
@@ -130,10 +131,8 @@ impl Api {
 
 fn admit(places: &Semaphore) -> Result<SemaphorePermit<'_>> {
     places.try_acquire().map_err(|_| {
-        Error::new(
-            Reason::Overloaded,
-            "this replica has too many calls in flight; try again shortly",
-        )
+        let cause = "this replica has too many calls in flight; try again shortly";
+        Error::new(Reason::Overloaded, cause).not_started()
     })
 }
 

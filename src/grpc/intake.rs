@@ -179,7 +179,7 @@ impl Intake {
         };
         let peer_ip = request.remote_addr().map(|address| address.ip().to_canonical());
         let call = Call { peer_ip, ..Call::named("LargeRequest") };
-        let budget = match self.service.screen(secret, call).await? {
+        let budget = match self.service.screen(secret, call).await.map_err(Error::not_started)? {
             Sender::Key => &self.keys,
             Sender::User => &self.users,
         };
@@ -198,7 +198,7 @@ impl Room<'_> {
         let more = weight.saturating_sub(self.taken.num_permits()) as u32;
         self.taken.merge(self.budget.try_acquire_many(more).map_err(|_| {
             let cause = "this replica has too many large requests in flight; try again shortly";
-            Error::new(Reason::Overloaded, cause)
+            Error::new(Reason::Overloaded, cause).not_started()
         })?);
         Ok(())
     }

@@ -6,15 +6,18 @@ use std::time::Duration;
 
 use futures_util::{StreamExt, TryStreamExt};
 use http::HeaderMap;
-use teamgate::client::{Client, ConfigError, reason};
+use teamgate::client::{Client, ConfigError, detail, reason};
 use teamgate::domain::error::{Error, Reason};
-use teamgate::proto::{CreateUserRequest, ErrorReason, ListTeamIdsRequest};
-use tokio::net::TcpSocket;
+use teamgate::proto::{CreateUserRequest, ErrorReason, ListTeamIdsRequest, ListUsersRequest};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::{TcpListener, TcpSocket};
+use tokio::task::JoinSet;
 use tonic::{Code, Request, Status};
 
 use super::wire;
 use crate::support::app::{App, question};
-use crate::support::process::{eventually, run};
+use crate::support::process::{Replica, eventually, run};
+use crate::support::sql::execute;
 
 /// A server that fails every call with `reason`, or never answers, and keeps the calls' headers.
 async fn failing(reason: Option<Reason>) -> (String, Arc<Mutex<Vec<HeaderMap>>>) {
@@ -26,6 +29,98 @@ async fn failing(reason: Option<Reason>) -> (String, Arc<Mutex<Vec<HeaderMap>>>)
         Status::from(Error::new(reason, "no")).into_http::<axum::body::Body>()
     };
     (wire::serve(axum::Router::new().fallback(handler)).await.to_string(), calls)
+}
+
+/// A server that reads each call up to its message, answers with this HTTP/2 frame and hangs up.
+async fn hanging_up(kind: u8, stream: u32, words: &[u32]) -> String {
+    const DATA: u8 = 0;
+    const SETTINGS: [u8; 9] = [0, 0, 0, 4, 0, 0, 0, 0, 0];
+    let mut frame = vec![0, 0, 4 * words.len() as u8, kind, 0];
+    frame.extend([stream].iter().chain(words).flat_map(|word| word.to_be_bytes()));
+    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let address = listener.local_addr().unwrap().to_string();
+    tokio::spawn(async move {
+        let (mut socket, _) = listener.accept().await.unwrap();
+        socket.write_all(&SETTINGS).await.unwrap();
+        socket.read_exact(&mut [0; 24]).await.unwrap();
+        let mut head = SETTINGS;
+        while head[3] != DATA {
+            socket.read_exact(&mut head).await.unwrap();
+            let length = u32::from_be_bytes([0, head[0], head[1], head[2]]);
+            socket.read_exact(&mut vec![0; length as usize]).await.unwrap();
+        }
+        socket.write_all(&frame).await.unwrap();
+        socket.shutdown().await.unwrap();
+        socket.read_to_end(&mut Vec::new()).await.ok();
+    });
+    address
+}
+
+#[tokio::test]
+async fn a_write_that_was_sent_is_repeated_only_if_http2_says_that_it_was_not_processed() {
+    let (reset, go_away) = (3, 7);
+    let (no_error, internal_error, refused_stream) = (0, 2, 7);
+    for (case, kind, stream, words, repeats) in [
+        ("a GOAWAY that leaves it out", go_away, 0, &[0, no_error][..], 1),
+        ("a refused stream", reset, 1, &[refused_stream], 1),
+        ("a GOAWAY that accepts it", go_away, 0, &[1, no_error], 0),
+        ("a failure that accepts it", go_away, 0, &[1, internal_error], 0),
+        ("another reset", reset, 1, &[internal_error], 0),
+    ] {
+        let first = hanging_up(kind, stream, words).await;
+        let (second, calls) = failing(Some(Reason::Internal)).await;
+        let client = Client::new(&format!("{first},{second}")).unwrap();
+        let status = client.admin().create_user(CreateUserRequest::default()).await.unwrap_err();
+        assert_eq!(calls.lock().unwrap().len(), repeats, "{case}: {status}");
+    }
+}
+
+#[tokio::test]
+async fn a_write_passes_over_a_replica_that_is_starting_or_full() {
+    let app = App::start().await;
+    let full = Replica::start(&app.database_url, &["--max-in-flight", "1"]).await;
+    let lock = execute(&app.database_url, "BEGIN; LOCK TABLE users").await;
+    let starting = Replica::spawn(&app.database_url, &[]).await;
+    let occupant = full.client(&app.key);
+    let mut occupants = JoinSet::new();
+    for _ in 0..2 {
+        let mut admin = occupant.admin();
+        occupants.spawn(async move { admin.list_users(ListUsersRequest::default()).await });
+    }
+    let shed = occupants.join_next().await.unwrap().unwrap().unwrap_err();
+    assert_eq!(reason(&shed), Some(ErrorReason::Overloaded));
+
+    let (next, calls) = failing(Some(Reason::Internal)).await;
+    // A large request is turned away at an earlier step than a small one.
+    for (replica, bytes) in [(&starting, 1), (&starting, 20_000), (&full, 1)] {
+        let request = CreateUserRequest { display_name: "n".repeat(bytes), ..Default::default() };
+        let refusal = replica.client(&app.key).admin().create_user(request.clone()).await;
+        assert_eq!(detail(&refusal.unwrap_err(), "not_started").as_deref(), Some("true"));
+
+        let client = Client::new(&format!("{},{next}", replica.grpc_addr)).unwrap();
+        client.with_secret(&app.key).unwrap().admin().create_user(request).await.unwrap_err();
+        assert_eq!(calls.lock().unwrap().drain(..).count(), 1, "{bytes}");
+    }
+    drop(lock);
+}
+
+#[tokio::test]
+async fn a_write_that_fails_after_it_has_begun_is_not_repeated() {
+    let app = App::start().await;
+    let mut lock = execute(&app.database_url, "BEGIN; LOCK TABLE users").await;
+    let (next, calls) = failing(Some(Reason::Internal)).await;
+    let client = Client::new(&format!("{},{next}", app.grpc_addr)).unwrap();
+    let mut admin = client.with_secret(&app.key).unwrap().admin();
+    let cut = eventually("the write to wait", async || {
+        let query = "SELECT pg_terminate_backend(pid) FROM pg_locks
+            WHERE NOT granted AND relation = 'users'::regclass AND mode = 'RowExclusiveLock'
+              AND database = (SELECT oid FROM pg_database WHERE datname = current_database())";
+        sqlx::query(query).fetch_optional(&mut lock).await.unwrap()
+    });
+    let (outcome, _) = tokio::join!(admin.create_user(CreateUserRequest::default()), cut);
+    let status = outcome.unwrap_err();
+    assert_eq!(reason(&status), Some(ErrorReason::Unavailable), "{status}");
+    assert_eq!((detail(&status, "not_started"), calls.lock().unwrap().len()), (None, 0));
 }
 
 #[tokio::test]
