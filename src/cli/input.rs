@@ -6,7 +6,7 @@ use std::path::Path;
 
 use chrono::TimeDelta;
 
-use crate::domain::date::{self, Reading};
+use crate::domain::date;
 use crate::domain::decode;
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::id::{ResourceId, ResourceRef, ResourceType};
@@ -72,17 +72,9 @@ fn moment(text: &str, direction: i32) -> Result<Time> {
             .checked_add_signed(span * direction)
             .ok_or_else(|| bad("that is too far off"));
     }
-    match date::read("the value", text) {
-        Ok(
-            Reading::Certain(time)
-            | Reading::Only(_, time)
-            | Reading::Either { day_first: time, dotted: true, .. },
-        ) => Ok(time),
-        Ok(Reading::Either { .. }) => {
-            Err(bad("day or month could come first; write it as 2027-03-04"))
-        }
-        Err(error) => Err(bad(format_args!("{error}, or give a duration such as 30d"))),
-    }
+    let reading = date::read("the value", text)
+        .map_err(|error| bad(format_args!("{error}, or give a duration such as 30d")))?;
+    reading.evident().ok_or_else(|| bad("day or month could come first; write it as 2027-03-04"))
 }
 
 /// `TYPE:ID`, split at the first colon. A colon within the type is written `\:`.

@@ -46,6 +46,16 @@ pub enum Reading {
     },
 }
 
+impl Reading {
+    /// The time, unless it takes a [`DateOrder`] to tell.
+    pub fn evident(self) -> Option<Time> {
+        match self {
+            Self::Certain(time) | Self::Only(_, time) => Some(time),
+            Self::Either { day_first, dotted, .. } => dotted.then_some(day_first),
+        }
+    }
+}
+
 pub fn read(field: &str, text: &str) -> Result<Reading> {
     if let Ok(time) = DateTime::parse_from_rfc3339(text) {
         return Ok(Reading::Certain(time.to_utc().trunc_subsecs(6)));

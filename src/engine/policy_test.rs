@@ -6,7 +6,7 @@ use super::explain::Explanation;
 use super::import::{MemberStep, People, ResourceStep, Step};
 use super::{Index, User, invariants};
 use crate::domain::change::{Change, UserState};
-use crate::domain::date::{self, Reading};
+use crate::domain::date;
 use crate::domain::document::{Node, Source, Value};
 use crate::domain::error::{Error, Result};
 use crate::domain::facts::{Classification, Person, TeamFacts, Terms};
@@ -286,10 +286,6 @@ fn moment(node: &Node<'_>) -> Result<Time> {
         Value::Time(text) => text.as_str(),
         _ => node.text()?,
     };
-    match date::read(&node.key, text).map_err(|error| node.blame(error))? {
-        Reading::Certain(time)
-        | Reading::Only(_, time)
-        | Reading::Either { day_first: time, dotted: true, .. } => Ok(time),
-        Reading::Either { .. } => Err(node.invalid("is ambiguous; write it as 2027-03-04")),
-    }
+    let reading = date::read(&node.key, text).map_err(|error| node.blame(error))?;
+    reading.evident().ok_or_else(|| node.invalid("is ambiguous; write it as 2027-03-04"))
 }
