@@ -110,25 +110,20 @@ impl Caller {
         let permit = self.unrecorded_scope(scope)?;
         let role = self.user().and_then(|user| self.index.system_admin_role(user, self.now));
         if let Some(role) = role {
-            self.record_global_use(role, self.call.name, scope == KeyScope::Resources)?;
+            let privileged = scope == KeyScope::Resources;
+            self.log.record(&Decision { privileged, ..self.global_use(role, self.call.name) })?;
         }
         Ok(permit)
     }
 
-    /// Puts on record that the user's global role allowed the call, perhaps `inside_teams`.
-    pub(super) fn record_global_use(
-        &self,
-        role: &Role,
-        action: &str,
-        inside_teams: bool,
-    ) -> Result<()> {
-        self.log.record(&Decision {
+    /// The log's entry for a call that the user's global role allowed.
+    pub(super) fn global_use<'a>(&'a self, role: &'a Role, action: &'a str) -> Decision<'a> {
+        Decision {
             action,
             allowed: true,
             role: Some(role.name.as_str()),
-            privileged: inside_teams,
             ..self.decision(DecisionKind::Guard, Verdict::GlobalRole.as_str())
-        })
+        }
     }
 
     pub(super) fn unrecorded_scope(&self, scope: KeyScope) -> Result<Permit> {

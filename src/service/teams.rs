@@ -5,6 +5,7 @@ use itertools::{Either, Itertools};
 use super::access::team_not_found;
 use super::{Caller, Service, TeamAccess, Write, Written};
 use crate::domain::change::Change;
+use crate::domain::decision::Decision;
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::facts::{TeamFacts, Terms};
 use crate::domain::id::{TeamId, TeamKey, UserId};
@@ -199,7 +200,9 @@ impl Service {
             held.or_else(|| Some((index.system_admin_role(user, *now)?, READ_TEAM)))
         });
         if let Some((role, permission)) = global {
-            caller.record_global_use(role, permission, true)?;
+            caller
+                .log
+                .record(&Decision { privileged: true, ..caller.global_use(role, permission) })?;
         }
         let keys = heavy(|| {
             let teams = match bounded_by {

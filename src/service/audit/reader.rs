@@ -5,12 +5,11 @@ use uuid::Uuid;
 
 use crate::domain::audit::READ_AUDIT;
 use crate::domain::audit::log::LogFilter;
-use crate::domain::decision::{Decision, DecisionKind};
+use crate::domain::decision::Decision;
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::id::{ResourceId, ResourceRef, ResourceType, TeamId, UserId, UserKey};
 use crate::domain::key::KeyScope;
 use crate::domain::policy::MANAGE_MEMBERS;
-use crate::domain::verdict::Verdict;
 use crate::engine::decide::Site;
 use crate::engine::rules::Role;
 use crate::service::{Caller, TeamAccess};
@@ -51,14 +50,8 @@ impl Caller {
             access.require(MANAGE_MEMBERS)?;
         } else if let Some(role) = self.auditing_role() {
             let team = team.and_then(|id| self.index.team(id)).map(|team| team.key);
-            self.log.record(&Decision {
-                action: READ_AUDIT,
-                team,
-                allowed: true,
-                role: Some(role.name.as_str()),
-                privileged: team.is_some(),
-                ..self.decision(DecisionKind::Guard, Verdict::GlobalRole.as_str())
-            })?;
+            let entry = self.global_use(role, READ_AUDIT);
+            self.log.record(&Decision { team, privileged: team.is_some(), ..entry })?;
         }
         Ok(reader)
     }
