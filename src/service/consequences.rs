@@ -121,14 +121,10 @@ impl Write<'_> {
         user: &User,
         team: Option<TeamKey>,
     ) -> Result<usize> {
-        let mut pending =
-            invitations::pending_around(self.sql().await?, user.email.as_slice(), &[], &[]).await?;
-        pending.retain(|invitation| team.is_none_or(|team| invitation.team == team));
-        for invitation in &mut pending {
-            invitation.revoke(RevokeCause::InviteeRemoved, time::now());
-        }
-        self.follow_with_endings(&pending).await?;
-        Ok(pending.len())
+        let mut ended = self.revoked_copies(user.email.as_slice()).await?;
+        ended.retain(|invitation| team.is_none_or(|team| invitation.team == team));
+        self.follow_with_endings(&ended).await?;
+        Ok(ended.len())
     }
 
     /// Puts on record that the invitations to a person who is being erased have ended. The entries
@@ -137,15 +133,23 @@ impl Write<'_> {
         &mut self,
         emails: &[FoldedEmail],
     ) -> Result<()> {
-        let pending = invitations::pending_around(self.sql().await?, emails, &[], &[]).await?;
-        self.follow_with(pending.into_iter().map(|mut invitation| {
-            invitation.revoke(RevokeCause::InviteeRemoved, time::now());
+        let ended = self.revoked_copies(emails).await?;
+        self.follow_with(ended.iter().map(|invitation| {
             let mut ending = invitation.ending();
             if let Change::Event(event) = &mut ending {
                 event.personal = None;
             }
             ending
         }))
+    }
+
+    /// The pending invitations to these addresses, as they are once revoked. It stores nothing.
+    async fn revoked_copies(&mut self, emails: &[FoldedEmail]) -> Result<Vec<Invitation>> {
+        let mut pending = invitations::pending_around(self.sql().await?, emails, &[], &[]).await?;
+        for invitation in &mut pending {
+            invitation.revoke(RevokeCause::InviteeRemoved, time::now());
+        }
+        Ok(pending)
     }
 
     async fn follow_with_endings(&mut self, ended: &[Invitation]) -> Result<()> {
