@@ -16,14 +16,15 @@ use crate::domain::sign_in::Password;
 use crate::proto::invitation_service_server::InvitationService;
 use crate::proto::*;
 use crate::service::acceptance::SignUp;
-use crate::service::invitations::{self, InvitationView, Issued, Sending};
+use crate::service::invitations::{InvitationView, Issued, Sending};
+use crate::service::inviting;
 
 fn invitee(
     email: &str,
     role: &str,
     role_expire_time: Option<Timestamp>,
-) -> Result<invitations::Invitee> {
-    Ok(invitations::Invitee {
+) -> Result<inviting::Invitee> {
+    Ok(inviting::Invitee {
         email: Email::parse("email", email)?,
         role: RoleName::parse("role", role)?,
         role_expire_time: convert::time("role_expire_time", role_expire_time)?,
@@ -129,7 +130,7 @@ impl InvitationService for Api {
     ) -> Reply<BatchCreateInvitationsResponse> {
         self.call("BatchCreateInvitations", request, |service, caller, request| async move {
             let team = TeamId::parse("team_id", &request.team_id)?;
-            at_most("invitees", request.invitees.len(), invitations::MAX_INVITEES)?;
+            at_most("invitees", request.invitees.len(), inviting::MAX_INVITEES)?;
             let invitees = request
                 .invitees
                 .iter()

@@ -1,23 +1,21 @@
-//! Invitations as a team's admins manage them.
+//! Resending, revoking and listing a team's invitations, and the rules that inviting shares.
 
-use std::collections::{HashMap, HashSet};
 use std::time::Duration;
 
 use chrono::TimeDelta;
-use itertools::Itertools;
 use uuid::Uuid;
 
 use super::accounts::bounded;
 use super::invitation_quota::Quota;
 use super::{Caller, Permit, Service, TeamAccess, Write};
-use crate::domain::email::{Email, FoldedEmail};
-use crate::domain::error::{Error, Reason, Result, at_most};
-use crate::domain::id::{RoleName, TeamId, UserId};
+use crate::domain::email::Email;
+use crate::domain::error::{Error, Reason, Result};
+use crate::domain::id::{TeamId, UserId};
 use crate::domain::invitation::{Invitation, InvitationStatus, RevokeCause};
 use crate::domain::key::KeyScope;
-use crate::domain::mail::{Delivery, INVITATION_PREFIX, MailStatus};
+use crate::domain::mail::{Delivery, INVITATION_PREFIX};
 use crate::domain::page::{Page, Paging, RECORD_PAGES};
-use crate::domain::policy::{MANAGE_MEMBERS, RoleScope};
+use crate::domain::policy::MANAGE_MEMBERS;
 use crate::domain::recency;
 use crate::domain::secret::{Secret, SecretHash};
 use crate::domain::text::{MAX_LINE_BYTES, free_text};
@@ -25,17 +23,6 @@ use crate::domain::time::{Expiry, Time, in_force};
 use crate::engine::rules::Role;
 use crate::store::invitations::{self, Selection};
 use crate::store::outbox;
-use crate::worker::blocking;
-
-pub const MAX_INVITEES: usize = 1_000;
-const DEFAULT_TTL: TimeDelta = TimeDelta::hours(48);
-
-#[derive(Debug, Clone)]
-pub struct Invitee {
-    pub email: Email,
-    pub role: RoleName,
-    pub role_expire_time: Expiry,
-}
 
 /// How an invitation goes out. `None` is the default.
 #[derive(Debug, Clone, Copy, Default)]
@@ -61,49 +48,13 @@ pub struct Issued {
 
 /// A [`Sending`], checked and with its defaults filled in.
 #[derive(Clone, Copy)]
-struct Dispatch {
-    ttl: TimeDelta,
-    send_mail: bool,
+pub(super) struct Dispatch {
+    pub ttl: TimeDelta,
+    pub send_mail: bool,
     reveal_token: bool,
 }
 
-/// What a call to invite has decided so far. Nothing of it is stored until all items are judged.
-struct Batch<'a> {
-    access: TeamAccess<'a>,
-    dispatch: Dispatch,
-    quota: Quota,
-    pending: HashMap<FoldedEmail, Invitation>,
-    seen: HashSet<FoldedEmail>,
-    replaced: Vec<Invitation>,
-    created: Vec<Invitation>,
-}
-
 impl Service {
-    pub async fn create_invitation(
-        &self,
-        caller: &Caller,
-        team: &TeamId,
-        invitee: Invitee,
-        sending: Sending,
-    ) -> Result<Issued> {
-        let outcome = self.invite(caller, team, vec![Ok(invitee)], sending).await?.pop();
-        outcome.ok_or_else(|| Error::internal("an invitee has no outcome"))?
-    }
-
-    /// One outcome for each invitee, in order. An item that did not parse keeps its error.
-    pub async fn create_invitations(
-        &self,
-        caller: &Caller,
-        team: &TeamId,
-        invitees: Vec<Result<Invitee>>,
-        sending: Sending,
-    ) -> Result<Vec<Result<Issued>>> {
-        at_most("invitees", invitees.len(), MAX_INVITEES)?;
-        let outcomes = self.invite(caller, team, invitees, sending).await?;
-        // The call succeeds, so its transport does not put the refused items on record.
-        Ok(outcomes.into_iter().map(|outcome| self.audited(caller, outcome)).collect())
-    }
-
     pub async fn resend_invitation(
         &self,
         caller: &Caller,
@@ -185,52 +136,7 @@ impl Service {
         Ok(page.map(|invitation| access.invitation_view(invitation)))
     }
 
-    async fn invite(
-        &self,
-        caller: &Caller,
-        team: &TeamId,
-        invitees: Vec<Result<Invitee>>,
-        sending: Sending,
-    ) -> Result<Vec<Result<Issued>>> {
-        let (mut write, caller) = self.begin(caller).await?;
-        let access = caller.team(team)?;
-        let permit = access.require(MANAGE_MEMBERS)?;
-        let dispatch = self.dispatch(&caller, sending, DEFAULT_TTL)?;
-        let emails =
-            invitees.iter().flatten().map(|invitee| invitee.email.folded()).unique().collect_vec();
-        let sql = write.sql().await?;
-        let quota = Quota::read(sql, &self.accounts.config, &access, &emails).await?;
-        let pending = invitations::pending_in_team(sql, access.team.key, &emails).await?;
-        let pending =
-            pending.into_iter().map(|invitation| (invitation.email.folded(), invitation)).collect();
-
-        let mut batch = Batch {
-            access,
-            dispatch,
-            quota,
-            pending,
-            seen: HashSet::new(),
-            replaced: Vec::new(),
-            created: Vec::new(),
-        };
-        let outcomes = blocking::sized(invitees.len(), || {
-            invitees.into_iter().map(|invitee| batch.add(invitee?)).collect_vec()
-        });
-        if outcomes.iter().all(Result::is_err) {
-            return Ok(outcomes);
-        }
-        write.end_invitations(permit, &batch.replaced).await?;
-        write.record(permit, batch.created.iter().map(|invitation| invitation.event("created")))?;
-        let created = batch.created.iter().collect_vec();
-        let tokens = outcomes.iter().flatten().filter_map(Issued::stored_token).collect_vec();
-        let sql = write.sql().await?;
-        invitations::put(sql, &created).await?;
-        outbox::add_tokens(sql, &tokens).await?;
-        batch.quota.store(sql).await?;
-        self.commit_and_mail(write).await.map(|()| outcomes)
-    }
-
-    fn dispatch(
+    pub(super) fn dispatch(
         &self,
         caller: &Caller,
         sending: Sending,
@@ -266,79 +172,15 @@ impl Service {
 
 impl Dispatch {
     /// An invitation does not outlive the role that it offers.
-    fn end(self, role_expire_time: Expiry, now: Time) -> Time {
+    pub(super) fn end(self, role_expire_time: Expiry, now: Time) -> Time {
         role_expire_time.map_or(now + self.ttl, |end| end.min(now + self.ttl))
     }
 }
 
 impl Issued {
-    fn stored_token(&self) -> Option<(Uuid, SecretHash)> {
+    pub(super) fn stored_token(&self) -> Option<(Uuid, SecretHash)> {
         self.token.as_ref().map(|token| (self.view.invitation.mail.id, token.hash()))
     }
-}
-
-impl Batch<'_> {
-    fn add(&mut self, invitee: Invitee) -> Result<Issued> {
-        let (access, dispatch, caller) = (self.access, self.dispatch, self.access.caller);
-        let role = caller.index.rules().role_in(RoleScope::Team, &invitee.role)?;
-        access.may_invite(&invitee.email, role, invitee.role_expire_time)?;
-        let email = invitee.email.folded();
-        if !self.seen.insert(email.clone()) {
-            return Err(Error::in_field(
-                Reason::AlreadyExists,
-                "email",
-                "is already earlier in this batch",
-            ));
-        }
-        let new = Invitation {
-            id: Uuid::new_v4(),
-            team: access.team.key,
-            email: invitee.email,
-            role: role.key,
-            role_name: role.name.clone(),
-            role_expire_time: invitee.role_expire_time,
-            status: InvitationStatus::Pending,
-            revoke_cause: None,
-            inviter: caller.actor(),
-            accepted_by: None,
-            ttl: dispatch.ttl,
-            create_time: caller.now,
-            expire_time: dispatch.end(invitee.role_expire_time, caller.now),
-            end_time: None,
-            mail: Delivery::new(dispatch.send_mail),
-        };
-        let old = self.pending.remove(&email);
-        if let Some(old) =
-            old.as_ref().filter(|old| old.status_at(caller.now) == InvitationStatus::Pending)
-        {
-            if repeats(&new, old) {
-                return access.issue(old.clone(), dispatch);
-            }
-            access.may_withdraw(old)?;
-        }
-        let issued = access.issue(new.clone(), dispatch)?;
-        self.quota.take(&email)?;
-        if let Some(mut old) = old {
-            old.revoke(RevokeCause::Replaced, caller.now);
-            self.replaced.push(old);
-        }
-        self.created.push(new);
-        Ok(issued)
-    }
-}
-
-/// Whether `new` asks for nothing that `old` has not already done. A mail that failed is tried anew.
-fn repeats(new: &Invitation, old: &Invitation) -> bool {
-    let terms = |it: &Invitation| {
-        (
-            it.role,
-            it.role_expire_time,
-            it.ttl,
-            it.inviter,
-            it.mail.status == MailStatus::NotRequested,
-        )
-    };
-    terms(new) == terms(old) && old.mail.status != MailStatus::Failed
 }
 
 impl<'a> TeamAccess<'a> {
@@ -346,7 +188,12 @@ impl<'a> TeamAccess<'a> {
         self.caller.index.rules().role(invitation.role)
     }
 
-    fn may_invite(&self, email: &Email, role: &Role, role_expire_time: Expiry) -> Result<()> {
+    pub(super) fn may_invite(
+        &self,
+        email: &Email,
+        role: &Role,
+        role_expire_time: Expiry,
+    ) -> Result<()> {
         let Caller { index, now, .. } = self.caller;
         if !in_force(role_expire_time, *now) {
             return Err(Error::invalid("role_expire_time", "is in the past"));
@@ -374,7 +221,7 @@ impl<'a> TeamAccess<'a> {
     }
 
     /// An admin cannot undo an owner's invitation of another owner.
-    fn may_withdraw(&self, invitation: &Invitation) -> Result<()> {
+    pub(super) fn may_withdraw(&self, invitation: &Invitation) -> Result<()> {
         let Caller { index, now, .. } = self.caller;
         match (self.bounded_by, self.role_of(invitation)) {
             (Some(user), Some(role)) => index.grant_limit(user, &self.site, role, *now).map(drop),
@@ -382,7 +229,7 @@ impl<'a> TeamAccess<'a> {
         }
     }
 
-    fn issue(&self, invitation: Invitation, dispatch: Dispatch) -> Result<Issued> {
+    pub(super) fn issue(&self, invitation: Invitation, dispatch: Dispatch) -> Result<Issued> {
         let token =
             dispatch.reveal_token.then(|| Secret::generate(INVITATION_PREFIX)).transpose()?;
         Ok(Issued { view: self.invitation_view(invitation), token })

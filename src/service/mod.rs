@@ -19,6 +19,7 @@ pub mod global_roles;
 pub mod grants;
 pub mod invitation_quota;
 pub mod invitations;
+pub mod inviting;
 pub mod jwt;
 pub mod key_rotation;
 pub mod keys;
