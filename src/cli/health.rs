@@ -11,7 +11,7 @@ use tonic_health::pb::health_client::HealthClient;
 
 use super::exit::No;
 use super::remote::Remote;
-use crate::server::tls::install_provider;
+use crate::crypto::install_provider;
 
 const TIMEOUT: Duration = Duration::from_secs(4);
 

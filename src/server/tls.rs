@@ -5,11 +5,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Context;
-use rustls::crypto::CryptoProvider;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use tokio_rustls::TlsAcceptor;
 use tonic::transport::{Certificate, Identity, ServerTlsConfig};
+
+use crate::crypto::install_provider;
 
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 
@@ -55,15 +56,6 @@ impl TlsConfig {
         }
         Ok(Some((grpc, TlsAcceptor::from(Arc::new(http)))))
     }
-}
-
-/// Makes ring the process's cryptography, which outgoing TLS needs too.
-#[expect(deprecated, reason = "the other provider needs a C toolchain and minutes to build")]
-pub fn install_provider() -> Arc<CryptoProvider> {
-    let provider = rustls::crypto::ring::default_provider();
-    // It fails only if one is installed already.
-    let _ = provider.clone().install_default();
-    Arc::new(provider)
 }
 
 fn read(path: &Path) -> anyhow::Result<Vec<u8>> {

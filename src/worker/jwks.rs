@@ -11,11 +11,11 @@ use url::{Host, Url};
 
 use super::watched;
 use crate::client::connect::root_cause;
+use crate::crypto::install_provider;
 use crate::domain::decode;
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::jwt::{KeySet, Verified};
 use crate::domain::secret::SecretHash;
-use crate::server::tls::install_provider;
 
 const FLAG: &str = "--jwt-jwks";
 const FETCH_TIMEOUT: Duration = Duration::from_secs(5);

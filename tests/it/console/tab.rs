@@ -23,7 +23,7 @@ pub struct Seen {
 
 impl Tab {
     pub fn new(base: String) -> Self {
-        teamgate::server::tls::install_provider();
+        teamgate::crypto::install_provider();
         let client =
             Client::builder().no_proxy().redirect(redirect::Policy::none()).build().unwrap();
         Self {
