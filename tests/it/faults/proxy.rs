@@ -29,7 +29,8 @@ struct Shared {
     /// The flow of connections yet to come, and those that there are.
     links: Mutex<(Flow, Vec<Arc<Link>>)>,
     deaf: AtomicBool,
-    hold_next_commit: AtomicBool,
+    /// What marks the transaction whose commit is to be held.
+    mark: Mutex<Option<String>>,
 }
 
 /// One connection.
@@ -38,8 +39,8 @@ pub struct Link {
     /// What Postgres calls `client_port`.
     port: AtomicU16,
     listens: AtomicBool,
-    /// Its last transaction was a write's.
-    writes: AtomicBool,
+    /// Its last transaction has named the mark.
+    marked: AtomicBool,
 }
 
 impl Proxy {
@@ -50,7 +51,7 @@ impl Proxy {
             target: target.into(),
             links: Mutex::new((Flow::Open, Vec::new())),
             deaf: false.into(),
-            hold_next_commit: false.into(),
+            mark: None.into(),
         });
         let mut tasks = JoinSet::new();
         tasks.spawn(Arc::clone(&shared).accept(listener));
@@ -77,9 +78,10 @@ impl Proxy {
         }
     }
 
-    /// Silences the next connection that commits a write, just before Postgres hears of it.
-    pub fn hold_next_commit(&self) {
-        self.shared.hold_next_commit.store(true, SeqCst);
+    /// Silences the next connection that commits a write of `id`, just before Postgres hears of it.
+    /// The replica's upkeep and its decision log commit too, at times of their own.
+    pub fn hold_commit_of(&self, id: String) {
+        *self.shared.mark.lock().unwrap() = Some(id);
     }
 
     pub fn links(&self, flow: Flow) -> Vec<Arc<Link>> {
@@ -106,7 +108,7 @@ impl Shared {
                 flow: watch::Sender::new(links.0),
                 port: 0.into(),
                 listens: false.into(),
-                writes: false.into(),
+                marked: false.into(),
             });
             links.1.retain(|link| *link.flow.borrow() != Flow::Cut);
             links.1.push(Arc::clone(&link));
@@ -137,13 +139,17 @@ impl Shared {
     fn overhear(&self, link: &Link, bytes: &[u8]) {
         let start = String::from_utf8_lossy(&bytes[..bytes.len().min(512)]);
         if start.contains("BEGIN") {
-            link.writes.store(start.contains("idle_in_transaction"), SeqCst);
+            link.marked.store(false, SeqCst);
+        }
+        let mut mark = self.mark.lock().unwrap();
+        if mark.as_ref().is_some_and(|mark| String::from_utf8_lossy(bytes).contains(mark)) {
+            link.marked.store(true, SeqCst);
         }
         if start.contains("LISTEN \"") {
             link.listens.store(true, SeqCst);
         }
-        let commits = start.contains("COMMIT\0") && link.writes.load(SeqCst);
-        if (commits && self.hold_next_commit.swap(false, SeqCst))
+        let commits = start.contains("COMMIT\0") && link.marked.load(SeqCst);
+        if (commits && mark.take().is_some())
             || (link.listens.load(SeqCst) && self.deaf.load(SeqCst))
         {
             link.set(Flow::Silent);

@@ -17,7 +17,7 @@ use crate::support::process::eventually;
 
 /// Starts a write through the first replica, whose COMMIT the proxy then keeps back.
 async fn held_write(rig: &Rig, facts: &[Fact]) -> (JoinHandle<()>, Arc<Link>) {
-    rig.proxies[0].hold_next_commit();
+    rig.proxies[0].hold_commit_of(facts[0].name());
     let (client, facts) = (rig.client(0), facts.to_vec());
     let call = tokio::spawn(async move {
         // On a slow machine an attempt can lose the lock before it gets that far.
