@@ -110,7 +110,7 @@ async fn a_trimmed_chain_verifies_and_a_replica_that_fell_behind_reloads() {
     assert_eq!(rpc.ok("GetLogStatus", json!({})).await["start"]["revision"], 0);
 
     let sleeper = app.another(&[]).await;
-    sleeper.signal(Signal::SIGSTOP);
+    sleeper.freeze();
     rpc.ok("EraseUser", json!({"user_id": "cam"})).await;
     let anchor = rpc.ok("GetLogStatus", json!({})).await["head"].clone();
     assert_eq!(workers.0[0].0.upkeep(midnight(32)).await, []);
@@ -143,6 +143,8 @@ async fn a_trimmed_chain_verifies_and_a_replica_that_fell_behind_reloads() {
 
     app.user("dee").await;
     workers.run(midnight(32)).await;
+    // One worker may trim another's note before the replica has read it, which makes it reload.
+    eventually("the replica", async || rpc.call("GetLogStatus", json!({})).await.ok()).await;
     assert_eq!(changes(&rpc, json!({"kind": "user"})).await, json!([]));
     assert_intact(&rpc).await;
 }

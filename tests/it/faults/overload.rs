@@ -87,9 +87,13 @@ async fn five_times_the_sustainable_load_is_shed() {
     let batch = frame(&BatchCheckRequest { checks, ..Default::default() }.encode_to_vec());
     let clients: Vec<_> = (0..8).map(|_| rig.client(0)).collect();
 
-    let start = Instant::now();
-    volley(&clients, BATCH_CHECK, vec![batch.clone(); 16], &mut Outcomes::default()).await;
-    let interval = start.elapsed() / 16 / 5;
+    // The quicker of two, since a stall of the machine would understate what it can sustain.
+    let mut interval = Duration::MAX;
+    for _ in 0..2 {
+        let start = Instant::now();
+        volley(&clients, BATCH_CHECK, vec![batch.clone(); 16], &mut Outcomes::default()).await;
+        interval = interval.min(start.elapsed() / 16 / 5);
+    }
     println!("offering a batch of 2,000 every {interval:?}");
 
     let flood = async {

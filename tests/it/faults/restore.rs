@@ -13,7 +13,7 @@ use crate::support::process::eventually;
 
 #[tokio::test(flavor = "multi_thread")]
 async fn replicas_drop_the_undone_history_whether_the_new_one_is_shorter_as_long_or_longer() {
-    let (mut rig, scratch) = (Rig::with_own_postgres().await, Scratch::new());
+    let (mut rig, scratch) = (Rig::with_own_postgres(&[]).await, Scratch::new());
     let backup = scratch.path.join("backup");
     let load = rig.workload(Options::default());
     load.progress().await;

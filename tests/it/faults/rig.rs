@@ -18,7 +18,10 @@ use crate::support::postgres::{self, Cluster};
 use crate::support::process::{Replica, eventually};
 
 /// Short, so that a lock is soon taken from a frozen replica.
-const FLAGS: [&str; 2] = ["--write-lock-seconds", "2"];
+const SHORT_LOCK: [&str; 2] = ["--write-lock-seconds", "2"];
+
+/// For a test in which a stall of the machine must not cost a write its lock.
+pub const LONG_LOCK: [&str; 2] = ["--write-lock-seconds", "120"];
 
 /// The workload's deadline. A call that misses it is one more failure that callers must survive.
 const DEADLINE: Duration = Duration::from_secs(3);
@@ -50,15 +53,16 @@ impl Rig {
         Self::on(&postgres::database().await, replicas, flags).await
     }
 
-    pub async fn with_own_postgres() -> Self {
+    pub async fn with_own_postgres(flags: &[&str]) -> Self {
         let postgres = Cluster::with(&Self::POSTGRES).await;
         let superuser = Some(postgres.superuser_url("postgres").parse().unwrap());
-        let rig = Self::on(&postgres.url(), 3, &[]).await;
+        let rig = Self::on(&postgres.url(), 3, flags).await;
         Self { postgres: Some(postgres), superuser, ..rig }
     }
 
     async fn on(url: &str, replicas: usize, flags: &[&str]) -> Self {
-        let flags = [&FLAGS, flags].concat();
+        let lock: &[&str] = if flags.contains(&SHORT_LOCK[0]) { &[] } else { &SHORT_LOCK };
+        let flags = [lock, flags].concat();
         let key = admin_key(url).await;
         let url: Url = url.parse().unwrap();
         let proxies = join_all((0..replicas).map(|_| Proxy::to(url.port().unwrap()))).await;

@@ -4,7 +4,7 @@ use teamgate::client::Client;
 use teamgate::proto::{SignOutRequest, WhoAmIRequest};
 
 use super::fault::Fault;
-use super::rig::Rig;
+use super::rig::{LONG_LOCK, Rig};
 use super::until;
 use super::workload::{Options, Workload};
 
@@ -27,12 +27,12 @@ async fn a_replica_is_frozen_while_it_holds_the_write_lock() {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn postgres_is_killed_and_restarted() {
-    survive(Rig::with_own_postgres().await, Fault::KillPostgres).await;
+    survive(Rig::with_own_postgres(&[]).await, Fault::KillPostgres).await;
 }
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_synchronous_standby_is_promoted() {
-    survive(Rig::with_own_postgres().await, Fault::PromoteStandby).await;
+    survive(Rig::with_own_postgres(&[]).await, Fault::PromoteStandby).await;
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -57,7 +57,7 @@ async fn callers_cancel_in_mid_write() {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_rolling_restart_fails_no_call_of_a_retrying_client() {
-    let mut rig = Rig::start().await;
+    let mut rig = Rig::with(3, &LONG_LOCK).await;
     let addresses: Vec<_> = rig.replicas.iter().map(|replica| replica.grpc_addr.as_str()).collect();
     let client = Client::new(&addresses.join(",")).unwrap().with_secret(&rig.key).unwrap();
     let load =
@@ -71,7 +71,7 @@ async fn a_rolling_restart_fails_no_call_of_a_retrying_client() {
 /// It takes no part in the serial write, so no workload covers it.
 #[tokio::test]
 async fn a_sign_out_outlasts_a_crash_of_postgres() {
-    let mut rig = Rig::with_own_postgres().await;
+    let mut rig = Rig::with_own_postgres(&[]).await;
     let (kept, ended) = (rig.sign_in("bob").await, rig.sign_in("cam").await);
     let (kept, ended) = (rig.replicas[1].client(&kept), rig.replicas[1].client(&ended));
     sqlx::raw_sql("CHECKPOINT").execute(&mut rig.sql_as_superuser().await).await.unwrap();

@@ -16,7 +16,7 @@ async fn faults_follow_each_other() {
     if goal.is_some() {
         (options.checkers_per_client, options.pause) = (8, Duration::ZERO);
     }
-    let mut rig = Rig::with_own_postgres().await;
+    let mut rig = Rig::with_own_postgres(&[]).await;
     let (load, start) = (rig.workload(options), Instant::now());
     let mut rng = fastrand::Rng::with_seed(seed);
     let checks = || load.history().checks.len() as u64;

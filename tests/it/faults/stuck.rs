@@ -11,7 +11,7 @@ use tonic::Code;
 use super::fact::{self, Fact};
 use super::fault::assert_refuses;
 use super::proxy::{Flow, Link};
-use super::rig::Rig;
+use super::rig::{LONG_LOCK, Rig};
 use super::{standby, until};
 use crate::support::process::eventually;
 
@@ -78,8 +78,9 @@ async fn a_pool_whose_every_connection_is_black_holed_in_use_recovers() {
                    WHERE datname = current_database() AND wait_event_type = 'Lock'";
         sqlx::query_scalar(sql).fetch_one(&mut watcher).await.unwrap()
     });
+    let readers = (0..20).map(async |_| while read().await.is_err() {});
     tokio::select! {
-        _ = futures_util::future::join_all((0..20).map(|_| read())) => panic!("nothing waited"),
+        _ = futures_util::future::join_all(readers) => panic!("nothing waited"),
         () = pool_is_taken => rig.proxies[0].set(Flow::Silent, Flow::Open),
     }
     locker.execute("ROLLBACK").await.unwrap();
@@ -122,7 +123,7 @@ async fn max_staleness_carries_a_caller_through_an_outage_for_that_long_and_no_l
 /// nothing to change, but what it would acknowledge is on one machine alone.
 #[tokio::test]
 async fn the_retry_of_an_interrupted_write_also_waits_for_the_standby() {
-    let (rig, facts) = (Rig::with_own_postgres().await, Fact::resources(0..1));
+    let (rig, facts) = (Rig::with_own_postgres(&LONG_LOCK).await, Fact::resources(0..1));
     let (client, mut sql) = (rig.client(0), rig.sql_as_superuser().await);
     standby::require(&mut sql, true).await;
     let mut owner = rig.sql().await;

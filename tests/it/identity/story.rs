@@ -3,8 +3,8 @@
 use super::*;
 use crate::support::aiosmtpd::Aiosmtpd;
 use crate::support::app::question;
-use crate::support::inbox::{ReservedPort, SENDER, link_in, plain_url, token_in};
-use crate::support::process::{Replica, teamgate};
+use crate::support::inbox::{SENDER, link_in, plain_url, token_in};
+use crate::support::process::{Replica, ReservedPort, teamgate};
 
 const NEW: &str = "new@example.com";
 

@@ -2,6 +2,7 @@
 
 use chrono::TimeDelta;
 use fastrand::Rng;
+use itertools::Itertools;
 use teamgate::domain::policy::SERVICE_PERMISSIONS;
 use teamgate::domain::time::{self, Expiry, Time};
 
@@ -23,11 +24,13 @@ const SPARE: Name = "spare";
 pub struct Dice {
     rng: Rng,
     start: Time,
+    /// The teams whose IDs the server chose, oldest first.
+    pub made: Vec<Name>,
 }
 
 impl Dice {
     pub fn new(seed: u64) -> Self {
-        Self { rng: Rng::with_seed(seed), start: time::now() }
+        Self { rng: Rng::with_seed(seed), start: time::now(), made: Vec::new() }
     }
 
     /// Now, and around each moment at which grants end.
@@ -118,7 +121,16 @@ impl Dice {
     }
 
     fn team(&mut self, model: &Model) -> Name {
-        self.mostly(model.teams.iter().copied(), &TEAMS)
+        self.mostly(self.teams(model), &TEAMS)
+    }
+
+    fn teams(&self, model: &Model) -> Vec<Name> {
+        model.teams.iter().copied().sorted_by_key(|team| self.age(At::Team(team))).collect()
+    }
+
+    /// Orders the teams that have random IDs, so that a seed always draws the same history.
+    fn age(&self, at: At) -> Option<usize> {
+        self.made.iter().position(|team| at == At::Team(team))
     }
 
     fn member(&mut self, model: &Model, team: Option<Name>) -> Name {
@@ -143,7 +155,7 @@ impl Dice {
 
     /// Each team and resource, known or not, and some descriptions and mismatches.
     pub fn spots(&mut self, model: &Model) -> Vec<Spot> {
-        let teams = model.teams.iter().copied().chain(["nowhere"]).map(Some).chain([None]);
+        let teams = self.teams(model).into_iter().chain(["nowhere"]).map(Some).chain([None]);
         let mut spots: Vec<_> = teams.map(|team| Spot { team, ..Spot::default() }).collect();
         spots.extend(RESOURCES.map(|id| Spot { id: Some(id), ..Spot::default() }));
         for _ in 0..8 {
@@ -234,7 +246,8 @@ impl Dice {
             }
             40..58 => {
                 let any = [(user, At::Team(team), role)];
-                let (user, at, role) = self.mostly(model.grants.keys().copied(), &any);
+                let held = model.grants.keys().copied().sorted_by_key(|(_, at, _)| self.age(*at));
+                let (user, at, role) = self.mostly(held, &any);
                 let end = end.filter(|_| !matches!(at, At::Resource(_)));
                 return (Step::Revoke { user, at, role, end }, model.team_of(at));
             }

@@ -180,6 +180,7 @@ impl<'a> History<'a> {
         assert!(!["", "INTERNAL", "UNAVAILABLE"].contains(&outcome), "{result:?}");
         if let (Step::CreateTeam { id: id @ None, .. }, Ok(reply)) = (&mut step, &result) {
             *id = Some(reply["team"]["id"].as_str().unwrap().to_owned().leak());
+            self.dice.made.extend(*id);
         }
         match (result, self.model.after(&step, now)) {
             (Ok(_), Ok(next)) => {

@@ -7,7 +7,7 @@ use std::time::Duration;
 use base64::Engine;
 use parking_lot::Mutex;
 use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
-use tokio::net::{TcpListener, TcpSocket, TcpStream};
+use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::watch;
 use tokio_util::task::AbortOnDropHandle;
 
@@ -134,22 +134,6 @@ impl Inbox {
 
 pub fn plain_url(port: u16) -> String {
     format!("smtp://127.0.0.1:{port}?tls=off")
-}
-
-/// A loopback port that refuses connections until a server is started on it, and that no other
-/// test can be given meanwhile.
-pub struct ReservedPort {
-    pub number: u16,
-    _socket: TcpSocket,
-}
-
-impl ReservedPort {
-    pub fn new() -> Self {
-        let socket = TcpSocket::new_v4().unwrap();
-        socket.set_reuseaddr(true).unwrap();
-        socket.bind(([127, 0, 0, 1], 0).into()).unwrap();
-        Self { number: socket.local_addr().unwrap().port(), _socket: socket }
-    }
 }
 
 async fn converse(stream: TcpStream, shared: Arc<Shared>) -> Option<()> {

@@ -5,9 +5,11 @@ use std::process::{Child, Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 
 use nix::sys::signal::{Signal, kill};
+use nix::sys::wait::{WaitPidFlag, waitpid};
 use nix::unistd::Pid;
 use teamgate::client::Client;
 use tempfile::TempDir;
+use tokio::net::TcpSocket;
 use tonic_health::pb::health_check_response::ServingStatus;
 use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};
 
@@ -68,6 +70,26 @@ impl Ran {
     }
 }
 
+/// A loopback port that refuses connections until a server is started on it, and that no other
+/// test can be given meanwhile.
+pub struct ReservedPort {
+    pub number: u16,
+    _socket: TcpSocket,
+}
+
+impl ReservedPort {
+    pub fn new() -> Self {
+        Self::at("127.0.0.1:0").unwrap()
+    }
+
+    fn at(address: &str) -> Option<Self> {
+        let socket = TcpSocket::new_v4().ok()?;
+        socket.set_reuseaddr(true).ok()?;
+        socket.bind(address.parse().ok()?).ok()?;
+        Some(Self { number: socket.local_addr().ok()?.port(), _socket: socket })
+    }
+}
+
 /// A `teamgate serve`, killed on drop.
 pub struct Replica {
     /// `host:port`
@@ -77,6 +99,8 @@ pub struct Replica {
     child: Child,
     command: Command,
     folder: TempDir,
+    /// Its ports while it is down, or another test's replica might answer on them.
+    vacant: Vec<ReservedPort>,
 }
 
 impl Replica {
@@ -101,8 +125,8 @@ impl Replica {
         };
         command.env("TEAMGATE_GRPC_ADDR", "127.0.0.1:0").env("TEAMGATE_HTTP_ADDR", "127.0.0.1:0");
         let child = command.stdout(file("stdout")).stderr(file("stderr")).spawn().unwrap();
-        let mut replica =
-            Self { grpc_addr: String::new(), http_addr: String::new(), child, command, folder };
+        let (grpc_addr, http_addr, vacant) = Default::default();
+        let mut replica = Self { grpc_addr, http_addr, child, command, folder, vacant };
         let line = eventually("the ports to open", async || {
             assert!(replica.child.try_wait().unwrap().is_none(), "the replica has exited");
             let log = replica.log();
@@ -159,8 +183,22 @@ impl Replica {
         kill(Pid::from_raw(self.pid() as i32), signal).unwrap();
     }
 
+    /// Returns when every thread has stopped. `SIGCONT` lets it go on.
+    pub fn freeze(&self) {
+        self.signal(Signal::SIGSTOP);
+        waitpid(Pid::from_raw(self.pid() as i32), Some(WaitPidFlag::WUNTRACED)).unwrap();
+    }
+
     pub async fn exit(&mut self) -> ExitStatus {
-        eventually("the replica to exit", async || self.child.try_wait().unwrap()).await
+        let exited = async || self.child.try_wait().unwrap();
+        let status = eventually("the replica to exit", exited).await;
+        self.keep_ports();
+        status
+    }
+
+    fn keep_ports(&mut self) {
+        let addresses = [&self.grpc_addr, &self.http_addr];
+        self.vacant.extend(addresses.into_iter().filter_map(|address| ReservedPort::at(address)));
     }
 
     /// A clean shutdown.
@@ -172,6 +210,7 @@ impl Replica {
     pub fn kill(&mut self) {
         let _ = self.child.kill();
         let _ = self.child.wait();
+        self.keep_ports();
     }
 
     /// Starts it again on the same ports, killing it first if it still runs.
@@ -180,6 +219,7 @@ impl Replica {
         self.command
             .env("TEAMGATE_GRPC_ADDR", &self.grpc_addr)
             .env("TEAMGATE_HTTP_ADDR", &self.http_addr);
+        self.vacant.clear();
         self.child = self.command.spawn().unwrap();
         eventually("the replica to be ready again", async || {
             // Some outgoing connection may have the port for a moment.
