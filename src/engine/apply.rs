@@ -1,5 +1,5 @@
-//! The only way in which an index changes. Following the log and drafting a write come through
-//! here, and so does all of a snapshot but its resources.
+//! The only way in which a loaded index changes. Following the log and drafting a write come
+//! through here.
 
 use smallvec::{Array, SmallVec};
 use triomphe::Arc;
@@ -66,15 +66,7 @@ impl Index {
                 |person| person.id.clone(),
             );
             self.user_ids.insert((key, id.clone()));
-            let taken = self.users.insert(Arc::new(User {
-                key,
-                id,
-                suspended: state.suspended,
-                grants: SmallVec::new(),
-                shares: SmallVec::new(),
-                consents: Default::default(),
-                email: None,
-            }));
+            let taken = self.users.insert(Arc::new(User::new(key, id)));
             fits(taken.is_none(), "a second user with one ID")?;
         }
         let user = self.user_mut(key)?;

@@ -75,6 +75,12 @@ pub struct Team {
 }
 
 impl User {
+    /// One who is active and holds nothing.
+    pub(super) fn new(key: UserKey, id: UserId) -> Self {
+        let (grants, shares, consents) = Default::default();
+        Self { key, id, suspended: false, grants, shares, consents, email: None }
+    }
+
     /// The rows for one team or, with `None`, the global ones.
     #[inline]
     pub fn grants_in(&self, team: Option<TeamKey>) -> &[Grant] {

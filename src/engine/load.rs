@@ -1,54 +1,122 @@
 //! Builds an index from a snapshot.
 //!
-//! Resources are most of an index. Filed one by one, their lists would grow by doubling and each
-//! step would miss the cache, so they are gathered and then filed all at once.
+//! Users, grants and resources are nearly all of an index. Filed one by one, their lists would grow
+//! by doubling and each step would miss the cache. So they are gathered, sorted and filed at once.
 
 use std::collections::BTreeMap;
 
+use itertools::Itertools;
+use smallvec::SmallVec;
 use triomphe::Arc;
 
 use super::apply::fits;
-use super::{Index, Resource, ResourceTable};
+use super::shared::{Sorted, Table};
+use super::{Grant, Index, Resource, ResourceTable, User};
 use crate::domain::chain::Position;
 use crate::domain::change::Change;
 use crate::domain::error::Result;
-use crate::domain::id::ResourceType;
+use crate::domain::id::{ResourceType, UserKey};
 
 #[derive(Default)]
 pub struct Loader {
     index: Index,
-    gathered: BTreeMap<ResourceType, Vec<Arc<Resource>>>,
+    users: Vec<(UserKey, Arc<User>)>,
+    grants: Vec<(UserKey, Grant)>,
+    resources: BTreeMap<ResourceType, Vec<Arc<Resource>>>,
 }
 
 impl Loader {
-    /// The resources must come together, with no other kind of change between them.
+    /// The users and their grants must come together, with no other kind of change between them.
+    /// So must the resources.
     pub fn take(&mut self, change: Change) -> Result<()> {
-        let Change::Resource { resource, after: Some(facts), .. } = change else {
-            self.file_resources()?;
-            return self.index.apply(&change);
-        };
-        fits(self.index.team_id(facts.team).is_some(), "a resource of an unknown team")?;
-        let list = self.gathered.entry(resource.kind).or_default();
-        list.push(Arc::new(Resource { id: resource.id, facts }));
+        if self.due(&change) > 0 {
+            self.file()?;
+        }
+        match change {
+            Change::User { user: key, after: Some(state), person: Some(edit), .. } => {
+                fits(edit.after.is_some(), "a user without an ID")?;
+                self.users.extend(edit.after.map(|person| {
+                    let email = person.email.map(|email| email.folded());
+                    let new = User::new(key, person.id);
+                    (key, Arc::new(User { suspended: state.suspended, email, ..new }))
+                }));
+            }
+            Change::Grant { user, team, role, after: Some(terms), .. } => {
+                fits(self.index.rules.role(role).is_some(), "a grant of an unknown role")?;
+                self.grants.push((user, Grant { team, role, expire_time: terms.expire_time }));
+            }
+            Change::Resource { resource, after: Some(facts), .. } => {
+                let list = self.resources.entry(resource.kind).or_default();
+                list.push(Arc::new(Resource { id: resource.id, facts }));
+            }
+            _ => self.index.apply(&change)?,
+        }
         Ok(())
     }
 
-    /// How many resources wait to be filed.
-    pub fn backlog(&self) -> usize {
-        self.gathered.values().map(Vec::len).sum()
+    /// How many of the gathered items must be filed before this change is taken.
+    pub fn due(&self, change: &Change) -> usize {
+        let people = self.users.len() + self.grants.len();
+        let resources = || self.resources.values().map(Vec::len).sum::<usize>();
+        match change {
+            Change::User { .. } | Change::Grant { .. } => resources(),
+            Change::Resource { .. } => people,
+            _ => people + resources(),
+        }
     }
 
     pub fn finish(mut self, position: Position) -> Result<Index> {
-        self.file_resources()?;
+        self.file()?;
         self.index.position = position;
         Ok(self.index)
     }
 
-    fn file_resources(&mut self) -> Result<()> {
-        while let Some((kind, list)) = self.gathered.pop_first() {
-            let earlier = self.index.resources.insert((kind, Arc::new(ResourceTable::of(list))));
+    fn file(&mut self) -> Result<()> {
+        if !self.users.is_empty() || !self.grants.is_empty() {
+            fits(self.index.users.is_empty(), "a snapshot whose users are apart")?;
+            self.file_grants()?;
+            self.file_users()?;
+        }
+        while let Some((kind, list)) = self.resources.pop_first() {
+            let table = ResourceTable::of(list);
+            let at_home = table.teams().all(|team| self.index.team_id(team).is_some());
+            fits(at_home, "a resource of an unknown team")?;
+            let earlier = self.index.resources.insert((kind, Arc::new(table)));
             fits(earlier.is_none(), "a snapshot whose resources are apart")?;
         }
         Ok(())
+    }
+
+    /// Hands each gathered user their grants, and lists each team's holders.
+    fn file_grants(&mut self) -> Result<()> {
+        let mut grants = std::mem::take(&mut self.grants);
+        grants.sort_unstable_by_key(|(user, grant)| (*user, grant.team, grant.role));
+        self.users.sort_unstable_by_key(|(key, _)| *key);
+        let mut holders = Vec::with_capacity(grants.len());
+        let mut runs = grants.chunk_by(|one, two| one.0 == two.0).peekable();
+        for (key, user) in &mut self.users {
+            let Some(run) = runs.next_if(|run| run[0].0 == *key) else { continue };
+            let user = Arc::make_mut(user);
+            user.grants = SmallVec::with_capacity(run.len());
+            user.grants.extend(run.iter().map(|(_, grant)| *grant));
+            let teams = user.grants.iter().map(|grant| grant.team).dedup();
+            holders.extend(teams.map(|team| (team, user.id.clone())));
+        }
+        fits(runs.next().is_none(), "a grant to an unknown user")?;
+        drop(grants);
+        holders.sort_unstable();
+        self.index.holders = Table::of(Sorted::groups(holders));
+        let mut teams = self.index.holders.iter().filter_map(|(team, _)| *team);
+        fits(teams.all(|team| self.index.team_id(team).is_some()), "a grant in an unknown team")
+    }
+
+    fn file_users(&mut self) -> Result<()> {
+        let (users, index) = (std::mem::take(&mut self.users), &mut self.index);
+        let count = users.len();
+        index.user_ids = Table::of(users.iter().map(|(key, user)| (*key, user.id.clone())));
+        index.emails =
+            Table::of(users.iter().filter_map(|(key, user)| Some((user.email.clone()?, *key))));
+        index.users = Table::of(users.into_iter().map(|(_, user)| user));
+        fits(index.users.len() == count, "a second user with one ID")
     }
 }

@@ -1,6 +1,8 @@
 //! The registered resources of one type, by ID and in each order that a list reads them.
 
-use foldhash::HashMap;
+use std::hash::BuildHasher;
+
+use foldhash::quality::RandomState;
 use itertools::Itertools;
 use triomphe::Arc;
 
@@ -16,7 +18,7 @@ pub struct Resource {
 
 /// The lists that a resource is in. Splitting them by classification lets a list read only what
 /// its user is cleared for, so a page costs the same however much is hidden from them.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) enum Shelf {
     Anywhere(Classification),
     InTeam(TeamKey, Classification),
@@ -35,29 +37,53 @@ impl ResourceTable {
     /// A table of resources with distinct IDs, in which no list has room to spare.
     pub(super) fn of(mut resources: Vec<Arc<Resource>>) -> Self {
         resources.sort_unstable_by(|one, two| one.id.cmp(&two.id));
-        let mut lists: HashMap<Shelf, (usize, Vec<Arc<Resource>>)> = HashMap::default();
-        for shelf in resources.iter().flat_map(|resource| shelves_of(&resource.facts)) {
-            lists.entry(shelf).or_default().0 += 1;
-        }
-        let count = resources.len();
-        for resource in resources {
-            for shelf in shelves_of(&resource.facts) {
-                let (length, list) = lists.entry(shelf).or_default();
-                list.reserve_exact(*length - list.len());
-                list.push(Arc::clone(&resource));
+        // Made first, so that the steps below take the memory that it needs for a moment.
+        let by_id = Table::of(resources.iter().cloned());
+        let mut table = Self { by_id, shelves: Table::default() };
+        table.shelve_all(&resources, |facts| facts.owner.map(Shelf::OwnedBy));
+        table.shelve_all(&resources, |facts| Some(Shelf::InTeam(facts.team, facts.classification)));
+        let anywhere = Classification::ALL.iter().map(|class| Shelf::Anywhere(*class));
+        for shelf in anywhere.chain([Shelf::Consensual]) {
+            let belongs = |resource: &&Arc<Resource>| shelves_of(&resource.facts).contains(&shelf);
+            let list = Sorted::of(resources.iter().filter(belongs).cloned());
+            if !list.is_empty() {
+                table.shelves.insert((shelf, list));
             }
         }
-        let mut shelves = Table::with_capacity(lists.len());
-        for (shelf, (_, list)) in lists {
-            shelves.insert((shelf, Sorted::of(list)));
+        table
+    }
+
+    /// Sorts the resources onto the many shelves of one kind, and keeps their order on each.
+    fn shelve_all(
+        &mut self,
+        resources: &[Arc<Resource>],
+        shelf_of: impl Fn(&ResourceFacts) -> Option<Shelf>,
+    ) {
+        // A short hash stands in for the shelf, which would take several times the memory.
+        let hasher = RandomState::default();
+        let mut order = Vec::with_capacity(resources.len());
+        order.extend(resources.iter().zip(0_u32..).filter_map(|(resource, position)| {
+            Some((hasher.hash_one(shelf_of(&resource.facts)?) as u32, position))
+        }));
+        order.sort_unstable();
+        let at = |position: u32| &resources[position as usize];
+        let sorted = order.chunk_by_mut(|one, two| one.0 == two.0).flat_map(|run| {
+            // Two shelves may share a hash.
+            run.sort_unstable_by_key(|(_, position)| (shelf_of(&at(*position).facts), *position));
+            run.iter().map(|(_, position)| at(*position))
+        });
+        let entries = sorted.filter_map(|item| Some((shelf_of(&item.facts)?, Arc::clone(item))));
+        for list in Sorted::groups(entries) {
+            self.shelves.insert(list);
         }
-        // Made last, so that it takes the memory that the steps above have given back.
-        let mut by_id = Table::with_capacity(count);
-        let lists = Classification::ALL.iter().map(|class| shelves.value(&Shelf::Anywhere(*class)));
-        for resource in lists.flatten().flat_map(Sorted::iter) {
-            by_id.insert(Arc::clone(resource));
-        }
-        Self { by_id, shelves }
+    }
+
+    /// The teams that have a resource here, some more than once.
+    pub(super) fn teams(&self) -> impl Iterator<Item = TeamKey> {
+        self.shelves.iter().filter_map(|(shelf, _)| match shelf {
+            Shelf::InTeam(team, _) => Some(*team),
+            _ => None,
+        })
     }
 
     #[inline]

@@ -35,33 +35,16 @@ pub async fn read(
     let position = within(SILENCE, change_log::head(&mut sql)).await?;
     let policy = within(SILENCE, policy::read(&mut sql)).await?;
     sink(Change::Policy(Policy::default().edits_to(&policy)))?;
-    read_people(&mut sql, sink).await?;
+    read_teams_and_keys(&mut sql, sink).await?;
     read_access(&mut sql, sink).await?;
     within(SILENCE, sql.commit()).await?;
     Ok(position)
 }
 
-async fn read_people(
+async fn read_teams_and_keys(
     sql: &mut PgConnection,
     sink: &mut (impl FnMut(Change) -> Result<()> + Send),
 ) -> Result<()> {
-    let users = sqlx::query!("SELECT key, id, email, suspended FROM users").fetch(&mut *sql);
-    each(users, |row| {
-        let person = Person {
-            id: UserId::stored(&row.id),
-            email: row.email.map(Email::stored),
-            display_name: String::new(),
-            profile: Default::default(),
-        };
-        sink(Change::User {
-            user: UserKey(row.key),
-            before: None,
-            after: Some(UserState { suspended: row.suspended }),
-            person: Some(Box::new(PersonEdit { before: None, after: Some(person) })),
-        })
-    })
-    .await?;
-
     let teams =
         sqlx::query!("SELECT key, id, name FROM teams WHERE delete_time IS NULL ORDER BY id")
             .fetch(&mut *sql);
@@ -69,13 +52,6 @@ async fn read_people(
         let (settings, billing) = Default::default();
         let facts = TeamFacts { id: TeamId::stored(&row.id), name: row.name, settings, billing };
         sink(Change::Team { team: TeamKey(row.key), before: None, after: Some(Box::new(facts)) })
-    })
-    .await?;
-
-    let consents = sqlx::query!("SELECT user_key, purpose FROM consents").fetch(&mut *sql);
-    each(consents, |row| {
-        let (user, purpose) = (UserKey(row.user_key), Purpose::stored(&row.purpose));
-        sink(Change::Consent { user, purpose, before: false, after: true })
     })
     .await?;
 
@@ -101,10 +77,28 @@ async fn read_people(
     .await
 }
 
+/// In the order that the index's loader needs.
 async fn read_access(
     sql: &mut PgConnection,
     sink: &mut (impl FnMut(Change) -> Result<()> + Send),
 ) -> Result<()> {
+    let users = sqlx::query!("SELECT key, id, email, suspended FROM users").fetch(&mut *sql);
+    each(users, |row| {
+        let person = Person {
+            id: UserId::stored(&row.id),
+            email: row.email.map(Email::stored),
+            display_name: String::new(),
+            profile: Default::default(),
+        };
+        sink(Change::User {
+            user: UserKey(row.key),
+            before: None,
+            after: Some(UserState { suspended: row.suspended }),
+            person: Some(Box::new(PersonEdit { before: None, after: Some(person) })),
+        })
+    })
+    .await?;
+
     let grants = sqlx::query!("SELECT user_key, team_key, role_key, expire_time FROM team_members")
         .fetch(&mut *sql);
     each(grants, |row| {
@@ -135,6 +129,13 @@ async fn read_access(
             before: None,
             after: Some(facts),
         })
+    })
+    .await?;
+
+    let consents = sqlx::query!("SELECT user_key, purpose FROM consents").fetch(&mut *sql);
+    each(consents, |row| {
+        let (user, purpose) = (UserKey(row.user_key), Purpose::stored(&row.purpose));
+        sink(Change::Consent { user, purpose, before: false, after: true })
     })
     .await?;
 

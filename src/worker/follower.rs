@@ -14,7 +14,6 @@ use tokio::time::{MissedTickBehavior, interval, sleep, timeout};
 use super::blocking;
 use super::replica::Replica;
 use crate::domain::chain::{Entry, Position};
-use crate::domain::change::Change;
 use crate::domain::error::{Error, Reason, Result};
 use crate::engine::{Index, Loader};
 use crate::store::change_log::{self, CHUNK_ROWS};
@@ -87,11 +86,7 @@ pub async fn run(replica: Arc<Replica>, database: Database) {
 /// An index of one snapshot of the database.
 pub async fn load(connection: &mut PgConnection) -> Result<Index> {
     let mut loader = Loader::default();
-    let mut take = |change| match change {
-        // The first of these has the loader file every resource.
-        Change::Share { .. } => blocking::sized(loader.backlog(), || loader.take(change)),
-        _ => loader.take(change),
-    };
+    let mut take = |change| blocking::sized(loader.due(&change), || loader.take(change));
     let position = snapshot::read(connection, &mut take).await?;
     blocking::heavy(|| loader.finish(position))
 }

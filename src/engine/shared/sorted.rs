@@ -1,5 +1,7 @@
 //! A list in the byte order of its items' keys, in chunks, of which an edit copies one.
 
+use std::iter::{from_fn, once};
+
 use triomphe::Arc;
 
 use super::Keyed;
@@ -19,16 +21,29 @@ impl<T> Default for Sorted<T> {
 }
 
 impl<T: Keyed<Key = str> + Clone> Sorted<T> {
-    /// The items must be in order, and their keys distinct.
-    pub fn of(items: Vec<T>) -> Self {
-        let chunks = if (1..=CHUNK_ITEMS).contains(&items.len()) {
-            vec![Arc::new(items)]
-        } else {
-            let count = items.len().div_ceil(CHUNK_ITEMS);
-            let mut items = items.into_iter();
-            (0..count).map(|_| Arc::new(items.by_ref().take(CHUNK_ITEMS).collect())).collect()
-        };
-        Self { chunks: Arc::new(chunks) }
+    /// A list with no room to spare. The items must be in order, and their keys distinct.
+    pub fn of(items: impl IntoIterator<Item = T>) -> Self {
+        let (mut items, mut chunks, mut buffer) = (items.into_iter(), Vec::new(), Vec::new());
+        loop {
+            buffer.extend(items.by_ref().take(CHUNK_ITEMS));
+            if buffer.is_empty() {
+                return Self { chunks: Arc::new(exact(&mut chunks)) };
+            }
+            chunks.push(Arc::new(exact(&mut buffer)));
+        }
+    }
+
+    /// One list for each run of entries under the same heading.
+    pub fn groups<K: PartialEq>(
+        entries: impl IntoIterator<Item = (K, T)>,
+    ) -> impl Iterator<Item = (K, Self)> {
+        let mut entries = entries.into_iter().peekable();
+        from_fn(move || {
+            let (heading, first) = entries.next()?;
+            let rest = from_fn(|| entries.next_if(|entry| entry.0 == heading));
+            let list = Self::of(once(first).chain(rest.map(|(_, item)| item)));
+            Some((heading, list))
+        })
     }
 
     pub fn is_empty(&self) -> bool {
@@ -88,6 +103,13 @@ impl<T: Keyed<Key = str> + Clone> Sorted<T> {
     pub fn iter(&self) -> impl Iterator<Item = &T> {
         self.after("")
     }
+}
+
+/// Moves the items into an allocation of their size. Shrinking one may leave it as large as it was.
+fn exact<T>(items: &mut Vec<T>) -> Vec<T> {
+    let mut moved = Vec::with_capacity(items.len());
+    moved.append(items);
+    moved
 }
 
 /// The first chunk that ends at or after `key`.

@@ -30,10 +30,26 @@ impl<T> Default for Table<T> {
 }
 
 impl<T: Keyed<Key: Hash + Eq> + Clone> Table<T> {
-    pub fn with_capacity(items: usize) -> Self {
-        let count = items.div_ceil(SNUG_ITEMS).max(1);
-        let shards = (0..count).map(|_| Arc::new(HashTable::with_capacity(items / count)));
-        Self { shards: Arc::new(shards.collect()), ..Self::default() }
+    /// Fills one shard after another, each with no room to spare. Of items with one key it keeps any.
+    pub fn of(items: impl IntoIterator<Item = T>) -> Self {
+        let hasher = RandomState::default();
+        let rehash = |item: &T| hasher.hash_one(item.key());
+        let mut items: Vec<_> = items.into_iter().map(|item| (rehash(&item), item)).collect();
+        let count = items.len().div_ceil(SNUG_ITEMS).max(1);
+        items.sort_unstable_by_key(|(hash, _)| shard_of(*hash, count));
+        let mut items = items.into_iter();
+        let fill = |position| {
+            let rest = items.as_slice();
+            let size = rest.partition_point(|(hash, _)| shard_of(*hash, count) == position);
+            let mut shard = HashTable::with_capacity(size);
+            for (hash, item) in items.by_ref().take(size) {
+                shard.entry(hash, |old: &T| old.key() == item.key(), rehash).insert(item);
+            }
+            Arc::new(shard)
+        };
+        let shards: Vec<_> = (0..count).map(fill).collect();
+        let len = shards.iter().map(|shard| shard.len()).sum();
+        Self { shards: Arc::new(shards), hasher, len }
     }
 
     pub fn len(&self) -> usize {

@@ -41,7 +41,7 @@ impl Follower {
 }
 
 /// Every fact and every reverse map, as sorted lines.
-fn contents(index: &Index) -> Vec<String> {
+pub fn contents(index: &Index) -> Vec<String> {
     let mut lines = Vec::new();
     let teams: Vec<_> = index.teams("").map(|team| Some(team.key)).chain([None]).collect();
     lines.push(format!("teams {:?}", Vec::from_iter(index.teams(""))));

@@ -7,6 +7,7 @@ mod dice;
 mod engine;
 mod escalation;
 mod follower;
+mod loading;
 mod model;
 mod step;
 
