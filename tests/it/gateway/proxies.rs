@@ -20,6 +20,8 @@ struct Proxy {
     scene: Scene,
     address: String,
     upstream_calls: Arc<AtomicUsize>,
+    /// Whether the gateway normalizes a path before it asks Teamgate.
+    tidies_paths: bool,
     _process: tokio::process::Child,
 }
 
@@ -75,7 +77,7 @@ impl Proxy {
             tokio::net::TcpStream::connect(&address).await.ok()
         })
         .await;
-        Self { scene, address, upstream_calls, _process: process }
+        Self { scene, address, upstream_calls, tidies_paths: false, _process: process }
     }
 
     async fn send(&self, user: &str, request: &str, more: &[(&str, &str)]) -> Reply {
@@ -178,25 +180,27 @@ impl Proxy {
     async fn odd_paths_go_nowhere(&self) {
         self.scene.global("bill", "billing_manager").await;
         assert_eq!(self.status("bill", "GET /api/invoices/2024/q%201").await, 200);
-        for odd in [
-            "..",
-            "%2e%2e",
-            ".%2E",
-            "..;",
-            "/..",
-            "..%2f..%2fapi",
-            "..%5c",
-            "..\\",
-            "%252e%252e",
-            "x/.",
-        ] {
+        for odd in
+            ["..", "%2e%2e", ".%2E", "..;", "/..", "..%2f..%2fapi", "..%5c", "..\\", "%252e%252e"]
+        {
             let request = format!("GET /api/invoices/{odd}/projects/launch");
             assert_eq!(self.status("bill", &request).await, 403, "{request}");
         }
-        for path in
-            ["//api/invoices/1", "/API/invoices/1", "/api/%69nvoices/1", "/status/../api/me"]
-        {
-            assert_eq!(self.status("bill", &format!("GET {path}")).await, 403, "{path}");
+        assert_eq!(self.status("bill", "GET /API/invoices/1").await, 403);
+        for (odd, tidy) in [
+            ("/api/invoices/x/./projects/launch", "/api/invoices/x/projects/launch"),
+            ("//api/invoices/1", "/api/invoices/1"),
+            ("/api/%69nvoices/1", "/api/invoices/1"),
+            ("/status/../api/me", "/api/me"),
+        ] {
+            let request = format!("GET {odd}");
+            let reply = self.send("bill", &request, &[]).await;
+            if self.tidies_paths {
+                assert_eq!(reply.json()["uri"], tidy);
+                assert_eq!(self.status("", &request).await, 401, "{odd}");
+            } else {
+                assert_eq!(reply.status, 403, "{odd}");
+            }
         }
     }
 }
@@ -256,4 +260,17 @@ async fn caddy_guards_an_upstream() {
     let command = ["caddy", "run", "--adapter", "caddyfile", "--config", "config.yaml"];
     let proxy = Proxy::start(include_str!("../../../examples/gateways/Caddyfile"), &command).await;
     proxy.guards_the_upstream(502).await;
+}
+
+#[tokio::test]
+#[ignore = "needs Traefik"]
+async fn traefik_guards_an_upstream() {
+    let example = include_str!("../../../examples/gateways/traefik.yaml");
+    let config = example.replace("traefik.yaml", "config.yaml");
+    let proxy = Proxy::start(&config, &["traefik", "--configFile", "config.yaml"]).await;
+    eventually("Traefik to load its router", async || {
+        (proxy.status("", MEMBERS).await != 404).then_some(())
+    })
+    .await;
+    Proxy { tidies_paths: true, ..proxy }.guards_the_upstream(500).await;
 }
