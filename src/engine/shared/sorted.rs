@@ -99,10 +99,6 @@ impl<T: Keyed<Key = str> + Clone> Sorted<T> {
         };
         first.iter().chain(rest.iter().flat_map(|chunk| chunk.iter()))
     }
-
-    pub fn iter(&self) -> impl Iterator<Item = &T> {
-        self.after("")
-    }
 }
 
 /// Moves the items into an allocation of their size. Shrinking one may leave it as large as it was.
