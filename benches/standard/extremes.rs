@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use anyhow::{Result, anyhow};
-use teamgate::domain::policy_file;
+use teamgate::domain::policy::policy_file;
 use teamgate::proto::*;
 
 use crate::Options;

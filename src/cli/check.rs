@@ -5,8 +5,8 @@ use serde_json::{Value, json};
 use super::exit::No;
 use super::remote::Remote;
 use super::{input, output};
+use crate::domain::checks::verdict::Verdict;
 use crate::domain::facts::Classification;
-use crate::domain::verdict::Verdict;
 use crate::proto::{self, check_request, explain_request};
 
 pub const EXAMPLES: &str = "\

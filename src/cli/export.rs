@@ -6,9 +6,9 @@ use serde_json::Value;
 
 use super::output::{self, count};
 use super::remote::Remote;
-use crate::domain::cell;
-use crate::domain::import_file::{MEMBERS, RESOURCES};
-use crate::domain::sheet::Layout;
+use crate::domain::formats::cell;
+use crate::domain::formats::sheet::Layout;
+use crate::domain::import::import_file::{MEMBERS, RESOURCES};
 use crate::proto::{ExportMembersRequest, ExportResourcesRequest};
 
 const EXAMPLES: &str = "\

@@ -10,11 +10,11 @@ use tonic::{Code, Status};
 use super::input::{self, bad};
 use super::output::{self, Output, count};
 use super::remote::Remote;
-use crate::domain::date::DateOrder;
 use crate::domain::error::Result;
+use crate::domain::formats::date::DateOrder;
+use crate::domain::formats::sheet::Choice;
 use crate::domain::import::BadRow;
-use crate::domain::import_file::{self, Options, Parsed};
-use crate::domain::sheet::Choice;
+use crate::domain::import::import_file::{self, Options, Parsed};
 use crate::grpc::rows::MESSAGE_ROWS;
 use crate::proto::{ImportMembersRequest, ImportProgress, ImportResourcesRequest};
 

@@ -6,9 +6,8 @@ use std::path::Path;
 
 use chrono::TimeDelta;
 
-use crate::domain::date;
-use crate::domain::decode;
 use crate::domain::error::{Error, Reason, Result};
+use crate::domain::formats::{date, decode};
 use crate::domain::id::{ResourceId, ResourceRef, ResourceType};
 use crate::domain::text::quote;
 use crate::domain::time::{Time, now};

@@ -7,9 +7,9 @@ use serde_json::{Value, json};
 use super::exit::No;
 use super::input;
 use super::output::Output;
-use crate::domain::question::Target;
-use crate::domain::route_file;
-use crate::domain::routes::{Matched, Need, Origin, Part, Route};
+use crate::domain::checks::question::Target;
+use crate::domain::gateway::route_file;
+use crate::domain::gateway::routes::{Matched, Need, Origin, Part, Route};
 
 pub const EXAMPLES: &str = "\
 Examples:

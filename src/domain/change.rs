@@ -9,7 +9,7 @@ use serde_json::Value;
 use super::error::Error;
 use super::facts::{Person, ResourceFacts, TeamFacts, Terms};
 use super::id::{Purpose, ResourceRef, RoleKey, RoleName, TeamKey, UserKey};
-use super::key::Key;
+use super::identity::key::Key;
 use super::policy::PolicyEdits;
 use super::secret::SecretHash;
 use super::text::{JsonObject, MAX_LINE_BYTES, free_text, quote};

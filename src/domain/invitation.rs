@@ -9,7 +9,7 @@ use super::email::Email;
 use super::error::{Error, Reason, Result};
 use super::facts::Actor;
 use super::id::{RoleKey, RoleName, TeamKey, UserKey};
-use super::mail::{Delivery, in_words};
+use super::identity::mail::{Delivery, in_words};
 use super::named_enum;
 use super::time::{Expiry, Time};
 

@@ -1,43 +1,25 @@
 //! The values that every other module speaks in. Each is parsed once and valid after. No I/O.
+//!
+//! The files here are the words that all subjects share, and each folder is one subject.
 
 pub mod audit;
-pub mod authzen_request;
-pub mod authzen_types;
-pub mod cell;
-pub mod chain;
 pub mod change;
-pub mod date;
-pub mod decision;
-pub mod decode;
-pub mod document;
+pub mod checks;
 pub mod email;
 pub mod error;
 pub mod facts;
-pub mod forwarded;
+pub mod formats;
+pub mod gateway;
 pub mod id;
+pub mod identity;
 pub mod import;
-pub mod import_file;
 pub mod invitation;
-pub mod jwt;
-pub mod key;
-pub mod mail;
-pub mod network;
 pub mod page;
 pub mod policy;
-pub mod policy_diff;
-pub mod policy_file;
-pub mod question;
-pub mod recency;
-pub mod records;
-pub mod route_file;
-pub mod route_path;
-pub mod routes;
+pub mod privacy;
 pub mod secret;
-pub mod sheet;
-pub mod sign_in;
 pub mod text;
 pub mod time;
-pub mod verdict;
 
 /// Declares an enum whose variants have fixed names in files, rows and logs.
 macro_rules! named_enum {

@@ -12,11 +12,11 @@ use itertools::Itertools;
 use super::bits::Bits;
 use super::rules::{PermissionIx, Role};
 use super::{Grant, Index, Resource, User};
+use crate::domain::checks::question::{Described, Place, Target};
+use crate::domain::checks::verdict::Verdict;
 use crate::domain::facts::Classification;
 use crate::domain::id::{Purpose, ResourceId, ResourceType, TeamKey, UserId, UserKey};
-use crate::domain::question::{Described, Place, Target};
 use crate::domain::time::{Expiry, Time, in_force, lasts_until};
-use crate::domain::verdict::Verdict;
 
 /// A [`Place`] whose facts have been looked up.
 #[derive(Debug, Clone, Copy, Default)]

@@ -8,13 +8,13 @@ use triomphe::Arc;
 use super::resources::{Resource, ResourceTable};
 use super::rules::Rules;
 use super::shared::{Keyed, Sorted, Table};
-use crate::domain::chain::Position;
+use crate::domain::audit::chain::Position;
 use crate::domain::email::FoldedEmail;
 use crate::domain::id::{
     KeyId, Purpose, ResourceId, ResourceRef, ResourceType, RoleKey, TeamId, TeamKey, UserId,
     UserKey,
 };
-use crate::domain::key::Key;
+use crate::domain::identity::key::Key;
 use crate::domain::secret::SecretHash;
 use crate::domain::time::{Expiry, Time, in_force};
 

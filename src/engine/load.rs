@@ -12,7 +12,7 @@ use triomphe::Arc;
 use super::apply::fits;
 use super::shared::{Sorted, Table};
 use super::{Grant, Index, Resource, ResourceTable, User};
-use crate::domain::chain::Position;
+use crate::domain::audit::chain::Position;
 use crate::domain::change::Change;
 use crate::domain::error::Result;
 use crate::domain::id::{ResourceType, UserKey};

@@ -2,8 +2,8 @@
 
 use super::Index;
 use crate::domain::error::Result;
-use crate::domain::policy::{DEFAULT_POLICY, PolicyFile};
-use crate::domain::{policy_file, time};
+use crate::domain::policy::{DEFAULT_POLICY, PolicyFile, policy_file};
+use crate::domain::time;
 
 /// A new installation, after `file` has been applied to it.
 pub fn index(file: Option<&PolicyFile>, prune: bool) -> Result<Index> {

@@ -6,17 +6,17 @@ use super::explain::Explanation;
 use super::import::{MemberStep, People, ResourceStep, Step};
 use super::{Index, User, invariants};
 use crate::domain::change::{Change, UserState};
-use crate::domain::date;
-use crate::domain::document::{Node, Source, Value};
+use crate::domain::checks::question::{Place, Question, Target};
 use crate::domain::error::{Error, Result};
 use crate::domain::facts::{Classification, Person, TeamFacts, Terms};
+use crate::domain::formats::date;
+use crate::domain::formats::document::{Node, Source, Value};
 use crate::domain::id::{
     Permission, Purpose, ResourceId, ResourceRef, ResourceType, RoleName, TeamId, TeamKey, UserId,
     UserKey,
 };
 use crate::domain::import::{MemberRow, ResourceRow, Tally};
 use crate::domain::policy::RoleScope;
-use crate::domain::question::{Place, Question, Target};
 use crate::domain::text::{JsonObject, quote, suggestion};
 use crate::domain::time::{self, Time};
 

@@ -6,10 +6,10 @@ use itertools::Itertools;
 
 use super::rules::PermissionIx;
 use super::{Index, User};
+use crate::domain::checks::verdict::Verdict;
 use crate::domain::facts::Classification;
 use crate::domain::id::{ResourceId, ResourceType, TeamId, TeamKey};
 use crate::domain::time::{Time, in_force};
-use crate::domain::verdict::Verdict;
 
 /// The highest classification on which some roles allow a permission.
 #[derive(Debug, Clone, Copy, Default)]

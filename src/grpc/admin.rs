@@ -10,7 +10,7 @@ use crate::domain::email::Email;
 use crate::domain::error::Result;
 use crate::domain::facts::UserRecord;
 use crate::domain::id::{KeyId, UserId};
-use crate::domain::key::{self, KeyScope};
+use crate::domain::identity::key::{self, KeyScope};
 use crate::domain::page::Paging;
 use crate::proto::admin_service_server::AdminService;
 use crate::proto::*;

@@ -8,7 +8,7 @@ use super::call::{Asking, Options};
 use super::{Api, Reply};
 use crate::client::access::{Access, PLAIN_ERRORS};
 use crate::domain::error::{Error, Result};
-use crate::domain::forwarded::{Forwarded, Refusal};
+use crate::domain::gateway::forwarded::{Forwarded, Refusal};
 use crate::proto::envoy::authorization_server::Authorization;
 use crate::proto::envoy::check_response::HttpResponse;
 use crate::proto::envoy::{self, CheckRequest, CheckResponse, HeaderValueOption};

@@ -25,7 +25,7 @@ use super::unread::Unread;
 use super::weight::{PER_BYTE, Shape, Shapes};
 use super::{Api, MAX_POLICY_BYTES};
 use crate::domain::error::{Error, Reason, Result};
-use crate::domain::key::KEY_PREFIX;
+use crate::domain::identity::key::KEY_PREFIX;
 use crate::proto::DESCRIPTORS;
 use crate::service::screening::Sender;
 use crate::service::{Call, Credentials, Service};

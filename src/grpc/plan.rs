@@ -1,7 +1,7 @@
 //! A plan as its message.
 
 use super::convert::{classification_number, count, text};
-use crate::domain::policy_diff::{EntryDiff, FieldDiff};
+use crate::domain::policy::policy_diff::{EntryDiff, FieldDiff};
 use crate::engine::impact::{Difference, Effect, Holder, Reach};
 use crate::proto;
 use crate::service::plan::Plan;

@@ -2,10 +2,10 @@
 
 use super::call::{Asking, Options};
 use super::convert::{self, texts, timestamp};
+use crate::domain::checks::question::{Described, Place, Question, Target};
+use crate::domain::checks::verdict::Verdict;
 use crate::domain::error::Result;
 use crate::domain::id::{Permission, ResourceId, ResourceType, TeamId, UserId};
-use crate::domain::question::{Described, Place, Question, Target};
-use crate::domain::verdict::Verdict;
 use crate::engine::decide::{Outcome, Source};
 use crate::engine::explain::Considered;
 use crate::proto::*;

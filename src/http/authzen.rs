@@ -15,11 +15,12 @@ use serde_json::{Value, json};
 use tokio::sync::{Semaphore, SemaphorePermit};
 
 use super::Peer;
-use crate::domain::authzen_request::{self as parse, Evaluations, Semantic, Sought};
+use crate::domain::checks::verdict::Verdict;
 use crate::domain::error::{Error, Reason, Result};
-use crate::domain::forwarded::request_id;
-use crate::domain::key::KeyScope;
-use crate::domain::verdict::Verdict;
+use crate::domain::gateway::authzen_request as parse;
+use crate::domain::gateway::authzen_request::{Evaluations, Semantic, Sought};
+use crate::domain::gateway::forwarded::request_id;
+use crate::domain::identity::key::KeyScope;
 use crate::service::{Call, Caller, Credentials, Service};
 use crate::worker::blocking;
 

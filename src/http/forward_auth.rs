@@ -15,8 +15,8 @@ use itertools::Itertools;
 
 use super::Peer;
 use crate::domain::error::{Error, Result};
-use crate::domain::forwarded::{Forwarded, Refusal};
-use crate::domain::key::KeyScope;
+use crate::domain::gateway::forwarded::{Forwarded, Refusal};
+use crate::domain::identity::key::KeyScope;
 use crate::service::gateway::{GatewayConfig, Ruling};
 use crate::service::{Call, Credentials, Service};
 

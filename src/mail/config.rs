@@ -10,7 +10,7 @@ use url::Url;
 use super::folder::Folder;
 use super::smtp::Smtp;
 use super::{Courier, Transport};
-use crate::domain::mail::MailKind;
+use crate::domain::identity::mail::MailKind;
 use crate::domain::secret::Secret;
 
 const FOLDER_SENDER: &str = "Teamgate <teamgate@localhost>";

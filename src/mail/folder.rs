@@ -9,7 +9,7 @@ use lettre::Message;
 use url::Url;
 
 use super::Failure;
-use crate::domain::mail::Mail;
+use crate::domain::identity::mail::Mail;
 use crate::domain::time::now;
 
 pub(super) struct Folder(PathBuf);

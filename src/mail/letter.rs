@@ -4,7 +4,7 @@ use itertools::Itertools;
 use maud::{DOCTYPE, html};
 use url::Url;
 
-use crate::domain::mail::{Mail, MailKind, Offer, in_words};
+use crate::domain::identity::mail::{Mail, MailKind, Offer, in_words};
 
 const BODY_STYLE: &str = "margin:0;padding:24px;background:#f4f5f7;color:#1c2330;\
                           font:16px/1.5 system-ui,sans-serif";

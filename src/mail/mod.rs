@@ -15,7 +15,7 @@ use self::config::Pages;
 use self::folder::Folder;
 use self::letter::Letter;
 use self::smtp::Smtp;
-use crate::domain::mail::Mail;
+use crate::domain::identity::mail::Mail;
 use crate::domain::secret::Secret;
 
 /// Why a mail did not go out. The text is for the inviter, and holds no token.

@@ -2,11 +2,11 @@
 //! forgets its check does not compile.
 
 use super::caller::{Caller, Identity, unauthenticated};
-use crate::domain::decision::{Decision, DecisionKind};
+use crate::domain::checks::decision::{Decision, DecisionKind};
+use crate::domain::checks::verdict::Verdict;
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::id::{ResourceRef, TeamId, TeamKey, UserId};
-use crate::domain::key::KeyScope;
-use crate::domain::verdict::Verdict;
+use crate::domain::identity::key::KeyScope;
 use crate::engine::decide::Site;
 use crate::engine::rules::Role;
 use crate::engine::{Team, User};

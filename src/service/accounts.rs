@@ -12,8 +12,8 @@ use url::Url;
 
 use super::Service;
 use crate::domain::error::{Error, Reason, Result};
-use crate::domain::network::Network;
-use crate::domain::sign_in::{Password, PasswordHash};
+use crate::domain::identity::network::Network;
+use crate::domain::identity::sign_in::{Password, PasswordHash};
 use crate::mail::MailConfig;
 use crate::store::database::unavailable;
 use crate::store::outbox;

@@ -6,9 +6,9 @@ use super::users::UserEdit;
 use super::{Caller, Service};
 use crate::domain::email::Email;
 use crate::domain::error::Result;
-use crate::domain::mail::{LINK_LIFETIME, MailKind, NOTICE_LIFETIME};
+use crate::domain::identity::mail::{LINK_LIFETIME, MailKind, NOTICE_LIFETIME};
+use crate::domain::identity::sign_in::Password;
 use crate::domain::secret::Secret;
-use crate::domain::sign_in::Password;
 use crate::store::{outbox, sign_ins};
 
 impl Service {

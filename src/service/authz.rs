@@ -3,13 +3,13 @@
 use itertools::Itertools;
 
 use super::{Call, Caller, Service};
-use crate::domain::decision::{Decision, DecisionKind};
+use crate::domain::checks::decision::{Decision, DecisionKind};
+use crate::domain::checks::question::{Place, Question, Target};
+use crate::domain::checks::verdict::Verdict;
 use crate::domain::error::{Error, Reason, Result, at_most};
 use crate::domain::id::{Permission, RoleName, TeamId, UserId};
-use crate::domain::key::KeyScope;
+use crate::domain::identity::key::KeyScope;
 use crate::domain::policy::{ADMIN, OWNER, RoleScope};
-use crate::domain::question::{Place, Question, Target};
-use crate::domain::verdict::Verdict;
 use crate::engine::User;
 use crate::engine::decide::{Answer, Outcome, Site, Source};
 use crate::engine::explain::Explanation;

@@ -5,12 +5,12 @@ use std::sync::Arc;
 
 use super::authz::BatchItem;
 use super::{Call, Caller, Service};
-use crate::domain::authzen_request::{Evaluation, Query, Resource, Search, Semantic};
+use crate::domain::checks::question::{Place, Question, Target};
+use crate::domain::checks::verdict::Verdict;
 use crate::domain::error::{Error, Result};
-use crate::domain::key::KeyScope;
+use crate::domain::gateway::authzen_request::{Evaluation, Query, Resource, Search, Semantic};
+use crate::domain::identity::key::KeyScope;
 use crate::domain::page::Page;
-use crate::domain::question::{Place, Question, Target};
-use crate::domain::verdict::Verdict;
 use crate::worker::blocking;
 
 impl Service {

@@ -6,12 +6,12 @@ use itertools::Itertools;
 use smol_str::SmolStr;
 
 use super::{Caller, Service};
-use crate::domain::decision::{Decision, DecisionKind};
+use crate::domain::checks::decision::{Decision, DecisionKind};
+use crate::domain::checks::verdict::Verdict;
 use crate::domain::error::{Error, Result};
 use crate::domain::id::{ResourceType, TeamId, TeamKey};
 use crate::domain::import::{MemberRow, ResourceRow, Tally};
 use crate::domain::time::in_force;
-use crate::domain::verdict::Verdict;
 use crate::engine::import::{People, Rehearsal, Step, rehearse};
 use crate::engine::{Resource, User};
 use crate::store::directory;

@@ -10,7 +10,7 @@ use super::caller::unauthenticated;
 use super::{Caller, Service, Via};
 use crate::domain::error::{Error, Result};
 use crate::domain::id::{UserId, UserKey};
-use crate::domain::jwt::{self, Expectations, refused};
+use crate::domain::identity::jwt::{self, Expectations, refused};
 use crate::domain::secret::SecretHash;
 use crate::domain::time::Time;
 use crate::worker::jwks::Jwks;

@@ -9,7 +9,7 @@ use super::{Caller, Service, Written};
 use crate::domain::change::Change;
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::id::KeyId;
-use crate::domain::key::{KEY_PREFIX, Key};
+use crate::domain::identity::key::{KEY_PREFIX, Key};
 use crate::domain::secret::Secret;
 use crate::domain::time::Expiry;
 

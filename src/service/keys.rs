@@ -9,7 +9,7 @@ use super::{Caller, Service, Written};
 use crate::domain::change::Change;
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::id::KeyId;
-use crate::domain::key::{KEY_PREFIX, Key, KeyScope};
+use crate::domain::identity::key::{KEY_PREFIX, Key, KeyScope};
 use crate::domain::page::{Page, Paging, RECORD_PAGES};
 use crate::domain::secret::Secret;
 use crate::domain::text::{MAX_LINE_BYTES, free_text};

@@ -4,14 +4,14 @@ use itertools::Itertools;
 
 use super::authz::MAX_BATCH;
 use super::{Caller, Service};
-use crate::domain::decision::{Decision, DecisionKind};
+use crate::domain::checks::decision::{Decision, DecisionKind};
+use crate::domain::checks::question::{Place, Target};
+use crate::domain::checks::verdict::Verdict;
 use crate::domain::error::{Error, Reason, Result, at_most};
 use crate::domain::id::{Permission, ResourceId, ResourceType, TeamId, UserId};
-use crate::domain::key::KeyScope;
+use crate::domain::identity::key::KeyScope;
 use crate::domain::page::{Cursor, ID_PAGES, Page, Paging};
 use crate::domain::policy::READ_TEAM;
-use crate::domain::question::{Place, Target};
-use crate::domain::verdict::Verdict;
 use crate::engine::User;
 use crate::engine::decide::Site;
 use crate::engine::scope::Scope;

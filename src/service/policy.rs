@@ -3,8 +3,7 @@
 use super::{Call, Caller, Service, Written};
 use crate::domain::change::Change;
 use crate::domain::error::{Error, Result};
-use crate::domain::policy::{DEFAULT_POLICY, Policy, PolicyEdits, PolicyFile};
-use crate::domain::policy_file;
+use crate::domain::policy::{DEFAULT_POLICY, Policy, PolicyEdits, PolicyFile, policy_file};
 use crate::engine::exclusion::Conflict;
 use crate::worker::blocking::heavy;
 

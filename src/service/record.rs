@@ -1,11 +1,11 @@
 //! What the decision log is told of answers and refusals.
 
 use super::{Caller, Identity, Service};
-use crate::domain::decision::{Decision, DecisionKind};
+use crate::domain::checks::decision::{Decision, DecisionKind};
+use crate::domain::checks::question::Place;
+use crate::domain::checks::verdict::Verdict;
 use crate::domain::error::{Reason, Result};
 use crate::domain::id::{TeamId, UserId};
-use crate::domain::question::Place;
-use crate::domain::verdict::Verdict;
 use crate::engine::decide::Answer;
 
 impl Caller {

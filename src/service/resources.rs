@@ -8,7 +8,7 @@ use super::{Caller, Permit, Service, TeamAccess, Written};
 use crate::domain::error::{Error, Reason, Result, at_most};
 use crate::domain::facts::{Classification, DataSubject, ResourceFacts};
 use crate::domain::id::{Purpose, ResourceRef, TeamId, UserId};
-use crate::domain::key::KeyScope;
+use crate::domain::identity::key::KeyScope;
 use crate::domain::policy::MANAGE_SETTINGS;
 use crate::engine::decide::{Consent, Object, Site};
 use crate::worker::blocking;

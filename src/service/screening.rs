@@ -2,7 +2,7 @@
 
 use super::{Call, Credentials, Service};
 use crate::domain::error::Result;
-use crate::domain::key::KEY_PREFIX;
+use crate::domain::identity::key::KEY_PREFIX;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Sender {

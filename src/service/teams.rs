@@ -5,7 +5,7 @@ use itertools::{Either, Itertools};
 use super::access::team_not_found;
 use super::{Caller, Service, TeamAccess, Write, Written};
 use crate::domain::change::Change;
-use crate::domain::decision::Decision;
+use crate::domain::checks::decision::Decision;
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::facts::{TeamFacts, Terms};
 use crate::domain::id::{TeamId, TeamKey, UserId};

@@ -10,7 +10,7 @@ use sqlx::{PgConnection, Postgres, Transaction};
 
 use super::turn::Turn;
 use super::{Caller, Permit, Service};
-use crate::domain::chain::{Entry, Erasable};
+use crate::domain::audit::chain::{Entry, Erasable};
 use crate::domain::change::Change;
 use crate::domain::error::{Error, Result};
 use crate::domain::facts::Actor;

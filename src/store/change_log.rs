@@ -7,7 +7,7 @@ use sqlx::{AssertSqlSafe, PgConnection, Postgres, Transaction};
 use uuid::Uuid;
 
 use super::database::{Database, lock_wait, within};
-use crate::domain::chain::{Entry, Erasable, Hash, Position};
+use crate::domain::audit::chain::{Entry, Erasable, Hash, Position};
 use crate::domain::facts::Actor;
 use crate::domain::id::{KeyId, ResourceId, ResourceRef, ResourceType, TeamKey, UserKey};
 use crate::domain::time::Time;

@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use chrono::DateTime;
 use uuid::Uuid;
 
-use crate::domain::decision::{Decision, DecisionKind};
+use crate::domain::checks::decision::{Decision, DecisionKind};
 use crate::domain::id::{KeyId, TeamKey, UserKey};
 use crate::domain::text::MAX_LINE_BYTES;
 use crate::domain::time::Time;

@@ -9,8 +9,8 @@ use crate::domain::email::{Email, FoldedEmail};
 use crate::domain::error::Result;
 use crate::domain::facts::Actor;
 use crate::domain::id::{KeyId, RoleKey, RoleName, TeamKey, UserKey};
+use crate::domain::identity::mail::{Delivery, MailStatus};
 use crate::domain::invitation::{Invitation, InvitationStatus, RevokeCause};
-use crate::domain::mail::{Delivery, MailStatus};
 use crate::domain::secret::SecretHash;
 use crate::domain::time::Time;
 

@@ -9,8 +9,8 @@ use uuid::Uuid;
 use crate::domain::email::Email;
 use crate::domain::error::Result;
 use crate::domain::id::UserKey;
+use crate::domain::identity::mail::{Mail, MailKind, MailStatus, Offer};
 use crate::domain::invitation::Invitation;
-use crate::domain::mail::{Mail, MailKind, MailStatus, Offer};
 use crate::domain::secret::SecretHash;
 use crate::domain::time::Time;
 

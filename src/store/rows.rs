@@ -10,7 +10,7 @@ use super::policy;
 use crate::domain::change::{Change, UserState};
 use crate::domain::facts::{Actor, Person, ResourceFacts, TeamFacts, Terms};
 use crate::domain::id::{Purpose, ResourceRef, RoleKey, TeamKey, UserKey};
-use crate::domain::key::Key;
+use crate::domain::identity::key::Key;
 use crate::domain::secret::SecretHash;
 use crate::domain::time::Time;
 

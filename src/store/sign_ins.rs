@@ -11,8 +11,8 @@ use uuid::Uuid;
 use crate::domain::email::FoldedEmail;
 use crate::domain::error::Result;
 use crate::domain::id::{UserId, UserKey};
+use crate::domain::identity::sign_in::{PasswordHash, SignIn};
 use crate::domain::secret::SecretHash;
-use crate::domain::sign_in::{PasswordHash, SignIn};
 use crate::domain::time::Time;
 
 /// What a password is checked against.

@@ -8,7 +8,7 @@ use sqlx::{Connection, PgConnection};
 
 use super::database::within;
 use super::{change_log, policy};
-use crate::domain::chain::Position;
+use crate::domain::audit::chain::Position;
 use crate::domain::change::{Change, PersonEdit, UserState};
 use crate::domain::email::Email;
 use crate::domain::error::Result;
@@ -17,7 +17,7 @@ use crate::domain::id::{
     KeyId, Purpose, ResourceId, ResourceRef, ResourceType, RoleKey, RoleName, TeamId, TeamKey,
     UserId, UserKey,
 };
-use crate::domain::key::{Key, KeyScope};
+use crate::domain::identity::key::{Key, KeyScope};
 use crate::domain::policy::Policy;
 use crate::domain::secret::SecretHash;
 

@@ -17,7 +17,7 @@ use tokio_util::sync::CancellationToken;
 use uuid::Uuid;
 
 use super::decision_sink;
-use crate::domain::decision::Decision;
+use crate::domain::checks::decision::Decision;
 use crate::domain::error::{Error, Reason, Result};
 use crate::store::decision_rows::Rows;
 use crate::store::decision_writer::DecisionWriter;

@@ -7,7 +7,7 @@ use std::net::IpAddr;
 
 use serde::Serialize;
 
-use crate::domain::decision::DecisionKind;
+use crate::domain::checks::decision::DecisionKind;
 use crate::domain::id::{KeyId, TeamKey, UserKey};
 use crate::domain::time::Time;
 use crate::store::decision_rows::Rows;

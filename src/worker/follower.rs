@@ -13,7 +13,7 @@ use tokio::time::{MissedTickBehavior, interval, sleep, timeout};
 
 use super::blocking;
 use super::replica::Replica;
-use crate::domain::chain::{Entry, Position};
+use crate::domain::audit::chain::{Entry, Position};
 use crate::domain::error::{Error, Reason, Result};
 use crate::engine::{Index, Loader};
 use crate::store::change_log::{self, CHUNK_ROWS};

@@ -11,7 +11,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::timeout;
 
 use crate::domain::error::{Error, Reason, Result};
-use crate::domain::sign_in::{Password, PasswordHash};
+use crate::domain::identity::sign_in::{Password, PasswordHash};
 
 /// How many requests may wait for a slot. It is a few seconds' work, and leaves most places for
 /// calls in flight to the others.

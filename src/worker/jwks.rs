@@ -12,9 +12,9 @@ use url::{Host, Url};
 use super::watched;
 use crate::client::connect::root_cause;
 use crate::crypto::install_provider;
-use crate::domain::decode;
 use crate::domain::error::{Error, Reason, Result};
-use crate::domain::jwt::{KeySet, Verified};
+use crate::domain::formats::decode;
+use crate::domain::identity::jwt::{KeySet, Verified};
 use crate::domain::secret::SecretHash;
 
 const FLAG: &str = "--jwt-jwks";

@@ -12,7 +12,7 @@ use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
 use crate::domain::error::{Error, Reason, Result};
-use crate::domain::mail::Mail;
+use crate::domain::identity::mail::Mail;
 use crate::domain::secret::Secret;
 use crate::domain::time::now;
 use crate::mail::{Courier, Failure};

@@ -12,7 +12,7 @@ use arc_swap::ArcSwapOption;
 use parking_lot::Mutex;
 use tokio::sync::{Notify, oneshot, watch};
 
-use crate::domain::chain::Position;
+use crate::domain::audit::chain::Position;
 use crate::domain::error::{Error, Reason, Result};
 use crate::engine::Index;
 use crate::store::database::unavailable;

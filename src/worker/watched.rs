@@ -8,8 +8,8 @@ use std::time::Duration;
 
 use arc_swap::ArcSwap;
 
-use crate::domain::decode;
 use crate::domain::error::{Error, Reason, Result};
+use crate::domain::formats::decode;
 
 const MAX_FILE_BYTES: u64 = 8 << 20;
 const POLL: Duration = Duration::from_millis(500);

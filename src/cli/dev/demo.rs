@@ -4,7 +4,7 @@ use crate::domain::email::Email;
 use crate::domain::error::Result;
 use crate::domain::facts::Classification;
 use crate::domain::id::{ResourceId, ResourceRef, ResourceType, RoleName, TeamId, UserId};
-use crate::domain::sign_in::Password;
+use crate::domain::identity::sign_in::Password;
 use crate::service::grants::Assignment;
 use crate::service::resources::ResourceSpec;
 use crate::service::teams::NewTeam;

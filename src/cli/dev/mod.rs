@@ -16,7 +16,7 @@ use self::welcome::Welcome;
 use super::health::reachable;
 use super::input::bad;
 use super::postgres::Postgres;
-use crate::domain::key::KeyScope;
+use crate::domain::identity::key::KeyScope;
 use crate::domain::secret::{Secret, random_bytes};
 use crate::server::{Server, ServerConfig, stop_signal};
 use crate::service::keys::NewKey;

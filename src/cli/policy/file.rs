@@ -7,8 +7,7 @@ use tonic::Status;
 use crate::cli::input;
 use crate::client::{self, Client};
 use crate::domain::error::{Error, Reason, Result};
-use crate::domain::policy::PolicyFile;
-use crate::domain::policy_file;
+use crate::domain::policy::{PolicyFile, policy_file};
 use crate::engine::{Index, offline};
 use crate::{grpc, proto};
 

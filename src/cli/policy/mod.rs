@@ -14,8 +14,7 @@ use self::file::{File, stored};
 use super::exit::No;
 use super::output::{self, Output};
 use super::remote::Remote;
-use crate::domain::policy::{PolicyFile, WILDCARD};
-use crate::domain::policy_file;
+use crate::domain::policy::{PolicyFile, WILDCARD, policy_file};
 use crate::engine::offline;
 use crate::proto::{ApplyPlanRequest, ApplyPolicyRequest, ApplyPolicyResponse, PlanPolicyRequest};
 

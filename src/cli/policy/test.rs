@@ -9,7 +9,7 @@ use super::file::File;
 use crate::cli::exit::No;
 use crate::cli::output::{self, Output};
 use crate::cli::{check, input};
-use crate::domain::question::Target;
+use crate::domain::checks::question::Target;
 use crate::engine::offline;
 use crate::engine::policy_test::{Failure, Suite};
 use crate::grpc::authz::explanation;

@@ -6,8 +6,8 @@ use serde_json::Value;
 
 use super::log::{ChangeQuery, DecisionQuery};
 use super::review::{AccessQuery, ItemQuery};
-use crate::domain::cell;
 use crate::domain::error::{Error, Result};
+use crate::domain::formats::cell;
 use crate::domain::named_enum;
 use crate::domain::page::{Page, Paging};
 

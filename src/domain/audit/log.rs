@@ -4,9 +4,9 @@ use serde::Serialize;
 use serde_json::Value;
 use uuid::Uuid;
 
+use super::chain::Position;
 use super::export::Record;
-use crate::domain::chain::Position;
-use crate::domain::decision::DecisionKind;
+use crate::domain::checks::decision::DecisionKind;
 use crate::domain::id::{KeyId, Permission, ResourceId, ResourceType, TeamId, UserId};
 use crate::domain::time::Time;
 

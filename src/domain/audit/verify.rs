@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use crate::domain::chain::{Entry, Erasable, Hash, Position};
+use super::chain::{Entry, Erasable, Hash, Position};
 use crate::domain::change::Change;
 use crate::domain::error::{Error, Result};
 use crate::domain::named_enum;

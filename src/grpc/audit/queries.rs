@@ -5,15 +5,15 @@ use std::collections::BTreeMap;
 use prost_types::Timestamp;
 use uuid::Uuid;
 
-use crate::domain::audit::Successors;
 use crate::domain::audit::export::{Format, List};
 use crate::domain::audit::log::{ChangeQuery, DecisionQuery, LogFilter};
 use crate::domain::audit::review::{AccessQuery, Flag, ItemQuery, Outcome};
 use crate::domain::change::parse_kind;
-use crate::domain::decision::DecisionKind;
+use crate::domain::checks::decision::DecisionKind;
 use crate::domain::error::{Error, Result};
 use crate::domain::id::{KeyId, Permission, ResourceId, ResourceType, RoleName, TeamId, UserId};
 use crate::domain::page::Paging;
+use crate::domain::privacy::Successors;
 use crate::grpc::convert;
 use crate::proto::{self, ExportFormat, ReviewOutcome, export_request};
 

@@ -2,10 +2,10 @@
 
 use serde_json::Value;
 
+use crate::domain::audit::chain::Position;
 use crate::domain::audit::log::{ChangeEntry, DecisionCount, DecisionEntry};
 use crate::domain::audit::review::{Access, Campaign, Holding, Outcome, ReviewItem};
 use crate::domain::audit::verify::Verification;
-use crate::domain::chain::Position;
 use crate::grpc::convert::{count, structure, text, timestamp};
 use crate::proto;
 

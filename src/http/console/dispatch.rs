@@ -19,7 +19,7 @@ use super::view::failure;
 use super::view::forms::FORM_TOKEN;
 use super::visit::{Fields, Visit};
 use crate::domain::error::{Error, Reason, Result};
-use crate::domain::key::KEY_PREFIX;
+use crate::domain::identity::key::KEY_PREFIX;
 use crate::domain::text::{MAX_TEXT_BYTES, free_text};
 use crate::http::Peer;
 use crate::service::{Call, Caller, Credentials, Service};

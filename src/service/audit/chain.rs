@@ -1,8 +1,8 @@
 //! The state of the change log's hash chain.
 
+use crate::domain::audit::chain::Position;
 use crate::domain::audit::log::LogStatus;
 use crate::domain::audit::verify::{MAX_ANCHORS, Verification, Verifier};
-use crate::domain::chain::Position;
 use crate::domain::error::{Result, at_most};
 use crate::service::{Caller, Service};
 use crate::store::audit::{changes, erasure, partitions};

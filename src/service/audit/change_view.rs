@@ -7,9 +7,9 @@ use serde_json::{Value, json};
 use sqlx::PgConnection;
 
 use super::reader::Reader;
+use crate::domain::audit::chain::{Entry, Erasable};
 use crate::domain::audit::export::weight;
 use crate::domain::audit::log::ChangeEntry;
-use crate::domain::chain::{Entry, Erasable};
 use crate::domain::change::{Change, UserState};
 use crate::domain::error::Result;
 use crate::domain::facts::{Person, ResourceFacts, TeamFacts, Terms};

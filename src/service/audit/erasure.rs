@@ -12,13 +12,13 @@ use serde_json::json;
 use sqlx::PgConnection;
 
 use super::event;
-use crate::domain::audit::Successors;
-use crate::domain::audit::traces::Traces;
+use crate::domain::audit::chain::{Erasable, Hash};
 use crate::domain::audit::verify::{REDACTED, Redaction};
-use crate::domain::chain::{Erasable, Hash};
 use crate::domain::change::PersonEdit;
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::id::{UserId, UserKey};
+use crate::domain::privacy::Successors;
+use crate::domain::privacy::traces::Traces;
 use crate::engine::Index;
 use crate::service::{Caller, Service, Written};
 use crate::store::audit::{changes, erasure, partitions};

@@ -5,12 +5,12 @@ use serde_json::json;
 
 use super::access_report::any_role;
 use super::event;
-use crate::domain::audit::Successors;
 use crate::domain::change::{Change, UserState};
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::facts::Terms;
 use crate::domain::id::{RoleName, UserId};
 use crate::domain::policy::OWNER;
+use crate::domain::privacy::Successors;
 use crate::engine::User;
 use crate::service::{Caller, Service};
 use crate::store::sign_ins;

@@ -5,10 +5,10 @@ use uuid::Uuid;
 
 use crate::domain::audit::READ_AUDIT;
 use crate::domain::audit::log::LogFilter;
-use crate::domain::decision::Decision;
+use crate::domain::checks::decision::Decision;
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::id::{ResourceId, ResourceRef, ResourceType, TeamId, UserId, UserKey};
-use crate::domain::key::KeyScope;
+use crate::domain::identity::key::KeyScope;
 use crate::domain::policy::MANAGE_MEMBERS;
 use crate::engine::decide::Site;
 use crate::engine::rules::Role;

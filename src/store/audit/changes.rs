@@ -3,8 +3,8 @@
 use sqlx::PgConnection;
 use uuid::Uuid;
 
+use crate::domain::audit::chain::{Entry, Hash, Position};
 use crate::domain::audit::log::ChangeQuery;
-use crate::domain::chain::{Entry, Hash, Position};
 use crate::domain::time::Time;
 use crate::store::change_log::{ChangeRow, hash_from};
 

@@ -8,8 +8,8 @@ use sqlx::types::Json;
 use uuid::Uuid;
 
 use super::partitions::Day;
-use crate::domain::audit::traces::Traces;
 use crate::domain::id::UserKey;
+use crate::domain::privacy::traces::Traces;
 use crate::domain::time::Time;
 
 /// The erasable texts of one entry of the change log, salt included.

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 use sqlx::PgPool;
-use teamgate::domain::chain::Entry;
+use teamgate::domain::audit::chain::Entry;
 use teamgate::store::change_log;
 
 use super::*;

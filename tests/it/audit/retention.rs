@@ -6,7 +6,7 @@ use chrono::{NaiveTime, TimeDelta};
 use futures_util::future::join_all;
 use nix::sys::signal::Signal;
 use serde_json::json;
-use teamgate::domain::decision::Decision;
+use teamgate::domain::checks::decision::Decision;
 use teamgate::domain::time::{Time, now};
 use teamgate::server::{background, configured};
 use teamgate::service::Service;

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use chrono::TimeDelta;
 use sqlx::PgPool;
-use teamgate::domain::decision::{Decision, DecisionKind};
+use teamgate::domain::checks::decision::{Decision, DecisionKind};
 use teamgate::domain::error::Reason;
 use teamgate::domain::id::UserKey;
 use teamgate::domain::time::now;

@@ -6,10 +6,10 @@ use std::{env, fs};
 
 use itertools::Itertools;
 use prost_reflect::{DescriptorPool, FileDescriptor};
+use teamgate::domain::checks::verdict::Verdict;
 use teamgate::domain::error::Reason;
-use teamgate::domain::key::KeyScope;
+use teamgate::domain::identity::key::KeyScope;
 use teamgate::domain::page::{ID_PAGES, RECORD_PAGES};
-use teamgate::domain::verdict::Verdict;
 use teamgate::domain::{policy, text};
 use teamgate::grpc::{self, status};
 use teamgate::proto::DESCRIPTORS;

@@ -1,5 +1,5 @@
-use teamgate::domain::authzen_request::{Evaluations, Sought, evaluations, search};
-use teamgate::domain::authzen_types::Types;
+use teamgate::domain::gateway::authzen_request::{Evaluations, Sought, evaluations, search};
+use teamgate::domain::gateway::authzen_types::Types;
 
 use super::{assert_clear, fuzz};
 

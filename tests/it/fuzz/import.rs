@@ -2,9 +2,10 @@
 
 use itertools::Itertools;
 use teamgate::domain::error::Result;
+use teamgate::domain::formats::cell;
+use teamgate::domain::import::import_file::{self, Options, Parsed};
 use teamgate::domain::import::{BadRow, MemberRow, Tally};
-use teamgate::domain::import_file::{self, Options, Parsed};
-use teamgate::domain::{cell, time};
+use teamgate::domain::time;
 use teamgate::engine::import::{MemberStep, People, ResourceStep, Step, rehearse};
 use teamgate::engine::{Index, offline};
 

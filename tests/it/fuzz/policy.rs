@@ -1,6 +1,7 @@
 use teamgate::domain::error::Result;
-use teamgate::domain::policy::{DEFAULT_POLICY, PolicyFile};
-use teamgate::domain::{decode, policy_file, time};
+use teamgate::domain::formats::decode;
+use teamgate::domain::policy::{DEFAULT_POLICY, PolicyFile, policy_file};
+use teamgate::domain::time;
 use teamgate::engine::Index;
 
 use super::{assert_clear, fuzz};

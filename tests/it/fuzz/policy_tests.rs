@@ -1,7 +1,8 @@
 //! The files of `teamgate policy test`.
 
 use itertools::Itertools;
-use teamgate::domain::{decode, policy_file};
+use teamgate::domain::formats::decode;
+use teamgate::domain::policy::policy_file;
 use teamgate::engine::offline;
 use teamgate::engine::policy_test::Suite;
 

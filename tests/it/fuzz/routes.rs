@@ -1,8 +1,9 @@
 use percent_encoding::{CONTROLS, percent_decode_str, utf8_percent_encode};
-use teamgate::domain::question::Target;
-use teamgate::domain::route_path::RequestPath;
-use teamgate::domain::routes::{Need, Part, Route};
-use teamgate::domain::{decode, route_file};
+use teamgate::domain::checks::question::Target;
+use teamgate::domain::formats::decode;
+use teamgate::domain::gateway::route_file;
+use teamgate::domain::gateway::route_path::RequestPath;
+use teamgate::domain::gateway::routes::{Need, Part, Route};
 use url::Url;
 
 use super::{assert_clear, fuzz};

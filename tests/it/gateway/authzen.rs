@@ -1,7 +1,7 @@
 //! AuthZEN's protocol: evaluations, searches, errors and metadata.
 
 use serde_json::{Value, json};
-use teamgate::domain::authzen_types::Types;
+use teamgate::domain::gateway::authzen_types::Types;
 
 use super::callers::QUESTION;
 use super::scene::{ROUTES, Scene, file, register};

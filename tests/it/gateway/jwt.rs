@@ -9,7 +9,7 @@ use base64::engine::general_purpose::URL_SAFE_NO_PAD as BASE64;
 use http::StatusCode;
 use jsonwebtoken::{Algorithm, EncodingKey, Header};
 use serde_json::{Value, json};
-use teamgate::domain::jwt::KeySet;
+use teamgate::domain::identity::jwt::KeySet;
 use tonic::{Code, Status};
 
 use super::issuer::{self, AUDIENCE, Issuer, claims, jwks, now};

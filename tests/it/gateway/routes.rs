@@ -1,9 +1,9 @@
 //! Route files and the matching of requests, without a server.
 
+use teamgate::domain::checks::question::Target;
+use teamgate::domain::gateway::route_file::parse;
+use teamgate::domain::gateway::routes::{Miss, Routes};
 use teamgate::domain::id::TeamId;
-use teamgate::domain::question::Target;
-use teamgate::domain::route_file::parse;
-use teamgate::domain::routes::{Miss, Routes};
 
 use super::scene::ROUTES;
 

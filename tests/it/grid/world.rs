@@ -14,7 +14,7 @@
 use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
-use teamgate::domain::key::KeyScope;
+use teamgate::domain::identity::key::KeyScope;
 
 use super::file::Case;
 use crate::support::app::admin_key;

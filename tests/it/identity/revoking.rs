@@ -145,7 +145,8 @@ async fn policy_changes_revoke_what_they_undermine() {
     assert_eq!(accept(&app.stranger(), &renamed.1, PASSWORD).await.unwrap().role, "latter");
 
     let text = format!("{}\n[roles.latter]", teamgate::domain::policy::DEFAULT_POLICY);
-    let policy = Some(teamgate::domain::policy_file::parse("policy.toml", &text).unwrap().into());
+    let policy =
+        Some(teamgate::domain::policy::policy_file::parse("policy.toml", &text).unwrap().into());
     let request = ApplyPolicyRequest { policy, prune: true };
     app.admin().admin().apply_policy(request).await.unwrap();
     app.policy("[roles.doomed]").await.unwrap();

@@ -117,7 +117,7 @@ async fn failures_are_throttled_for_each_source_which_a_stranger_cannot_choose()
 
 #[test]
 fn networks_hold_their_own_addresses_only() {
-    use teamgate::domain::network::Network;
+    use teamgate::domain::identity::network::Network;
     for (network, address, inside) in [
         ("10.0.0.0/8", "10.255.0.1", true),
         ("10.0.0.0/8", "11.0.0.0", false),

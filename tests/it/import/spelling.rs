@@ -1,10 +1,10 @@
 //! Files as people save them give the rows of a clean one, or an error that names the cause.
 
-use teamgate::domain::cell;
-use teamgate::domain::date::DateOrder;
 use teamgate::domain::facts::Classification;
+use teamgate::domain::formats::cell;
+use teamgate::domain::formats::date::DateOrder;
 use teamgate::domain::import::MemberRow;
-use teamgate::domain::import_file::{self, Options};
+use teamgate::domain::import::import_file::{self, Options};
 
 use crate::support::files::as_saved;
 

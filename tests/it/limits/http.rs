@@ -3,7 +3,7 @@ use std::fs;
 use futures_util::future::join_all;
 use reqwest::RequestBuilder;
 use serde_json::json;
-use teamgate::domain::route_file;
+use teamgate::domain::gateway::route_file;
 
 use crate::support::app::App;
 use crate::support::cap::{capped, peak_mib};

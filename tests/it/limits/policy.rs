@@ -1,5 +1,4 @@
-use teamgate::domain::policy::DEFAULT_POLICY;
-use teamgate::domain::policy_file;
+use teamgate::domain::policy::{DEFAULT_POLICY, policy_file};
 use teamgate::proto::*;
 
 use super::{PATIENT, assert_refused};

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use fastrand::Rng;
 use itertools::{Itertools, iproduct};
-use teamgate::domain::policy_file;
+use teamgate::domain::policy::policy_file;
 use teamgate::proto::check_request::Target;
 use teamgate::proto::*;
 

@@ -2,9 +2,9 @@
 
 use std::collections::BTreeSet;
 
+use teamgate::domain::checks::question::{Described, Place, Target};
 use teamgate::domain::facts::Classification;
 use teamgate::domain::id::{Purpose, ResourceId, ResourceRef, ResourceType, TeamId, UserId};
-use teamgate::domain::question::{Described, Place, Target};
 use teamgate::domain::time::Time;
 use teamgate::engine::Index;
 use teamgate::engine::scope::Scope;

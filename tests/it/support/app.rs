@@ -6,7 +6,7 @@ use std::process::Command;
 
 use sqlx::{Connection, PgConnection};
 use teamgate::client::Client;
-use teamgate::domain::policy_file;
+use teamgate::domain::policy::policy_file;
 use teamgate::proto::*;
 use tonic::Status;
 

@@ -3,7 +3,7 @@
 use super::passwords;
 use super::prelude::*;
 use crate::domain::email::Email;
-use crate::domain::sign_in::Password;
+use crate::domain::identity::sign_in::Password;
 
 pub async fn page(visit: &Visit) -> Result<Reply> {
     let sign_ins = visit.service.list_sign_ins(&visit.caller, &visit.paging()).await?;

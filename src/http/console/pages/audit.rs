@@ -4,9 +4,9 @@ use chrono::{DurationRound, TimeDelta};
 use itertools::Itertools;
 
 use super::prelude::*;
+use crate::domain::audit::chain::Position;
 use crate::domain::audit::log::{DecisionCount, DecisionQuery, LogFilter};
 use crate::domain::audit::verify::parse_hash;
-use crate::domain::chain::Position;
 use crate::domain::error::Error;
 use crate::domain::id::{ResourceId, ResourceType, TeamId, UserId};
 use crate::domain::page::Paging;

@@ -3,7 +3,7 @@
 use super::prelude::*;
 use super::{audit, export};
 use crate::domain::audit::log::{DecisionEntry, DecisionQuery};
-use crate::domain::decision::DecisionKind;
+use crate::domain::checks::decision::DecisionKind;
 use crate::domain::error::Error;
 use crate::domain::id::Permission;
 

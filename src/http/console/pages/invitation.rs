@@ -2,7 +2,7 @@
 
 use super::prelude::*;
 use super::{passwords, roles, sign_in};
-use crate::domain::sign_in::Password;
+use crate::domain::identity::sign_in::Password;
 use crate::domain::text::{MAX_LINE_BYTES, free_text};
 use crate::service::acceptance::{Preview, SignUp};
 

@@ -3,8 +3,8 @@
 use super::prelude::*;
 use crate::domain::email::Email;
 use crate::domain::id::{RoleName, TeamId};
+use crate::domain::identity::mail::{Delivery, MailStatus};
 use crate::domain::invitation::InvitationStatus;
-use crate::domain::mail::{Delivery, MailStatus};
 use crate::domain::page::Paging;
 use crate::service::invitations::{InvitationView, Sending};
 use crate::service::inviting::Invitee;

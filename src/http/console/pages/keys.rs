@@ -4,7 +4,7 @@ use uuid::Uuid;
 
 use super::prelude::*;
 use crate::domain::id::KeyId;
-use crate::domain::key::KeyScope;
+use crate::domain::identity::key::KeyScope;
 use crate::service::keys::NewKey;
 
 const ABOUT: &str = "What services, gateways and scripts authenticate with.";

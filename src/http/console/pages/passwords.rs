@@ -2,7 +2,7 @@
 
 use super::prelude::*;
 use crate::domain::email::Email;
-use crate::domain::sign_in::Password;
+use crate::domain::identity::sign_in::Password;
 
 /// A field for a password that is to be set.
 pub fn new_password(visit: &Visit, name: &str, label: &str) -> Markup {

@@ -2,7 +2,7 @@
 
 use super::prelude::*;
 use super::roles;
-use crate::domain::policy_file::to_toml;
+use crate::domain::policy::policy_file::to_toml;
 use crate::worker::blocking::heavy;
 
 /// How many lines of the file the page shows.

@@ -2,7 +2,7 @@
 
 use super::prelude::*;
 use crate::domain::email::Email;
-use crate::domain::sign_in::Password;
+use crate::domain::identity::sign_in::Password;
 
 pub async fn front(visit: &Visit) -> Result<Reply> {
     let caller = &visit.caller;

@@ -2,9 +2,9 @@
 
 use super::prelude::*;
 use super::reach;
-use crate::domain::audit::Successors;
 use crate::domain::email::Email;
 use crate::domain::id::UserId;
+use crate::domain::privacy::Successors;
 use crate::domain::text::{MAX_LINE_BYTES, free_text};
 use crate::service::users::NewUser;
 

@@ -1,8 +1,8 @@
 //! One check, with its grounds.
 
 use super::prelude::*;
+use crate::domain::checks::question::{Place, Question, Target};
 use crate::domain::id::{Permission, ResourceId, ResourceRef, ResourceType, TeamId, UserId};
-use crate::domain::question::{Place, Question, Target};
 use crate::engine::explain::Explanation;
 use crate::http::console::pictures::path;
 use crate::http::console::reply::status;

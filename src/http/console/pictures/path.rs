@@ -4,8 +4,8 @@ use itertools::Itertools;
 use maud::Markup;
 
 use super::graph::{Graph, Node, centred};
-use crate::domain::question::Question;
-use crate::domain::verdict::Verdict;
+use crate::domain::checks::question::Question;
+use crate::domain::checks::verdict::Verdict;
 use crate::engine::decide::Source;
 use crate::engine::explain::{Considered, Explanation};
 use crate::http::console::view::parts::Tone;

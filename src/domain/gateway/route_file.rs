@@ -4,12 +4,12 @@ use std::slice;
 
 use percent_encoding::{CONTROLS, utf8_percent_encode};
 
-use super::document::{Node, Source, Value};
-use super::error::{Error, Result, at_most};
-use super::id::{Permission, ResourceType, TeamId};
 use super::route_path::{RequestPath, host_name};
 use super::routes::{Need, Origin, Part, Route, Routes, is_method};
-use super::text::quote;
+use crate::domain::error::{Error, Result, at_most};
+use crate::domain::formats::document::{Node, Source, Value};
+use crate::domain::id::{Permission, ResourceType, TeamId};
+use crate::domain::text::quote;
 
 pub const MAX_ROUTES: usize = 10_000;
 const MAX_SEGMENTS: usize = 64;

@@ -1,10 +1,12 @@
 //! The rows of an import or export, and what became of them.
 
+pub mod import_file;
+
 use smol_str::SmolStr;
 use unicode_normalization::UnicodeNormalization;
 
-use super::facts::Classification;
-use super::time::Expiry;
+use crate::domain::facts::Classification;
+use crate::domain::time::Expiry;
 
 pub const MAX_ROWS: usize = 5_000_000;
 pub const MAX_BYTES: usize = 1 << 30;

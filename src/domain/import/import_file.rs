@@ -5,14 +5,14 @@ use foldhash::{HashMap, HashMapExt};
 use itertools::Itertools;
 use smol_str::SmolStr;
 
-use super::date::{self, DateOrder, Reading};
-use super::error::{Error, Result};
-use super::facts::Classification;
-use super::import::{BadRow, MemberRow, ResourceRow, loosely, outline};
-use super::sheet::{Choice, Column, Layout, Row, Sheet};
-use super::text::{MAX_LINE_BYTES, quote, within};
-use super::time::Time;
-use super::{cell, decode};
+use super::{BadRow, MemberRow, ResourceRow, loosely, outline};
+use crate::domain::error::{Error, Result};
+use crate::domain::facts::Classification;
+use crate::domain::formats::date::{self, DateOrder, Reading};
+use crate::domain::formats::sheet::{Choice, Column, Layout, Row, Sheet};
+use crate::domain::formats::{cell, decode};
+use crate::domain::text::{MAX_LINE_BYTES, quote, within};
+use crate::domain::time::Time;
 
 pub const MEMBERS: Layout = Layout {
     columns: &[

@@ -3,15 +3,15 @@
 
 use std::fmt::Display;
 
-use super::document::{Node, Source, Value};
-use super::error::{Error, Reason, Result};
-use super::facts::Classification;
-use super::id::{ExclusionName, Permission, RoleName};
-use super::policy::{
+use super::{
     ExclusionSpec, MAX_LEVEL, OWNER, PermissionSpec, PolicyFile, RoleScope, RoleSpec,
     SERVICE_PERMISSIONS, SYSTEM_ADMIN, WILDCARD,
 };
-use super::text::{MAX_TEXT_BYTES, free_text, quote};
+use crate::domain::error::{Error, Reason, Result};
+use crate::domain::facts::Classification;
+use crate::domain::formats::document::{Node, Source, Value};
+use crate::domain::id::{ExclusionName, Permission, RoleName};
+use crate::domain::text::{MAX_TEXT_BYTES, free_text, quote};
 
 const ROLE_KEYS: &[&str] =
     &["description", "scope", "level", "clearance", "inherits", "permissions", "renamed_from"];

@@ -2,9 +2,9 @@
 
 use uuid::Uuid;
 
-use super::error::{Error, Reason, Result};
-use super::page::Cursor;
-use super::time::Time;
+use super::Cursor;
+use crate::domain::error::{Error, Reason, Result};
+use crate::domain::time::Time;
 
 pub fn key(create_time: Time, id: Uuid) -> String {
     format!("{} {id}", create_time.timestamp_micros())

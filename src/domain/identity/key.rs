@@ -4,9 +4,9 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
-use super::id::KeyId;
-use super::named_enum;
-use super::time::{Expiry, Time, in_force};
+use crate::domain::id::KeyId;
+use crate::domain::named_enum;
+use crate::domain::time::{Expiry, Time, in_force};
 
 /// Every service key starts with this.
 pub const KEY_PREFIX: &str = "tgk_";

@@ -11,8 +11,8 @@ use smol_str::SmolStr;
 use toml::de::{DeTable, DeValue};
 
 use super::decode::{at_line, line_of};
-use super::error::{Error, Reason, Result};
-use super::text::{quote, suggestion};
+use crate::domain::error::{Error, Reason, Result};
+use crate::domain::text::{quote, suggestion};
 
 #[derive(Clone, Copy)]
 pub struct Source<'a> {

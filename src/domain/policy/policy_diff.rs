@@ -3,9 +3,9 @@
 use std::collections::BTreeSet;
 use std::fmt::Display;
 
-use super::id::RoleKey;
-use super::named_enum;
-use super::policy::{Edit, ExclusionSpec, NamedRole, PermissionSpec, PolicyEdits, WILDCARD};
+use super::{Edit, ExclusionSpec, NamedRole, PermissionSpec, PolicyEdits, WILDCARD};
+use crate::domain::id::RoleKey;
+use crate::domain::named_enum;
 
 named_enum! {
     EntryKind {

@@ -1,12 +1,15 @@
 //! The policy as operators write it. `engine::rules` compiles it for decisions.
 
+pub mod policy_diff;
+pub mod policy_file;
+
 use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use super::facts::Classification;
-use super::id::{ExclusionName, Permission, RoleKey, RoleName};
-use super::named_enum;
+use crate::domain::facts::Classification;
+use crate::domain::id::{ExclusionName, Permission, RoleKey, RoleName};
+use crate::domain::named_enum;
 
 pub const OWNER: &str = "owner";
 pub const ADMIN: &str = "admin";

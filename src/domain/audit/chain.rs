@@ -6,12 +6,12 @@
 
 use sha2::{Digest, Sha256};
 
-use super::change::Change;
-use super::error::{Error, Result};
-use super::facts::Actor;
-use super::id::{ResourceRef, TeamKey, UserKey};
-use super::secret::random_bytes;
-use super::time::Time;
+use crate::domain::change::Change;
+use crate::domain::error::{Error, Result};
+use crate::domain::facts::Actor;
+use crate::domain::id::{ResourceRef, TeamKey, UserKey};
+use crate::domain::secret::random_bytes;
+use crate::domain::time::Time;
 
 pub type Hash = [u8; 32];
 

@@ -2,11 +2,13 @@
 //!
 //! A token grants nothing: every page is authorized afresh.
 
+pub mod recency;
+
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use sha2::{Digest, Sha256};
 
-use super::error::{Error, Reason, Result};
+use crate::domain::error::{Error, Reason, Result};
 
 const CHECKSUM_BYTES: usize = 12;
 const MAX_TOKEN_BYTES: usize = 2_048;

@@ -7,9 +7,9 @@ use jsonwebtoken::{Algorithm, AlgorithmFamily, DecodingKey, Validation};
 use serde::Deserialize;
 use serde_json::Value;
 
-use super::error::{Error, Reason, Result, at_most};
-use super::id::UserId;
-use super::text::{JsonObject, quote};
+use crate::domain::error::{Error, Reason, Result, at_most};
+use crate::domain::id::UserId;
+use crate::domain::text::{JsonObject, quote};
 
 pub const MAX_TOKEN_BYTES: usize = 16 * 1024;
 const MAX_KEYS: usize = 100;

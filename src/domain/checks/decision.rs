@@ -2,9 +2,9 @@
 
 use std::net::IpAddr;
 
-use super::id::{KeyId, TeamKey, UserKey};
-use super::named_enum;
-use super::time::Time;
+use crate::domain::id::{KeyId, TeamKey, UserKey};
+use crate::domain::named_enum;
+use crate::domain::time::Time;
 
 named_enum! {
     /// What sort of question was answered.

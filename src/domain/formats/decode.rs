@@ -6,8 +6,8 @@
 
 use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use super::error::{Error, Reason, Result};
-use super::text::quote;
+use crate::domain::error::{Error, Reason, Result};
+use crate::domain::text::quote;
 
 pub struct Decoded {
     pub text: String,

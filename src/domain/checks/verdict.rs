@@ -1,6 +1,6 @@
 //! The grounds on which a question is answered.
 
-use super::named_enum;
+use crate::domain::named_enum;
 
 named_enum! {
     /// Why a decision went as it did. The first three allow, and every other denies.

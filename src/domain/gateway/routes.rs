@@ -7,10 +7,10 @@
 
 use std::collections::HashMap;
 
-use super::error::Result;
-use super::id::{Permission, ResourceId, ResourceRef, ResourceType, TeamId};
-use super::question::{Place, Target};
 use super::route_path::{Ambiguity, RequestPath, Segment, folded, host_name};
+use crate::domain::checks::question::{Place, Target};
+use crate::domain::error::Result;
+use crate::domain::id::{Permission, ResourceId, ResourceRef, ResourceType, TeamId};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Route {
@@ -105,7 +105,7 @@ impl Routes {
     }
 
     /// Fails with the number of an earlier rule that claims some of the same requests.
-    pub(super) fn add(&mut self, route: Route) -> Result<(), usize> {
+    pub(in crate::domain) fn add(&mut self, route: Route) -> Result<(), usize> {
         let mut branch = &mut self.root;
         for part in &route.parts {
             branch = match part {
@@ -239,6 +239,6 @@ impl Origin {
     }
 }
 
-pub(super) fn is_method(text: &str) -> bool {
+pub(in crate::domain) fn is_method(text: &str) -> bool {
     (1..=32).contains(&text.len()) && text.bytes().all(|b| b.is_ascii_uppercase() || b == b'-')
 }

@@ -7,14 +7,14 @@ use std::borrow::Cow;
 use std::net::IpAddr;
 
 use super::authzen_types::{Meaning, Properties, Types};
-use super::document::{Node, Source, Value};
-use super::email::{Email, FoldedEmail};
-use super::error::{Error, Reason, Result, at_most};
-use super::facts::Classification;
-use super::id::{Permission, ResourceId, ResourceRef, ResourceType, TeamId, UserId};
-use super::named_enum;
-use super::page::Paging;
-use super::question::{Described, Place, Target};
+use crate::domain::checks::question::{Described, Place, Target};
+use crate::domain::email::{Email, FoldedEmail};
+use crate::domain::error::{Error, Reason, Result, at_most};
+use crate::domain::facts::Classification;
+use crate::domain::formats::document::{Node, Source, Value};
+use crate::domain::id::{Permission, ResourceId, ResourceRef, ResourceType, TeamId, UserId};
+use crate::domain::named_enum;
+use crate::domain::page::Paging;
 
 pub const MAX_EVALUATIONS: usize = 10_000;
 /// Keys and values: fifty for each evaluation of the longest batch.

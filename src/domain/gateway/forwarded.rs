@@ -4,10 +4,10 @@ use std::net::IpAddr;
 
 use http::StatusCode;
 
-use super::error::{Error, Reason};
 use super::route_path::Ambiguity;
 use super::routes::{Matched, Miss, Routes};
-use super::text::MAX_LINE_BYTES;
+use crate::domain::error::{Error, Reason};
+use crate::domain::text::MAX_LINE_BYTES;
 
 /// The start of the names of the headers that tell the upstream who is calling.
 const OWN_PREFIX: &[u8] = b"x-teamgate-";

@@ -6,10 +6,10 @@ use itertools::Itertools;
 
 use super::cell;
 use super::decode::at_line;
-use super::error::{Error, Reason, Result};
-use super::import::{BadRow, MAX_ROWS, loosely};
 use super::records::Records;
-use super::text::quote;
+use crate::domain::error::{Error, Reason, Result};
+use crate::domain::import::{BadRow, MAX_ROWS, loosely};
+use crate::domain::text::quote;
 
 const SEPARATORS: [char; 4] = [',', ';', '\t', '|'];
 const MAX_HEADER_LINE: u32 = 100;

@@ -3,10 +3,10 @@
 
 use chrono::{DateTime, NaiveDate, NaiveTime, SubsecRound, TimeDelta};
 
-use super::error::{Error, Result};
-use super::named_enum;
-use super::text::quote;
-use super::time::Time;
+use crate::domain::error::{Error, Result};
+use crate::domain::named_enum;
+use crate::domain::text::quote;
+use crate::domain::time::Time;
 
 const MONTHS: [&str; 12] = [
     "january",

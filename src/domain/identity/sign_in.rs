@@ -4,10 +4,10 @@ use secrecy::{ExposeSecret, SecretString};
 use unicode_normalization::UnicodeNormalization;
 use uuid::Uuid;
 
-use super::error::{Error, Result};
-use super::id::UserKey;
-use super::text::within;
-use super::time::Time;
+use crate::domain::error::{Error, Result};
+use crate::domain::id::UserKey;
+use crate::domain::text::within;
+use crate::domain::time::Time;
 
 /// Every sign-in token starts with this.
 pub const SIGN_IN_PREFIX: &str = "tgs_";

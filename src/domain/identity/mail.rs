@@ -3,9 +3,9 @@
 use chrono::TimeDelta;
 use uuid::Uuid;
 
-use super::email::Email;
-use super::named_enum;
-use super::time::{Expiry, Time};
+use crate::domain::email::Email;
+use crate::domain::named_enum;
+use crate::domain::time::{Expiry, Time};
 
 named_enum! {
     /// What a mail is for.

@@ -1,7 +1,9 @@
 //! A question as a caller puts it, in public IDs.
 
-use super::facts::Classification;
-use super::id::{Permission, Purpose, ResourceId, ResourceRef, ResourceType, TeamId, UserId};
+use crate::domain::facts::Classification;
+use crate::domain::id::{
+    Permission, Purpose, ResourceId, ResourceRef, ResourceType, TeamId, UserId,
+};
 
 /// May this user do this, there?
 #[derive(Debug, Clone, PartialEq, Eq)]

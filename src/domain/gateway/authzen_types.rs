@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use super::document::{Node, Source};
-use super::error::Result;
-use super::id::ResourceType;
-use super::text::quote;
+use crate::domain::error::Result;
+use crate::domain::formats::document::{Node, Source};
+use crate::domain::id::ResourceType;
+use crate::domain::text::quote;
 
 const PROPERTIES: &[&str] = &["team", "owner_id", "owner_email", "classification"];
 
