@@ -9,7 +9,7 @@ use super::{Api, Reply};
 use crate::domain::error::{Error, Result, at_most};
 use crate::domain::id::{Permission, ResourceId, ResourceType, RoleName, TeamId, UserId};
 use crate::domain::page::Paging;
-use crate::engine::explain::Explanation;
+use crate::engine::checks::explain::Explanation;
 use crate::proto::auth_z_service_server::AuthZService;
 use crate::proto::require_role_level_request::Minimum;
 use crate::proto::*;

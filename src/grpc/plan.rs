@@ -2,7 +2,7 @@
 
 use super::convert::{classification_number, count, text};
 use crate::domain::policy::policy_diff::{EntryDiff, FieldDiff};
-use crate::engine::impact::{Difference, Effect, Holder, Reach};
+use crate::engine::policy::impact::{Difference, Effect, Holder, Reach};
 use crate::proto;
 use crate::service::plan::Plan;
 

@@ -137,8 +137,8 @@ impl From<Written<Applied>> for ApplyPolicyResponse {
     }
 }
 
-impl From<crate::engine::exclusion::Conflict> for RoleConflict {
-    fn from(conflict: crate::engine::exclusion::Conflict) -> Self {
+impl From<crate::engine::writes::exclusion::Conflict> for RoleConflict {
+    fn from(conflict: crate::engine::writes::exclusion::Conflict) -> Self {
         Self {
             exclusion: conflict.exclusion.to_string(),
             user_id: conflict.user.to_string(),

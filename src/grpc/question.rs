@@ -6,8 +6,8 @@ use crate::domain::checks::question::{Described, Place, Question, Target};
 use crate::domain::checks::verdict::Verdict;
 use crate::domain::error::Result;
 use crate::domain::id::{Permission, ResourceId, ResourceType, TeamId, UserId};
-use crate::engine::decide::{Outcome, Source};
-use crate::engine::explain::Considered;
+use crate::engine::checks::decide::{Outcome, Source};
+use crate::engine::checks::explain::Considered;
 use crate::proto::*;
 
 macro_rules! asking {

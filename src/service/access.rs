@@ -7,7 +7,7 @@ use crate::domain::checks::verdict::Verdict;
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::id::{ResourceRef, TeamId, TeamKey, UserId};
 use crate::domain::identity::key::KeyScope;
-use crate::engine::decide::Site;
+use crate::engine::checks::decide::Site;
 use crate::engine::rules::Role;
 use crate::engine::{Team, User};
 

@@ -11,8 +11,8 @@ use crate::domain::id::{Permission, RoleName, TeamId, UserId};
 use crate::domain::identity::key::KeyScope;
 use crate::domain::policy::{ADMIN, OWNER, RoleScope};
 use crate::engine::User;
-use crate::engine::decide::{Answer, Outcome, Site, Source};
-use crate::engine::explain::Explanation;
+use crate::engine::checks::decide::{Answer, Outcome, Site, Source};
+use crate::engine::checks::explain::Explanation;
 use crate::engine::rules::unknown_permission;
 use crate::worker::blocking;
 

@@ -21,7 +21,7 @@ use crate::domain::gateway::route_file;
 use crate::domain::gateway::routes::{Matched, Need, Route, Routes};
 use crate::domain::identity::key::KeyScope;
 use crate::engine::User;
-use crate::engine::decide::Site;
+use crate::engine::checks::decide::Site;
 use crate::worker::watched::Watched;
 
 #[derive(Debug, Clone, clap::Args)]

@@ -13,8 +13,8 @@ use crate::domain::identity::key::KeyScope;
 use crate::domain::page::{Cursor, ID_PAGES, Page, Paging};
 use crate::domain::policy::READ_TEAM;
 use crate::engine::User;
-use crate::engine::decide::Site;
-use crate::engine::scope::Scope;
+use crate::engine::checks::decide::Site;
+use crate::engine::checks::scope::Scope;
 use crate::worker::blocking::{heavy, sized};
 
 /// A scope is whole or an error, and must fit a gRPC client's 4 MiB.

@@ -13,8 +13,9 @@ use crate::domain::error::{Error, Reason, Result};
 use crate::domain::id::RoleKey;
 use crate::domain::policy::{PolicyEdits, PolicyFile, policy_diff, policy_file};
 use crate::domain::time::{Time, in_force};
-use crate::engine::impact::{self, Effect};
-use crate::engine::{Index, invariants};
+use crate::engine::Index;
+use crate::engine::policy::impact::{self, Effect};
+use crate::engine::writes::invariants;
 use crate::worker::blocking::heavy;
 
 /// The length of each half of a plan's ID.

@@ -4,7 +4,7 @@ use super::{Call, Caller, Service, Written};
 use crate::domain::change::Change;
 use crate::domain::error::{Error, Result};
 use crate::domain::policy::{DEFAULT_POLICY, Policy, PolicyEdits, PolicyFile, policy_file};
-use crate::engine::exclusion::Conflict;
+use crate::engine::writes::exclusion::Conflict;
 use crate::worker::blocking::heavy;
 
 #[derive(Debug, Clone, Default)]

@@ -14,7 +14,7 @@ use crate::domain::page::{Page, Paging, RECORD_PAGES};
 use crate::domain::policy::{MANAGE_MEMBERS, RoleScope};
 use crate::domain::time::{Expiry, in_force};
 use crate::engine::User;
-use crate::engine::decide::{Holding, Source};
+use crate::engine::checks::decide::{Holding, Source};
 use crate::store::directory;
 use crate::worker::blocking::heavy;
 

@@ -6,7 +6,7 @@ use crate::domain::checks::question::Place;
 use crate::domain::checks::verdict::Verdict;
 use crate::domain::error::{Reason, Result};
 use crate::domain::id::{TeamId, UserId};
-use crate::engine::decide::Answer;
+use crate::engine::checks::decide::Answer;
 
 impl Caller {
     /// A denial of this call to its own caller, for the use case to fill in further.

@@ -10,7 +10,7 @@ use crate::domain::facts::{Classification, DataSubject, ResourceFacts};
 use crate::domain::id::{Purpose, ResourceRef, TeamId, UserId};
 use crate::domain::identity::key::KeyScope;
 use crate::domain::policy::MANAGE_SETTINGS;
-use crate::engine::decide::{Consent, Object, Site};
+use crate::engine::checks::decide::{Consent, Object, Site};
 use crate::worker::blocking;
 
 /// A registered resource, in public IDs.

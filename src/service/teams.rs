@@ -12,7 +12,7 @@ use crate::domain::id::{TeamId, TeamKey, UserId};
 use crate::domain::page::{Page, Paging, RECORD_PAGES};
 use crate::domain::policy::{BILLING, DELETE_TEAM, MANAGE_SETTINGS, OWNER, READ_TEAM};
 use crate::domain::text::{JsonObject, json_bytes};
-use crate::engine::decide::Site;
+use crate::engine::checks::decide::Site;
 use crate::store::directory;
 use crate::worker::blocking::heavy;
 

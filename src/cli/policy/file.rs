@@ -8,7 +8,8 @@ use crate::cli::input;
 use crate::client::{self, Client};
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::policy::{PolicyFile, policy_file};
-use crate::engine::{Index, offline};
+use crate::engine::Index;
+use crate::engine::policy::offline;
 use crate::{grpc, proto};
 
 pub struct File {

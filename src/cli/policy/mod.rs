@@ -15,7 +15,7 @@ use super::exit::No;
 use super::output::{self, Output};
 use super::remote::Remote;
 use crate::domain::policy::{PolicyFile, WILDCARD, policy_file};
-use crate::engine::offline;
+use crate::engine::policy::offline;
 use crate::proto::{ApplyPlanRequest, ApplyPolicyRequest, ApplyPolicyResponse, PlanPolicyRequest};
 
 const EXAMPLES: &str = "\

@@ -10,8 +10,8 @@ use crate::cli::exit::No;
 use crate::cli::output::{self, Output};
 use crate::cli::{check, input};
 use crate::domain::checks::question::Target;
-use crate::engine::offline;
-use crate::engine::policy_test::{Failure, Suite};
+use crate::engine::policy::offline;
+use crate::engine::policy::policy_test::{Failure, Suite};
 use crate::grpc::authz::explanation;
 
 pub fn run(out: Output, files: &[PathBuf], policy: Option<&Path>) -> anyhow::Result<()> {

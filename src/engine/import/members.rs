@@ -18,7 +18,8 @@ use crate::domain::policy::RoleScope;
 use crate::domain::text::{JsonObject, MAX_LINE_BYTES, free_text, quote, suggestion};
 use crate::domain::time::{Expiry, Time, in_force};
 use crate::engine::rules::{Role, Rules};
-use crate::engine::{Index, User, invariants};
+use crate::engine::writes::invariants;
+use crate::engine::{Index, User};
 
 pub struct MemberStep {
     line: u32,

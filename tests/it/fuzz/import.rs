@@ -6,8 +6,9 @@ use teamgate::domain::formats::cell;
 use teamgate::domain::import::import_file::{self, Options, Parsed};
 use teamgate::domain::import::{BadRow, MemberRow, Tally};
 use teamgate::domain::time;
+use teamgate::engine::Index;
 use teamgate::engine::import::{MemberStep, People, ResourceStep, Step, rehearse};
-use teamgate::engine::{Index, offline};
+use teamgate::engine::policy::offline;
 
 use super::{assert_clear, fuzz};
 use crate::support::files::as_saved;

@@ -3,8 +3,8 @@
 use itertools::Itertools;
 use teamgate::domain::formats::decode;
 use teamgate::domain::policy::policy_file;
-use teamgate::engine::offline;
-use teamgate::engine::policy_test::Suite;
+use teamgate::engine::policy::offline;
+use teamgate::engine::policy::policy_test::Suite;
 
 use super::{assert_clear, fuzz};
 

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 use teamgate::domain::facts::Classification;
 use teamgate::domain::id::{ResourceId, TeamId};
 use teamgate::domain::time;
-use teamgate::engine::scope::{Scope, ScopeRule};
+use teamgate::engine::checks::scope::{Scope, ScopeRule};
 
 use super::dice::{Dice, RESOURCES, USERS};
 use super::engine::selects;

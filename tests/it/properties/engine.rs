@@ -7,7 +7,7 @@ use teamgate::domain::facts::Classification;
 use teamgate::domain::id::{Purpose, ResourceId, ResourceRef, ResourceType, TeamId, UserId};
 use teamgate::domain::time::Time;
 use teamgate::engine::Index;
-use teamgate::engine::scope::Scope;
+use teamgate::engine::checks::scope::Scope;
 
 use super::dice::{RESOURCES, USERS};
 use super::model::{Model, Name, Names, Row, Spot};

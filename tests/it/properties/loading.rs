@@ -10,7 +10,8 @@ use teamgate::domain::facts::{
 };
 use teamgate::domain::id::*;
 use teamgate::domain::policy::Policy;
-use teamgate::engine::{Index, Loader, offline};
+use teamgate::engine::policy::offline;
+use teamgate::engine::{Index, Loader};
 use uuid::Uuid;
 
 use super::follower::contents;

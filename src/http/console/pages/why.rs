@@ -3,7 +3,7 @@
 use super::prelude::*;
 use crate::domain::checks::question::{Place, Question, Target};
 use crate::domain::id::{Permission, ResourceId, ResourceRef, ResourceType, TeamId, UserId};
-use crate::engine::explain::Explanation;
+use crate::engine::checks::explain::Explanation;
 use crate::http::console::pictures::path;
 use crate::http::console::reply::status;
 use crate::http::console::view::failure;

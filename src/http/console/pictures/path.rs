@@ -6,8 +6,8 @@ use maud::Markup;
 use super::graph::{Graph, Node, centred};
 use crate::domain::checks::question::Question;
 use crate::domain::checks::verdict::Verdict;
-use crate::engine::decide::Source;
-use crate::engine::explain::{Considered, Explanation};
+use crate::engine::checks::decide::Source;
+use crate::engine::checks::explain::{Considered, Explanation};
 use crate::http::console::view::parts::Tone;
 
 /// The most roles that are drawn. Those that came nearest to an allow go first.

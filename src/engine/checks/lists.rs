@@ -4,13 +4,13 @@
 use itertools::{Either, Itertools};
 
 use super::decide::Site;
-use super::resources::Shelf;
-use super::rules::PermissionIx;
 use super::scope::Reach;
-use super::{Index, Resource, Team, User};
 use crate::domain::facts::Classification;
 use crate::domain::id::{ResourceType, TeamKey};
 use crate::domain::time::Time;
+use crate::engine::index::resources::Shelf;
+use crate::engine::rules::PermissionIx;
+use crate::engine::{Index, Resource, Team, User};
 
 impl Index {
     /// The teams after `after` in which the user has the permission, in order of ID.

@@ -1,13 +1,19 @@
 //! Every fact that a decision needs, at one revision, and how to look each up.
 
+mod apply;
+mod edits;
+mod load;
+pub(super) mod resources;
+pub mod shared;
+
 use std::collections::BTreeSet;
 
 use smallvec::SmallVec;
 use triomphe::Arc;
 
-use super::resources::{Resource, ResourceTable};
-use super::rules::Rules;
-use super::shared::{Keyed, Sorted, Table};
+pub use self::load::Loader;
+pub use self::resources::{Resource, ResourceTable};
+use self::shared::{Keyed, Sorted, Table};
 use crate::domain::audit::chain::Position;
 use crate::domain::email::FoldedEmail;
 use crate::domain::id::{
@@ -17,6 +23,7 @@ use crate::domain::id::{
 use crate::domain::identity::key::Key;
 use crate::domain::secret::SecretHash;
 use crate::domain::time::{Expiry, Time, in_force};
+use crate::engine::rules::Rules;
 
 #[derive(Debug, Clone, Default)]
 pub struct Index {

@@ -19,7 +19,7 @@ pub struct Resource {
 /// The lists that a resource is in. Splitting them by classification lets a list read only what
 /// its user is cleared for, so a page costs the same however much is hidden from them.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(super) enum Shelf {
+pub(in crate::engine) enum Shelf {
     Anywhere(Classification),
     InTeam(TeamKey, Classification),
     OwnedBy(UserKey),
@@ -35,7 +35,7 @@ pub struct ResourceTable {
 
 impl ResourceTable {
     /// A table of resources with distinct IDs, in which no list has room to spare.
-    pub(super) fn of(mut resources: Vec<Arc<Resource>>) -> Self {
+    pub(in crate::engine) fn of(mut resources: Vec<Arc<Resource>>) -> Self {
         resources.sort_unstable_by(|one, two| one.id.cmp(&two.id));
         // Made first, so that the steps below take the memory that it needs for a moment.
         let by_id = Table::of(resources.iter().cloned());
@@ -79,7 +79,7 @@ impl ResourceTable {
     }
 
     /// The teams that have a resource here, some more than once.
-    pub(super) fn teams(&self) -> impl Iterator<Item = TeamKey> {
+    pub(in crate::engine) fn teams(&self) -> impl Iterator<Item = TeamKey> {
         self.shelves.iter().filter_map(|(shelf, _)| match shelf {
             Shelf::InTeam(team, _) => Some(*team),
             _ => None,
@@ -119,7 +119,7 @@ impl ResourceTable {
         self.shelf(Shelf::Consensual, "")
     }
 
-    pub(super) fn shelf<'a>(
+    pub(in crate::engine) fn shelf<'a>(
         &'a self,
         shelf: Shelf,
         after: &str,
@@ -132,7 +132,7 @@ impl ResourceTable {
             .map(Arc::as_ref)
     }
 
-    pub(super) fn insert(&mut self, resource: Resource) {
+    pub(in crate::engine) fn insert(&mut self, resource: Resource) {
         let resource = Arc::new(resource);
         if let Some(old) = self.by_id.insert(Arc::clone(&resource)) {
             self.unshelve(&old);
@@ -145,7 +145,7 @@ impl ResourceTable {
         }
     }
 
-    pub(super) fn remove(&mut self, id: &ResourceId) {
+    pub(in crate::engine) fn remove(&mut self, id: &ResourceId) {
         if let Some(old) = self.by_id.remove(id.as_str()) {
             self.unshelve(&old);
         }
@@ -162,7 +162,7 @@ impl ResourceTable {
 }
 
 impl Shelf {
-    pub(super) fn of(team: Option<TeamKey>, classification: Classification) -> Self {
+    pub(in crate::engine) fn of(team: Option<TeamKey>, classification: Classification) -> Self {
         team.map_or(Self::Anywhere(classification), |team| Self::InTeam(team, classification))
     }
 }

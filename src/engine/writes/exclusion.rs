@@ -7,11 +7,11 @@ use std::collections::BTreeSet;
 
 use itertools::Itertools;
 
-use super::rules::Role;
-use super::{Index, User};
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::id::{ExclusionName, RoleKey, RoleName, TeamId, TeamKey, UserId};
 use crate::domain::time::{Time, in_force};
+use crate::engine::rules::Role;
+use crate::engine::{Index, User};
 
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Conflict {
@@ -92,7 +92,11 @@ impl Index {
 
     /// Fails if the step from `base`'s policy to this one breaks a rule that was already in force,
     /// which new inheritance can. A rule that is new only reports its conflicts.
-    pub(super) fn check_inherited_conflicts(&self, base: &Self, now: Time) -> Result<()> {
+    pub(in crate::engine) fn check_inherited_conflicts(
+        &self,
+        base: &Self,
+        now: Time,
+    ) -> Result<()> {
         for conflict in self.conflicts(now) {
             let Some(rule) = base.rules().policy().exclusions.get(&conflict.exclusion) else {
                 continue;

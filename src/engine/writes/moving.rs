@@ -3,9 +3,9 @@
 
 use itertools::Itertools;
 
-use super::decide::{Site, Source};
-use super::{Index, User};
 use crate::domain::time::Time;
+use crate::engine::checks::decide::{Site, Source};
+use crate::engine::{Index, User};
 
 impl Index {
     /// Whether the user could do more with a resource at `after` than at `before`, now or once

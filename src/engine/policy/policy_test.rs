@@ -2,9 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use super::explain::Explanation;
-use super::import::{MemberStep, People, ResourceStep, Step};
-use super::{Index, User, invariants};
 use crate::domain::change::{Change, UserState};
 use crate::domain::checks::question::{Place, Question, Target};
 use crate::domain::error::{Error, Result};
@@ -19,6 +16,10 @@ use crate::domain::import::{MemberRow, ResourceRow, Tally};
 use crate::domain::policy::RoleScope;
 use crate::domain::text::{JsonObject, quote, suggestion};
 use crate::domain::time::{self, Time};
+use crate::engine::checks::explain::Explanation;
+use crate::engine::import::{MemberStep, People, ResourceStep, Step};
+use crate::engine::writes::invariants;
+use crate::engine::{Index, User};
 
 const KEYS: &[&str] = &[
     "policy",

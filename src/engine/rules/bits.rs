@@ -1,7 +1,7 @@
 //! A set of small numbers: the permissions of a role, or its ancestors.
 
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub(super) struct Bits(Box<[u64]>);
+pub(in crate::engine) struct Bits(Box<[u64]>);
 
 impl Bits {
     /// An empty set with room for the numbers below `capacity`.

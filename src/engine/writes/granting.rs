@@ -4,14 +4,14 @@ use std::cmp::Reverse;
 
 use itertools::Itertools;
 
-use super::bits::Bits;
-use super::decide::{Holding, Site, Source};
-use super::rules::{Role, Rules};
-use super::{Index, User};
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::id::TeamKey;
 use crate::domain::policy::{MANAGE_MEMBERS, OWNER};
 use crate::domain::time::{Expiry, Time, in_force, lasts_until};
+use crate::engine::checks::decide::{Holding, Site, Source};
+use crate::engine::rules::bits::Bits;
+use crate::engine::rules::{Role, Rules};
+use crate::engine::{Index, User};
 
 impl Index {
     /// Fails unless `granter` may grant the team role at the site (a team, or one of its

@@ -4,16 +4,16 @@ use std::collections::BTreeMap;
 
 use itertools::Itertools;
 
-use super::rules::PermissionIx;
-use super::{Index, User};
 use crate::domain::checks::verdict::Verdict;
 use crate::domain::facts::Classification;
 use crate::domain::id::{ResourceId, ResourceType, TeamId, TeamKey};
 use crate::domain::time::{Time, in_force};
+use crate::engine::rules::PermissionIx;
+use crate::engine::{Index, User};
 
 /// The highest classification on which some roles allow a permission.
 #[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Reach {
+pub(in crate::engine) struct Reach {
     /// Whoever owns the resource.
     pub any: Option<Classification>,
     /// On the user's own resources. Never lower than `any`.
@@ -38,7 +38,7 @@ pub struct ScopeRule {
 
 impl Index {
     /// The reach of the user's roles in one team or (`None`) of their global roles.
-    pub(super) fn reach(
+    pub(in crate::engine) fn reach(
         &self,
         user: &User,
         permission: PermissionIx,

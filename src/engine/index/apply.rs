@@ -4,7 +4,6 @@
 use smallvec::{Array, SmallVec};
 use triomphe::Arc;
 
-use super::rules::Rules;
 use super::shared::Sorted;
 use super::{Grant, Index, Resource, Share, Team, User};
 use crate::domain::change::{Change, UserState};
@@ -12,6 +11,7 @@ use crate::domain::email::FoldedEmail;
 use crate::domain::error::{Error, Result};
 use crate::domain::facts::{Person, ResourceFacts, TeamFacts, Terms};
 use crate::domain::id::{ResourceRef, RoleKey, TeamKey, UserId, UserKey};
+use crate::engine::rules::Rules;
 
 impl Index {
     /// Fails if the change does not fit the facts. The index may then be half-edited, and the
@@ -216,7 +216,7 @@ fn set_listed(list: &mut Sorted<UserId>, user: UserId, listed: bool) -> bool {
     !list.is_empty()
 }
 
-pub(super) fn fits(condition: bool, otherwise: &str) -> Result<()> {
+pub(in crate::engine) fn fits(condition: bool, otherwise: &str) -> Result<()> {
     if condition { Ok(()) } else { Err(misfit(otherwise)) }
 }
 

@@ -1,9 +1,9 @@
 //! An index that holds a policy and no database's facts, for commands that need no server.
 
-use super::Index;
 use crate::domain::error::Result;
 use crate::domain::policy::{DEFAULT_POLICY, PolicyFile, policy_file};
 use crate::domain::time;
+use crate::engine::Index;
 
 /// A new installation, after `file` has been applied to it.
 pub fn index(file: Option<&PolicyFile>, prune: bool) -> Result<Index> {

@@ -1,11 +1,11 @@
 //! Whether the facts still bear out an invitation.
 
-use super::Index;
-use super::decide::Site;
 use crate::domain::facts::Actor;
 use crate::domain::invitation::{Invitation, RevokeCause};
 use crate::domain::policy::RoleScope;
 use crate::domain::time::Time;
+use crate::engine::Index;
+use crate::engine::checks::decide::Site;
 
 impl Index {
     /// Why a pending invitation can no longer stand, if it cannot.

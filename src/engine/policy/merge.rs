@@ -2,8 +2,6 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::Index;
-use super::rules::Rules;
 use crate::domain::change::Change;
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::id::{Permission, RoleKey, RoleName, UserKey};
@@ -12,6 +10,8 @@ use crate::domain::policy::{
 };
 use crate::domain::text::{MAX_TEXT_BYTES, free_text};
 use crate::domain::time::{Time, in_force};
+use crate::engine::Index;
+use crate::engine::rules::Rules;
 
 impl Index {
     /// The changes that apply `file`: the removal of expired grants of roles that go, then the

@@ -9,13 +9,13 @@ use foldhash::{HashMap, HashMapExt};
 use itertools::{EitherOrBoth, Itertools};
 use serde::Serialize;
 
-use super::decide::{Consent, Object, Site};
-use super::rules::PermissionIx;
-use super::{Index, User};
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::facts::Classification;
 use crate::domain::id::{Permission, ResourceRef, RoleKey, TeamId, UserId};
 use crate::domain::time::Time;
+use crate::engine::checks::decide::{Consent, Object, Site};
+use crate::engine::rules::PermissionIx;
+use crate::engine::{Index, User};
 
 /// How many holders and differences, taken together, a plan can list.
 pub const MAX_ENTRIES: usize = 5_000_000;

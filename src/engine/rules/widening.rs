@@ -1,7 +1,7 @@
 //! Which roles allow more under one policy than under the one before.
 
 use super::bits::Bits;
-use super::rules::{PermissionIx, Role, Rules};
+use super::{PermissionIx, Role, Rules};
 
 impl Rules {
     /// The roles that gained a permission, level or clearance since `before`, directly or by

@@ -9,14 +9,14 @@
 
 use itertools::Itertools;
 
-use super::bits::Bits;
-use super::rules::{PermissionIx, Role};
-use super::{Grant, Index, Resource, User};
 use crate::domain::checks::question::{Described, Place, Target};
 use crate::domain::checks::verdict::Verdict;
 use crate::domain::facts::Classification;
 use crate::domain::id::{Purpose, ResourceId, ResourceType, TeamKey, UserId, UserKey};
 use crate::domain::time::{Expiry, Time, in_force, lasts_until};
+use crate::engine::rules::bits::Bits;
+use crate::engine::rules::{PermissionIx, Role};
+use crate::engine::{Grant, Index, Resource, User};
 
 /// A [`Place`] whose facts have been looked up.
 #[derive(Debug, Clone, Copy, Default)]

@@ -1,12 +1,15 @@
 //! The policy, checked and compiled: inheritance and implication are folded into bit sets, so that
 //! "does this role hold this permission?" is one lookup.
 
+pub(super) mod bits;
+mod widening;
+
 use std::collections::BTreeSet;
 use std::fmt::Display;
 
 use foldhash::{HashMap, HashMapExt};
 
-use super::bits::Bits;
+use self::bits::Bits;
 use crate::domain::error::{Error, Reason, Result, at_most};
 use crate::domain::facts::Classification;
 use crate::domain::id::{ExclusionName, Permission, RoleKey, RoleName};

@@ -3,12 +3,12 @@
 
 use std::collections::BTreeSet;
 
-use super::{Index, User};
 use crate::domain::change::Change;
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::id::{RoleKey, TeamKey};
 use crate::domain::policy::{OWNER, SYSTEM_ADMIN};
 use crate::domain::time::{Time, lasts_until};
+use crate::engine::{Index, User};
 
 /// Checks `draft`, which `changes` made of `base`.
 pub fn check(base: &Index, draft: &Index, changes: &[Change], now: Time) -> Result<()> {

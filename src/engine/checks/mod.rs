@@ -1,0 +1,6 @@
+//! The answers: one decision, its explanation, and the lists and filters that agree with it.
+
+pub mod decide;
+pub mod explain;
+mod lists;
+pub mod scope;
