@@ -15,7 +15,9 @@ use crate::domain::text::{JsonObject, MAX_LINE_BYTES, free_text};
 use crate::domain::time::{Expiry, Time, in_force};
 use crate::engine::Team;
 use crate::engine::rules::Role;
-use crate::store::{directory, invitations, sign_ins};
+use crate::store::facts::directory;
+use crate::store::identity::sign_ins;
+use crate::store::invitations;
 
 /// What a pending invitation offers.
 #[derive(Debug, Clone)]

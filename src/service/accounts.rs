@@ -16,7 +16,7 @@ use crate::domain::identity::network::Network;
 use crate::domain::identity::sign_in::{Password, PasswordHash};
 use crate::mail::MailConfig;
 use crate::store::database::unavailable;
-use crate::store::outbox;
+use crate::store::identity::outbox;
 use crate::worker::hasher::Hasher;
 
 const QUERY_TIMEOUT: Duration = Duration::from_secs(15);

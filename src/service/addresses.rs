@@ -9,7 +9,7 @@ use crate::domain::error::Result;
 use crate::domain::identity::mail::{LINK_LIFETIME, MailKind, NOTICE_LIFETIME};
 use crate::domain::identity::sign_in::Password;
 use crate::domain::secret::Secret;
-use crate::store::{outbox, sign_ins};
+use crate::store::identity::{outbox, sign_ins};
 
 impl Service {
     /// Whether the address is taken shows only on confirming, to someone who reads its mail.

@@ -14,7 +14,7 @@ use crate::domain::import::{MemberRow, ResourceRow, Tally};
 use crate::domain::time::in_force;
 use crate::engine::import::{People, Rehearsal, Step, rehearse};
 use crate::engine::{Resource, User};
-use crate::store::directory;
+use crate::store::facts::directory;
 use crate::worker::blocking::heavy;
 
 /// Rows to a transaction. Other writes, revocations among them, wait for one such at most.

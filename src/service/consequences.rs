@@ -14,7 +14,8 @@ use crate::domain::id::{RoleKey, TeamKey, UserKey};
 use crate::domain::invitation::{Invitation, RevokeCause};
 use crate::domain::time::{self, Time};
 use crate::engine::{Index, User};
-use crate::store::{invitations, outbox, sign_ins};
+use crate::store::identity::{outbox, sign_ins};
+use crate::store::invitations;
 use crate::worker::blocking;
 
 /// Past this many users it is cheaper to read every pending invitation than to name them all.

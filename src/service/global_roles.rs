@@ -9,7 +9,7 @@ use crate::domain::id::UserId;
 use crate::domain::page::{Page, Paging, RECORD_PAGES};
 use crate::domain::policy::RoleScope;
 use crate::domain::time::in_force;
-use crate::store::directory;
+use crate::store::facts::directory;
 
 impl Service {
     pub async fn grant_global_role(&self, caller: &Caller, assignment: &Assignment) -> Result<i64> {

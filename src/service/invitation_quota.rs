@@ -11,7 +11,7 @@ use super::accounts::AccountConfig;
 use crate::domain::email::FoldedEmail;
 use crate::domain::error::Result;
 use crate::domain::id::TeamKey;
-use crate::store::rate_counters::{self, Counter, Tally};
+use crate::store::identity::rate_counters::{self, Counter, Tally};
 
 const WINDOW: Duration = Duration::from_secs(3600);
 const PER_ADDRESS: u32 = 10;

@@ -20,8 +20,8 @@ use crate::domain::secret::{Secret, SecretHash};
 use crate::domain::text::{MAX_LINE_BYTES, free_text};
 use crate::domain::time::{Expiry, Time, in_force};
 use crate::engine::rules::Role;
+use crate::store::identity::outbox;
 use crate::store::invitations::{self, Selection};
-use crate::store::outbox;
 
 /// How an invitation goes out. `None` is the default.
 #[derive(Debug, Clone, Copy, Default)]

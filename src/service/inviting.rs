@@ -16,7 +16,8 @@ use crate::domain::identity::mail::{Delivery, MailStatus};
 use crate::domain::invitation::{Invitation, InvitationStatus, RevokeCause};
 use crate::domain::policy::{MANAGE_MEMBERS, RoleScope};
 use crate::domain::time::Expiry;
-use crate::store::{invitations, outbox};
+use crate::store::identity::outbox;
+use crate::store::invitations;
 use crate::worker::blocking;
 
 pub const MAX_INVITEES: usize = 1_000;

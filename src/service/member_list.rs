@@ -14,7 +14,7 @@ use crate::domain::page::{Page, Paging, RECORD_PAGES};
 use crate::domain::policy::{MANAGE_MEMBERS, READ_TEAM, RoleScope};
 use crate::domain::text::{JsonObject, json_bytes};
 use crate::domain::time::Expiry;
-use crate::store::directory;
+use crate::store::facts::directory;
 use crate::worker::blocking::heavy;
 
 /// The level from which a reader sees other members' roles and addresses.

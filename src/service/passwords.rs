@@ -13,9 +13,9 @@ use crate::domain::identity::mail::{LINK_LIFETIME, MailKind, NOTICE_LIFETIME};
 use crate::domain::identity::sign_in::{Password, PasswordHash};
 use crate::domain::secret::Secret;
 use crate::domain::time::Time;
-use crate::store::outbox;
-use crate::store::rate_counters::{self, Counter};
-use crate::store::sign_ins::{self, Account};
+use crate::store::identity::outbox;
+use crate::store::identity::rate_counters::{self, Counter};
+use crate::store::identity::sign_ins::{self, Account};
 use crate::worker::hasher::Comparison;
 
 const FAILURE_WINDOW: Duration = Duration::from_secs(15 * 60);

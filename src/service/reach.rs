@@ -15,7 +15,7 @@ use crate::domain::policy::{MANAGE_MEMBERS, RoleScope};
 use crate::domain::time::{Expiry, in_force};
 use crate::engine::User;
 use crate::engine::checks::decide::{Holding, Source};
-use crate::store::directory;
+use crate::store::facts::directory;
 use crate::worker::blocking::heavy;
 
 /// How many holders of a role a [`RoleGroup`] names.

@@ -20,7 +20,8 @@ use crate::domain::page::{Page, Paging, RECORD_PAGES, recency};
 use crate::domain::secret::{Secret, SecretHash};
 use crate::domain::text::MAX_LINE_BYTES;
 use crate::domain::time::{self, in_force};
-use crate::store::{directory, sign_ins};
+use crate::store::facts::directory;
+use crate::store::identity::sign_ins;
 
 #[derive(Debug, Clone)]
 pub struct SignedIn {

@@ -13,7 +13,7 @@ use crate::domain::page::{Page, Paging, RECORD_PAGES};
 use crate::domain::policy::{BILLING, DELETE_TEAM, MANAGE_SETTINGS, OWNER, READ_TEAM};
 use crate::domain::text::{JsonObject, json_bytes};
 use crate::engine::checks::decide::Site;
-use crate::store::directory;
+use crate::store::facts::directory;
 use crate::worker::blocking::heavy;
 
 /// How many teams a user may own and still create another for themselves.

@@ -8,7 +8,7 @@ use crate::domain::facts::{Person, UserRecord};
 use crate::domain::id::{UserId, UserKey};
 use crate::domain::page::{Page, Paging, RECORD_PAGES};
 use crate::domain::text::{JsonObject, json_bytes};
-use crate::store::directory;
+use crate::store::facts::directory;
 
 #[derive(Debug, Clone, Default)]
 pub struct NewUser {

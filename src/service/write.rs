@@ -17,9 +17,9 @@ use crate::domain::facts::Actor;
 use crate::domain::id::UserKey;
 use crate::engine::Index;
 use crate::engine::writes::invariants;
-use crate::store::change_log::{self, CHUNK_ROWS};
 use crate::store::database::unavailable;
-use crate::store::rows;
+use crate::store::facts::change_log::{self, CHUNK_ROWS};
+use crate::store::facts::rows;
 use crate::worker::blocking;
 
 /// A write in progress. Dropping it undoes it whole.

@@ -186,7 +186,7 @@ pub async fn put(sql: &mut PgConnection, invitations: &[&Invitation]) -> Result<
     )
     .execute(&mut *sql)
     .await?;
-    super::outbox::put_invitations(sql, invitations).await
+    super::identity::outbox::put_invitations(sql, invitations).await
 }
 
 /// Writes how invitations ended, and cancels their mails if these have not left. The tokens stay,

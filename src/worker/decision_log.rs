@@ -19,8 +19,8 @@ use uuid::Uuid;
 use super::decision_sink;
 use crate::domain::checks::decision::Decision;
 use crate::domain::error::{Error, Reason, Result};
-use crate::store::decision_rows::Rows;
-use crate::store::decision_writer::DecisionWriter;
+use crate::store::decisions::rows::Rows;
+use crate::store::decisions::writer::DecisionWriter;
 
 const DEFAULT_QUEUE: u32 = 250_000;
 /// How long the first entry of a batch waits for company. Longer, and Postgres takes the processor

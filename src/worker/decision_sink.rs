@@ -10,7 +10,7 @@ use serde::Serialize;
 use crate::domain::checks::decision::DecisionKind;
 use crate::domain::id::{KeyId, TeamKey, UserKey};
 use crate::domain::time::Time;
-use crate::store::decision_rows::Rows;
+use crate::store::decisions::rows::Rows;
 
 #[derive(Serialize)]
 struct Line<'a> {

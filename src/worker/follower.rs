@@ -16,9 +16,9 @@ use super::replica::Replica;
 use crate::domain::audit::chain::{Entry, Position};
 use crate::domain::error::{Error, Reason, Result};
 use crate::engine::{Index, Loader};
-use crate::store::change_log::{self, CHUNK_ROWS};
 use crate::store::database::{Database, within};
-use crate::store::snapshot;
+use crate::store::facts::change_log::{self, CHUNK_ROWS};
+use crate::store::facts::snapshot;
 
 const POLL: Duration = Duration::from_millis(100);
 const HEAD_TIMEOUT: Duration = Duration::from_secs(2);

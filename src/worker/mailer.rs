@@ -16,7 +16,7 @@ use crate::domain::identity::mail::Mail;
 use crate::domain::secret::Secret;
 use crate::domain::time::now;
 use crate::mail::{Courier, Failure};
-use crate::store::outbox;
+use crate::store::identity::outbox;
 
 /// How soon a mail that another replica queued, or a retry, is noticed.
 const POLL: Duration = Duration::from_secs(1);

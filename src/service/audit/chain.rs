@@ -5,7 +5,9 @@ use crate::domain::audit::log::LogStatus;
 use crate::domain::audit::verify::{MAX_ANCHORS, Verification, Verifier};
 use crate::domain::error::{Result, at_most};
 use crate::service::{Caller, Service};
-use crate::store::audit::{changes, erasure, partitions};
+use crate::store::audit::changes;
+use crate::store::decisions::partitions;
+use crate::store::privacy::erasure;
 use crate::worker::blocking;
 use crate::worker::decision_log::Level;
 

@@ -15,7 +15,7 @@ use crate::domain::id::TeamId;
 use crate::domain::page::{Page, Paging};
 use crate::service::{Caller, Service};
 use crate::store::audit::changes::{self, Selection};
-use crate::store::change_log;
+use crate::store::facts::change_log;
 
 /// How many streams one replica keeps open.
 pub(super) const MAX_WATCHES: usize = 1_000;

@@ -13,7 +13,7 @@ use crate::domain::id::UserKey;
 use crate::domain::page::{Page, Paging};
 use crate::domain::time::Time;
 use crate::service::{Caller, Service};
-use crate::store::audit::decisions::{self, Selection};
+use crate::store::decisions::search::{self, Selection};
 
 const MAX_INTERVALS: usize = 1_000;
 
@@ -51,7 +51,7 @@ impl Service {
             reader.team_keys(&mut sql, query.filter.team.as_ref()).await?.unwrap_or_default();
         let selection = reader.selection(query, &teams);
         let mut entries =
-            decisions::list(&mut sql, &selection, before, limit, reader.caller.now).await?;
+            search::list(&mut sql, &selection, before, limit, reader.caller.now).await?;
         if reader.team.is_some() {
             for entry in &mut entries {
                 reader.veil(entry.resource_type.as_deref(), &mut entry.resource_id);
@@ -103,13 +103,9 @@ impl Service {
             let mut sql = self.audit.pool.read().await?;
             let teams =
                 reader.team_keys(&mut sql, query.filter.team.as_ref()).await?.unwrap_or_default();
-            let counts = decisions::count(
-                &mut sql,
-                &reader.selection(query, &teams),
-                (start, end),
-                interval,
-            )
-            .await?;
+            let counts =
+                search::count(&mut sql, &reader.selection(query, &teams), (start, end), interval)
+                    .await?;
             found.extend(counts.into_iter().map(|count| (count.start, count)));
         }
         let count = |start: Time| {

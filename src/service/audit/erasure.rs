@@ -21,8 +21,10 @@ use crate::domain::privacy::Successors;
 use crate::domain::privacy::traces::Traces;
 use crate::engine::Index;
 use crate::service::{Caller, Service, Written};
-use crate::store::audit::{changes, erasure, partitions};
-use crate::store::{directory, identity_records};
+use crate::store::audit::changes;
+use crate::store::decisions::partitions;
+use crate::store::facts::directory;
+use crate::store::privacy::{erasure, identity_records};
 use crate::worker::blocking::{self, heavy};
 
 /// How long a call works on the decision log before it leaves the rest to the upkeep.

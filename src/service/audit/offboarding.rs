@@ -13,7 +13,7 @@ use crate::domain::policy::OWNER;
 use crate::domain::privacy::Successors;
 use crate::engine::User;
 use crate::service::{Caller, Service};
-use crate::store::sign_ins;
+use crate::store::identity::sign_ins;
 use crate::worker::blocking::heavy;
 
 impl Service {

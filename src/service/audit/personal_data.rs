@@ -15,9 +15,10 @@ use crate::domain::id::{TeamId, UserId, UserKey};
 use crate::domain::named_enum;
 use crate::domain::page::{Paging, RECORD_PAGES};
 use crate::service::{Caller, Service};
+use crate::store::audit::access;
 use crate::store::audit::campaigns::{self, ItemSelection};
-use crate::store::audit::{access, erasure};
-use crate::store::{directory, identity_records};
+use crate::store::facts::directory;
+use crate::store::privacy::{erasure, identity_records};
 
 named_enum! {
     /// The kinds of record, in the order of the export.

@@ -16,9 +16,10 @@ use crate::domain::error::{Error, Reason, Result};
 use crate::domain::time::{self, Time, in_force};
 use crate::engine::Index;
 use crate::service::{Call, Service};
-use crate::store::audit::{changes, erasure, partitions, uses};
-use crate::store::change_log::CHUNK_ROWS;
-use crate::store::identity_records;
+use crate::store::audit::{changes, uses};
+use crate::store::decisions::partitions;
+use crate::store::facts::change_log::CHUNK_ROWS;
+use crate::store::privacy::{erasure, identity_records};
 use crate::worker::blocking::heavy;
 
 const PAUSE: Duration = Duration::from_secs(60);

@@ -6,7 +6,7 @@ use uuid::Uuid;
 use crate::domain::audit::chain::{Entry, Hash, Position};
 use crate::domain::audit::log::ChangeQuery;
 use crate::domain::time::Time;
-use crate::store::change_log::{ChangeRow, hash_from};
+use crate::store::facts::change_log::{ChangeRow, hash_from};
 
 /// A [`ChangeQuery`] with its public IDs looked up.
 pub struct Selection<'a> {

@@ -1,11 +1,8 @@
-//! The SQL behind the audit calls, erasure and retention.
+//! The SQL behind the access report, reviews and searches of the change log, and their pool.
 
 pub mod access;
 pub mod campaigns;
 pub mod changes;
-pub mod decisions;
-pub mod erasure;
-pub mod partitions;
 pub mod uses;
 
 use std::time::Duration;

@@ -3,7 +3,7 @@
 use serde_json::json;
 use sqlx::PgPool;
 use teamgate::domain::audit::chain::Entry;
-use teamgate::store::change_log;
+use teamgate::store::facts::change_log;
 
 use super::*;
 

@@ -8,8 +8,8 @@ use teamgate::domain::checks::decision::{Decision, DecisionKind};
 use teamgate::domain::error::Reason;
 use teamgate::domain::id::UserKey;
 use teamgate::domain::time::now;
-use teamgate::store::decision_rows::Rows;
-use teamgate::store::decision_writer::DecisionWriter;
+use teamgate::store::decisions::rows::Rows;
+use teamgate::store::decisions::writer::DecisionWriter;
 use teamgate::worker::decision_log::{DecisionLog, DecisionLogConfig, Level, WhenFull};
 
 use super::{number, texts};

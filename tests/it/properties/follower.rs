@@ -3,7 +3,7 @@
 use sqlx::{Connection, PgConnection};
 use teamgate::domain::id::ResourceRef;
 use teamgate::engine::Index;
-use teamgate::store::change_log;
+use teamgate::store::facts::change_log;
 use teamgate::worker::follower::load;
 
 pub struct Follower {

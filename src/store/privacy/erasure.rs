@@ -7,10 +7,10 @@ use sqlx::PgConnection;
 use sqlx::types::Json;
 use uuid::Uuid;
 
-use super::partitions::Day;
 use crate::domain::id::UserKey;
 use crate::domain::privacy::traces::Traces;
 use crate::domain::time::Time;
+use crate::store::decisions::partitions::Day;
 
 /// The erasable texts of one entry of the change log, salt included.
 pub struct Texts {

@@ -11,13 +11,13 @@ use crate::domain::text::MAX_LINE_BYTES;
 use crate::domain::time::Time;
 
 /// The columns, in the order in which [`Rows::push`] writes them.
-pub(super) const COPY: &str = "COPY decisions (time, id, revision, allowed, privileged, user_key, \
+pub(in crate::store) const COPY: &str = "COPY decisions (time, id, revision, allowed, privileged, user_key, \
     team_key, caller_user, caller_key, kind, call, action, reason, role, resource_type, \
     resource_id, unknown_team, unknown_user, request_id, end_user_ip, peer_ip) \
     FROM STDIN (FORMAT binary)";
 const COLUMNS: i16 = 21;
-pub(super) const HEADER: &[u8] = b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0";
-pub(super) const TRAILER: &[u8] = &[0xff, 0xff];
+pub(in crate::store) const HEADER: &[u8] = b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0";
+pub(in crate::store) const TRAILER: &[u8] = &[0xff, 0xff];
 
 /// Postgres counts microseconds from the year 2000.
 const EPOCH_MICROS: i64 = 946_684_800_000_000;
@@ -89,7 +89,7 @@ impl Rows {
         std::iter::from_fn(move || reader.row())
     }
 
-    pub(super) fn bytes(&self) -> &[u8] {
+    pub(in crate::store) fn bytes(&self) -> &[u8] {
         &self.bytes
     }
 

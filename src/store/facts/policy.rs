@@ -15,7 +15,10 @@ struct Row<K, V> {
     value: V,
 }
 
-pub(super) async fn write(sql: &mut PgConnection, edits: &PolicyEdits) -> sqlx::Result<()> {
+pub(in crate::store) async fn write(
+    sql: &mut PgConnection,
+    edits: &PolicyEdits,
+) -> sqlx::Result<()> {
     let (gone, rows) = split(&edits.permissions)?;
     sqlx::query!(
         "WITH gone AS (DELETE FROM permissions WHERE name IN (SELECT jsonb_array_elements_text($1)))
@@ -83,7 +86,7 @@ fn split<K: Serialize, V: Serialize>(edits: &[Edit<K, V>]) -> sqlx::Result<(Valu
     Ok((serde_json::to_value(gone).map_err(encode)?, serde_json::to_value(rows).map_err(encode)?))
 }
 
-pub(super) async fn read(sql: &mut PgConnection) -> sqlx::Result<Policy> {
+pub(in crate::store) async fn read(sql: &mut PgConnection) -> sqlx::Result<Policy> {
     let tables = sqlx::query!(
         r#"SELECT
             (SELECT json_agg(row) FROM (SELECT name AS key, * FROM permissions) row)::text AS permissions,

@@ -6,7 +6,6 @@ use futures_util::StreamExt;
 use futures_util::stream::BoxStream;
 use sqlx::{Connection, PgConnection};
 
-use super::database::within;
 use super::{change_log, policy};
 use crate::domain::audit::chain::Position;
 use crate::domain::change::{Change, PersonEdit, UserState};
@@ -20,6 +19,7 @@ use crate::domain::id::{
 use crate::domain::identity::key::{Key, KeyScope};
 use crate::domain::policy::Policy;
 use crate::domain::secret::SecretHash;
+use crate::store::database::within;
 
 /// How long Postgres may send nothing. It covers sorting the largest table.
 const SILENCE: Duration = Duration::from_secs(120);

@@ -5,13 +5,13 @@ use itertools::Itertools;
 use serde_json::{Value, json};
 use sqlx::PgConnection;
 
-use super::invitations::{self, texts};
-use super::rate_counters::{self, Counter};
-use super::sign_ins;
 use crate::domain::email::FoldedEmail;
 use crate::domain::error::Result;
 use crate::domain::id::{TeamKey, UserKey};
 use crate::domain::time::Time;
+use crate::store::identity::rate_counters::{self, Counter};
+use crate::store::identity::sign_ins;
+use crate::store::invitations::{self, texts};
 
 /// `emails` is every address that the person has had. An invitation that they sent appears
 /// without its recipient, who is someone else.

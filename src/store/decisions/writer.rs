@@ -10,7 +10,7 @@ use sqlx::{Connection, PgConnection};
 use tokio::time::timeout;
 use uuid::Uuid;
 
-use super::decision_rows::{COPY, HEADER, Rows, TRAILER};
+use super::rows::{COPY, HEADER, Rows, TRAILER};
 use crate::domain::time::Time;
 
 /// The longest wait for any one step. sqlx sets no keep-alive, so a dead peer shows only here.

@@ -6,11 +6,11 @@ use sqlx::postgres::PgListener;
 use sqlx::{AssertSqlSafe, PgConnection, Postgres, Transaction};
 use uuid::Uuid;
 
-use super::database::{Database, lock_wait, within};
 use crate::domain::audit::chain::{Entry, Erasable, Hash, Position};
 use crate::domain::facts::Actor;
 use crate::domain::id::{KeyId, ResourceId, ResourceRef, ResourceType, TeamKey, UserKey};
 use crate::domain::time::Time;
+use crate::store::database::{Database, lock_wait, within};
 
 /// Tells followers to look at the head. It carries no facts, and losing one costs only a delay.
 const CHANNEL: &str = "teamgate_changes";
