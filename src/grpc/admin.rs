@@ -14,8 +14,8 @@ use crate::domain::identity::key::{self, KeyScope};
 use crate::domain::page::Paging;
 use crate::proto::admin_service_server::AdminService;
 use crate::proto::*;
-use crate::service::key_rotation::{Rotated, Rotation};
 use crate::service::keys::NewKey;
+use crate::service::keys::rotation::{Rotated, Rotation};
 use crate::service::users::{NewUser, UserEdit};
 use crate::worker::blocking::heavy;
 

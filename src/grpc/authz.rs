@@ -13,7 +13,7 @@ use crate::engine::checks::explain::Explanation;
 use crate::proto::auth_z_service_server::AuthZService;
 use crate::proto::require_role_level_request::Minimum;
 use crate::proto::*;
-use crate::service::authz::{BatchItem, Guard, MAX_BATCH};
+use crate::service::checks::{BatchItem, Guard, MAX_BATCH};
 use crate::service::{Call, Caller};
 use crate::worker::blocking;
 

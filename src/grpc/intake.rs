@@ -27,7 +27,7 @@ use super::{Api, MAX_POLICY_BYTES};
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::identity::key::KEY_PREFIX;
 use crate::proto::DESCRIPTORS;
-use crate::service::screening::Sender;
+use crate::service::auth::screening::Sender;
 use crate::service::{Call, Credentials, Service};
 use crate::worker::blocking;
 

@@ -15,9 +15,8 @@ use crate::domain::invitation::InvitationStatus as Standing;
 use crate::domain::page::Paging;
 use crate::proto::invitation_service_server::InvitationService;
 use crate::proto::*;
-use crate::service::acceptance::SignUp;
-use crate::service::invitations::{InvitationView, Issued, Sending};
-use crate::service::inviting;
+use crate::service::invitations::accepting::SignUp;
+use crate::service::invitations::{InvitationView, Issued, Sending, inviting};
 
 fn invitee(
     email: &str,

@@ -9,8 +9,8 @@ use crate::domain::id::{RoleName, TeamId, UserId};
 use crate::domain::page::Paging;
 use crate::proto::membership_service_server::MembershipService;
 use crate::proto::*;
-use crate::service::member_list::MemberView;
-use crate::service::members::Handover;
+use crate::service::teams::member_list::MemberView;
+use crate::service::teams::members::Handover;
 use crate::service::teams::{NewTeam, TeamEdit, TeamView};
 
 fn team(id: &str) -> Result<TeamId> {

@@ -4,7 +4,7 @@ use super::convert::{classification_number, count, text};
 use crate::domain::policy::policy_diff::{EntryDiff, FieldDiff};
 use crate::engine::policy::impact::{Difference, Effect, Holder, Reach};
 use crate::proto;
-use crate::service::plan::Plan;
+use crate::service::policy::plan::Plan;
 
 impl From<Plan> for proto::PlanPolicyResponse {
     fn from(plan: Plan) -> Self {

@@ -9,7 +9,7 @@ use crate::domain::id::{self, ResourceId, ResourceType, RoleName, TeamId, UserId
 use crate::domain::page::Paging;
 use crate::proto::resource_service_server::ResourceService;
 use crate::proto::*;
-use crate::service::authz::MAX_BATCH;
+use crate::service::checks::MAX_BATCH;
 use crate::service::resources::ResourceSpec;
 
 pub fn resource_spec(resource: Resource) -> Result<ResourceSpec> {

@@ -8,8 +8,8 @@ use http::{HeaderName, StatusCode};
 use itertools::Itertools;
 use url::Url;
 
-use super::caller::unauthenticated;
-use super::jwt::{JwtConfig, Provider};
+use super::auth::caller::unauthenticated;
+use super::auth::jwt::{JwtConfig, Provider};
 use super::{Call, Caller, Credentials, Service};
 use crate::client::Access;
 use crate::domain::checks::decision::{Decision, DecisionKind};

@@ -4,42 +4,22 @@
 //! answers from that index. A write calls [`Service::begin`], gets a [`Permit`] from the caller that
 //! comes back, records its changes and commits.
 
-pub mod acceptance;
-mod access;
-pub mod accounts;
-pub mod addresses;
 pub mod audit;
-pub mod authz;
-pub mod authzen;
+pub mod auth;
 pub mod bulk;
-mod caller;
-pub mod consequences;
+pub mod checks;
 pub mod gateway;
-pub mod global_roles;
 pub mod grants;
-pub mod invitation_quota;
+pub mod identity;
 pub mod invitations;
-pub mod inviting;
-pub mod jwt;
-pub mod key_rotation;
 pub mod keys;
-pub mod lists;
-pub mod member_list;
-pub mod members;
-pub mod passwords;
-pub mod plan;
 pub mod policy;
-pub mod reach;
-mod record;
+pub mod privacy;
 pub mod resources;
-pub mod role_book;
-pub mod screening;
-pub mod shares;
-pub mod sign_ins;
 pub mod teams;
-pub mod turn;
+pub mod upkeep;
 pub mod users;
-mod write;
+pub mod write;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -47,12 +27,11 @@ use std::time::Duration;
 use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 
-pub use access::{Permit, TeamAccess};
-pub use caller::{Call, Caller, Credentials, Identity, Via};
-pub use write::{Write, Written};
-
-use self::accounts::{AccountConfig, Accounts};
+pub use self::auth::authorizer::{Permit, TeamAccess};
+pub use self::auth::caller::{Call, Caller, Credentials, Identity, Via};
 use self::gateway::{Gateway, GatewayConfig};
+use self::identity::{AccountConfig, Accounts};
+pub use self::write::{Write, Written};
 use crate::domain::error::Result;
 use crate::store::database::{Database, DatabaseConfig};
 use crate::worker::decision_log::{DecisionLog, DecisionLogConfig};
@@ -96,7 +75,7 @@ pub struct Service {
     audit: audit::Audit,
     max_staleness: Duration,
     /// This replica's writers queue here, not in Postgres, so they hold one connection between them.
-    write_turns: turn::Turns,
+    write_turns: write::queue::Turns,
 }
 
 impl Service {
@@ -108,7 +87,7 @@ impl Service {
             accounts: Accounts::new(&config.accounts)?,
             gateway: Gateway::start(&config.gateway)?,
             audit: audit::Audit::new(&config.audit, &database),
-            write_turns: turn::Turns::new(database.write_lock),
+            write_turns: write::queue::Turns::new(database.write_lock),
             database,
             replica: Arc::default(),
             ready: watch::Sender::new(false),

@@ -10,7 +10,7 @@ use itertools::Itertools;
 use super::demo::PEOPLE;
 use super::files::{ENV, Files, KEY, MAIL};
 use crate::domain::secret::Secret;
-use crate::service::accounts::AccountConfig;
+use crate::service::identity::AccountConfig;
 
 const QUESTION: &str = r#"{"user_id": "ann", "permission": "read_projects", "team_id": "acme"}"#;
 

@@ -15,7 +15,7 @@ use crate::domain::policy::{BILLING, DELETE_TEAM, MANAGE_MEMBERS, MANAGE_SETTING
 use crate::domain::time::{self, in_force};
 use crate::engine::rules::{Role, Rules};
 use crate::engine::writes::exclusion::Conflict;
-use crate::service::access::resource_not_found;
+use crate::service::auth::authorizer::resource_not_found;
 use crate::service::{Caller, Service};
 use crate::store::audit::access::{self, Flagging, Row, Selection};
 use crate::store::audit::uses;
@@ -134,7 +134,7 @@ impl Service {
     }
 
     /// Brings the record of each grant's use to within `slack` of now.
-    pub(super) async fn digest_uses(&self, slack: TimeDelta) -> Result<()> {
+    pub(in crate::service) async fn digest_uses(&self, slack: TimeDelta) -> Result<()> {
         let goal = time::now();
         self.decisions.flush().await;
         let holders = self.holders().await?;
@@ -149,7 +149,9 @@ impl Service {
     }
 
     /// Finds the roles that hold a permission.
-    pub(super) async fn holders(&self) -> Result<impl Fn(&str) -> Vec<RoleKey> + use<>> {
+    pub(in crate::service) async fn holders(
+        &self,
+    ) -> Result<impl Fn(&str) -> Vec<RoleKey> + use<>> {
         let index = self.replica.fresh().await?;
         Ok(move |name: &str| {
             let rules = index.rules();
@@ -160,7 +162,11 @@ impl Service {
         })
     }
 
-    pub(super) fn flagging(&self, caller: &Caller, dormant_days: Option<u16>) -> Flagging {
+    pub(in crate::service) fn flagging(
+        &self,
+        caller: &Caller,
+        dormant_days: Option<u16>,
+    ) -> Flagging {
         let rules = caller.index.rules();
         let privileges =
             PRIVILEGES.iter().filter_map(|name| rules.find_permission(name)).collect_vec();
@@ -178,7 +184,7 @@ impl Service {
 }
 
 /// The role of this name, whatever its scope.
-pub(super) fn any_role<'a>(rules: &'a Rules, name: &RoleName) -> Result<&'a Role> {
+pub(in crate::service) fn any_role<'a>(rules: &'a Rules, name: &RoleName) -> Result<&'a Role> {
     rules.find_role(name.as_str()).ok_or_else(|| {
         Error::in_field(
             Reason::UnknownRole,

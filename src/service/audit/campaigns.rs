@@ -16,7 +16,7 @@ use crate::domain::policy::MANAGE_MEMBERS;
 use crate::domain::text::{MAX_LINE_BYTES, free_text};
 use crate::domain::time::{Time, in_force};
 use crate::engine::rules::Role;
-use crate::service::access::team_not_found;
+use crate::service::auth::authorizer::team_not_found;
 use crate::service::{Call, Caller, Service, Write};
 use crate::store::audit::campaigns::{self, Opening, Selection};
 use crate::worker::blocking::heavy;
@@ -102,7 +102,7 @@ impl Service {
     }
 
     /// Opens the campaign of the period in which `now` falls, if the schedule has one.
-    pub(super) async fn open_scheduled_campaign(&self, now: Time) -> Result<()> {
+    pub(in crate::service) async fn open_scheduled_campaign(&self, now: Time) -> Result<()> {
         let Some(period) = self.audit.config.review_schedule.period(now) else { return Ok(()) };
         if campaigns::has_period(&mut *self.audit.pool.read().await?, &period).await? {
             return Ok(());
@@ -118,7 +118,7 @@ impl Service {
 
     /// Copies the grants into each campaign that has just opened. That can be millions of rows, so
     /// it happens outside the write, and whoever reads a campaign makes sure of it first.
-    pub(super) async fn fill_campaigns(&self) -> Result<()> {
+    pub(in crate::service) async fn fill_campaigns(&self) -> Result<()> {
         loop {
             if !campaigns::any_unfilled(&mut *self.audit.pool.read().await?).await? {
                 return Ok(());
@@ -131,7 +131,11 @@ impl Service {
         }
     }
 
-    pub(super) async fn campaign(&self, id: Uuid, team: Option<TeamKey>) -> Result<Campaign> {
+    pub(in crate::service) async fn campaign(
+        &self,
+        id: Uuid,
+        team: Option<TeamKey>,
+    ) -> Result<Campaign> {
         self.fill_campaigns().await?;
         let selection = Selection { id: Some(id), team, ..Selection::default() };
         let mut sql = self.audit.pool.read().await?;
@@ -146,7 +150,7 @@ impl Caller {
         self.live_team(team)
     }
 
-    pub(super) fn live_team(&self, team: Option<&TeamId>) -> Result<Option<TeamKey>> {
+    pub(in crate::service) fn live_team(&self, team: Option<&TeamId>) -> Result<Option<TeamKey>> {
         team.map(|id| self.index.team(id).map(|team| team.key).ok_or_else(|| team_not_found(id)))
             .transpose()
     }
@@ -191,7 +195,7 @@ impl Write<'_> {
         self.follow_with([event("review.opened", None, opening.team, after)])
     }
 
-    pub(super) async fn close_campaign(
+    pub(in crate::service) async fn close_campaign(
         &mut self,
         caller: &Caller,
         id: Uuid,
@@ -219,6 +223,6 @@ fn opening(name: String, trigger: Trigger, roles: &[&Role], now: Time) -> Openin
     }
 }
 
-pub(super) fn no_such_campaign() -> Error {
+pub(in crate::service) fn no_such_campaign() -> Error {
     Error::in_field(Reason::NotFound, "campaign_id", "is no known campaign")
 }

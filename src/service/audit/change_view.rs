@@ -22,7 +22,7 @@ use crate::store::audit::access;
 use crate::worker::blocking;
 
 impl Reader<'_> {
-    pub(super) async fn change_views(
+    pub(in crate::service) async fn change_views(
         &self,
         sql: &mut PgConnection,
         entries: &[Entry],
@@ -166,7 +166,7 @@ impl Reader<'_> {
 }
 
 /// At least an entry's size in a reply, in any format.
-pub(super) fn change_weight(entry: &ChangeEntry) -> usize {
+pub(in crate::service) fn change_weight(entry: &ChangeEntry) -> usize {
     let sides = [&entry.before, &entry.after].into_iter().filter_map(Value::as_object);
     weight(entry)
         .max(4_096 * usize::from(entry.reason.is_some()) + sides.map(json_bytes).sum::<usize>())

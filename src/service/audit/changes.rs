@@ -48,7 +48,7 @@ impl Service {
     }
 
     /// Up to `limit` entries below the revision in the page key `before`.
-    pub(super) async fn changes_before(
+    pub(in crate::service) async fn changes_before(
         &self,
         reader: &Reader<'_>,
         query: &ChangeQuery,

@@ -32,7 +32,7 @@ impl Service {
     }
 
     /// Up to `limit` entries that are older than the one whose [`place`] is `before`.
-    pub(super) async fn decisions_before(
+    pub(in crate::service) async fn decisions_before(
         &self,
         reader: &Reader<'_>,
         query: &DecisionQuery,
@@ -135,7 +135,7 @@ impl Reader<'_> {
 }
 
 /// An entry's place in the log, as a page key.
-pub(super) fn place(entry: &DecisionEntry) -> String {
+pub(in crate::service) fn place(entry: &DecisionEntry) -> String {
     format!("{} {}", entry.time.timestamp_micros(), entry.id)
 }
 

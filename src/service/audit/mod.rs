@@ -1,19 +1,14 @@
 //! The use cases of auditors and of privacy law: reading the logs, reviews, consent, erasure, and
 //! the upkeep that enforces retention.
 
-mod access_report;
+pub(super) mod access_report;
 mod campaigns;
 mod chain;
-mod change_view;
+pub(super) mod change_view;
 mod changes;
-mod consent;
-mod decisions;
-mod erasure;
-mod offboarding;
-mod personal_data;
-mod reader;
+pub(super) mod decisions;
+pub(super) mod reader;
 mod reviews;
-mod upkeep;
 
 use std::str::FromStr;
 use std::sync::Arc;
@@ -70,8 +65,8 @@ pub struct AuditConfig {
 }
 
 pub struct Audit {
-    config: AuditConfig,
-    pool: Pool,
+    pub(super) config: AuditConfig,
+    pub(super) pool: Pool,
     watches: Arc<Semaphore>,
 }
 
@@ -112,19 +107,24 @@ impl Service {
 }
 
 /// The cursor of the list `name`, tied to every argument in `query`.
-fn cursor(paging: &Paging, name: &str, query: &impl Serialize) -> Result<Cursor> {
+pub(super) fn cursor(paging: &Paging, name: &str, query: &impl Serialize) -> Result<Cursor> {
     paging.cursor(RECORD_PAGES, &[name, &serde_json::to_string(query).map_err(Error::internal)?])
 }
 
 /// Reads a key out of a page token. It is empty on the first page.
-fn resume<T: FromStr>(key: &str) -> Result<Option<T>> {
+pub(super) fn resume<T: FromStr>(key: &str) -> Result<Option<T>> {
     (!key.is_empty()).then(|| key.parse().map_err(|_| damaged_token())).transpose()
 }
 
-fn damaged_token() -> Error {
+pub(super) fn damaged_token() -> Error {
     Error::in_field(Reason::InvalidPageToken, "page_token", "is damaged")
 }
 
-fn event(kind: &str, user: Option<UserKey>, team: Option<TeamKey>, after: Value) -> Change {
+pub(super) fn event(
+    kind: &str,
+    user: Option<UserKey>,
+    team: Option<TeamKey>,
+    after: Value,
+) -> Change {
     Change::Event(Box::new(Event { kind: kind.into(), user, team, after, ..Event::default() }))
 }

@@ -17,7 +17,7 @@ use crate::store::audit::access;
 
 /// Proof that a caller may read: everything, or one team's part.
 #[derive(Clone, Copy)]
-pub(super) struct Reader<'a> {
+pub(in crate::service) struct Reader<'a> {
     pub caller: &'a Caller,
     /// `None` for an auditor.
     pub team: Option<TeamAccess<'a>>,
@@ -39,12 +39,12 @@ impl Caller {
         role.or_else(|| self.index.system_admin_role(user, self.now))
     }
 
-    pub(super) fn auditor(&self) -> Result<Reader<'_>> {
+    pub(in crate::service) fn auditor(&self) -> Result<Reader<'_>> {
         self.reader(None)
     }
 
     /// Passes an auditor, and an admin of the team that is named. A user's reading goes on record.
-    pub(super) fn reader(&self, team: Option<&TeamId>) -> Result<Reader<'_>> {
+    pub(in crate::service) fn reader(&self, team: Option<&TeamId>) -> Result<Reader<'_>> {
         let reader = self.unrecorded_reader(team)?;
         if let Some(access) = &reader.team {
             access.require(MANAGE_MEMBERS)?;
@@ -57,7 +57,10 @@ impl Caller {
     }
 
     /// As [`Self::reader`], for a stream whose opening is on record already.
-    pub(super) fn unrecorded_reader(&self, team: Option<&TeamId>) -> Result<Reader<'_>> {
+    pub(in crate::service) fn unrecorded_reader(
+        &self,
+        team: Option<&TeamId>,
+    ) -> Result<Reader<'_>> {
         if self.is_auditor() {
             return Ok(Reader { caller: self, team: None });
         }
@@ -78,7 +81,7 @@ impl Caller {
     }
 
     /// Passes an auditor, and the person themselves.
-    pub(super) fn data_subject(&self, id: &UserId) -> Result<UserKey> {
+    pub(in crate::service) fn data_subject(&self, id: &UserId) -> Result<UserKey> {
         if self.user().is_none_or(|user| user.id != *id) {
             self.auditor()?;
         }

@@ -13,7 +13,7 @@ use teamgate::domain::page::{ID_PAGES, RECORD_PAGES};
 use teamgate::domain::{policy, text};
 use teamgate::grpc::{self, status};
 use teamgate::proto::DESCRIPTORS;
-use teamgate::service::{authz, teams};
+use teamgate::service::{checks, teams};
 
 use super::Page;
 use crate::support::app::App;
@@ -85,7 +85,7 @@ fn the_api_page_has_the_scopes_and_limits_of_the_code() {
         format!("a request ID | {} bytes", text::MAX_LINE_BYTES),
         format!("reason | {} bytes", text::MAX_TEXT_BYTES),
         format!("| {} KiB as JSON {} levels", text::MAX_JSON_BYTES >> 10, text::MAX_JSON_DEPTH),
-        format!("`DeleteResources` | {} |", authz::MAX_BATCH),
+        format!("`DeleteResources` | {} |", checks::MAX_BATCH),
         format!("| {} roles {} permissions", policy::MAX_ROLES, policy::MAX_PERMISSIONS),
         format!(" {} exclusions", policy::MAX_EXCLUSIONS),
         format!("inheritance {} deep", policy::MAX_INHERITANCE_DEPTH),

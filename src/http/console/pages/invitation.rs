@@ -4,7 +4,7 @@ use super::prelude::*;
 use super::{passwords, roles, sign_in};
 use crate::domain::identity::sign_in::Password;
 use crate::domain::text::{MAX_LINE_BYTES, free_text};
-use crate::service::acceptance::{Preview, SignUp};
+use crate::service::invitations::accepting::{Preview, SignUp};
 
 /// How many of the role's permissions are listed.
 const LISTED: usize = 12;

@@ -6,8 +6,8 @@ use crate::domain::id::{RoleName, TeamId};
 use crate::domain::identity::mail::{Delivery, MailStatus};
 use crate::domain::invitation::InvitationStatus;
 use crate::domain::page::Paging;
+use crate::service::invitations::inviting::Invitee;
 use crate::service::invitations::{InvitationView, Sending};
-use crate::service::inviting::Invitee;
 
 /// The roles that the caller can grant: a choice or, if they are many, a name to type.
 pub fn role_field(visit: &Visit, team: &TeamId) -> Result<Markup> {

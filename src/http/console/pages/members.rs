@@ -7,8 +7,8 @@ use crate::domain::id::{TeamId, UserId};
 use crate::domain::page::Page;
 use crate::domain::policy::MANAGE_MEMBERS;
 use crate::http::console::view::failure;
-use crate::service::member_list::{MemberView, Sight};
-use crate::service::role_book::{Ability, Offer};
+use crate::service::policy::role_book::{Ability, Offer};
+use crate::service::teams::member_list::{MemberView, Sight};
 
 /// How many roles are offered at once.
 const OFFERS: i32 = 10;

@@ -7,7 +7,7 @@ use crate::domain::policy::RoleScope;
 use crate::domain::time::Expiry;
 use crate::http::console::pictures::reach::{self, MAX_ROLES};
 use crate::service::grants::GrantView;
-use crate::service::reach::{HeldRole, UserReach};
+use crate::service::teams::reach::{HeldRole, UserReach};
 
 /// How many teams one picture holds.
 const TEAMS: i32 = 12;

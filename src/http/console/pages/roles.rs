@@ -4,7 +4,7 @@ use super::prelude::*;
 use crate::domain::id::RoleName;
 use crate::domain::policy::RoleScope;
 use crate::http::console::pictures::{self, hierarchy, matrix, reach};
-use crate::service::role_book::{Ability, RoleBook, RoleView};
+use crate::service::policy::role_book::{Ability, RoleBook, RoleView};
 use crate::worker::blocking::heavy;
 
 /// How many roles a page has, which in the matrix are its columns.

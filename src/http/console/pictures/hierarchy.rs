@@ -8,7 +8,7 @@ use maud::Markup;
 use super::graph::{Graph, Node, centred};
 use crate::domain::policy::RoleScope;
 use crate::http::console::view::parts::Tone;
-use crate::service::role_book::RoleView;
+use crate::service::policy::role_book::RoleView;
 
 /// How many unrelated roles go side by side, at the least.
 const ABREAST: usize = 5;

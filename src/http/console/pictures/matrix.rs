@@ -3,7 +3,7 @@
 use maud::{Markup, html};
 
 use crate::http::console::view::parts::scrolling;
-use crate::service::role_book::{Hold, MatrixRow, Origin, RoleView};
+use crate::service::policy::role_book::{Hold, MatrixRow, Origin, RoleView};
 
 pub fn legend() -> Markup {
     super::legend(&[

@@ -8,7 +8,7 @@ use crate::domain::policy::RoleScope;
 use crate::http::console::links;
 use crate::http::console::view::parts::Tone;
 use crate::http::console::view::words::count;
-use crate::service::reach::{Membership, RoleGroup, UserReach};
+use crate::service::teams::reach::{Membership, RoleGroup, UserReach};
 
 /// The most roles that one diagram shows of each scope.
 pub const MAX_ROLES: usize = 16;

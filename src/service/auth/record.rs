@@ -1,0 +1,102 @@
+//! What the decision log is told of answers and refusals.
+
+use crate::domain::checks::decision::{Decision, DecisionKind};
+use crate::domain::checks::question::Place;
+use crate::domain::checks::verdict::Verdict;
+use crate::domain::error::{Reason, Result};
+use crate::domain::id::{TeamId, UserId};
+use crate::engine::checks::decide::Answer;
+use crate::service::{Caller, Identity, Service};
+
+impl Caller {
+    /// A denial of this call to its own caller, for the use case to fill in further.
+    #[inline]
+    pub fn decision<'a>(&'a self, kind: DecisionKind, reason: &'a str) -> Decision<'a> {
+        let actor = self.actor();
+        Decision {
+            kind,
+            call: self.call.name,
+            time: self.now,
+            user: actor.user,
+            unknown_user: None,
+            action: self.call.name,
+            resource_type: None,
+            resource_id: None,
+            team: None,
+            unknown_team: None,
+            allowed: false,
+            reason,
+            role: None,
+            privileged: false,
+            end_user_ip: self.call.end_user_ip,
+            peer_ip: self.call.peer_ip,
+            key: actor.key,
+            caller: actor.user,
+            request_id: self.call.request_id.as_deref(),
+            revision: self.revision(),
+        }
+    }
+
+    /// The entry for an answer about `user` at `place`.
+    #[inline]
+    pub(in crate::service) fn answered<'a>(
+        &'a self,
+        kind: DecisionKind,
+        user: &'a UserId,
+        action: &'a str,
+        place: &'a Place,
+        answer: &Answer<'a>,
+    ) -> Decision<'a> {
+        let verdict = answer.outcome.verdict;
+        let named = place.named_team();
+        let team = answer.site.map_or_else(|| Some(self.index.team(named?)?.key), |site| site.team);
+        Decision {
+            user: answer.user.map(|user| user.key),
+            unknown_user: answer.user.is_none().then_some(user.as_str()),
+            action,
+            resource_type: place.resource.as_ref().map(|target| target.kind().as_str()),
+            resource_id: place.resource.as_ref().and_then(|target| Some(target.id()?.as_str())),
+            team,
+            unknown_team: named.filter(|_| team.is_none()).map(TeamId::as_str),
+            allowed: verdict.allows(),
+            role: answer.outcome.role.map(|role| role.name.as_str()),
+            privileged: verdict == Verdict::GlobalRole && team.is_some(),
+            ..self.decision(kind, verdict.as_str())
+        }
+    }
+}
+
+impl Service {
+    /// Puts a refusal on record and passes the result on. Transports wrap every call in this.
+    pub fn audited<T>(&self, caller: &Caller, result: Result<T>) -> Result<T> {
+        let Err(error) = &result else { return result };
+        let refused = match error.reason {
+            Reason::Unauthenticated
+            | Reason::MissingScope
+            | Reason::MissingPermission
+            | Reason::RoleNotGrantable
+            | Reason::WrongRecipient
+            | Reason::SignInRequired
+            | Reason::LastOwner
+            | Reason::LastSystemAdmin
+            | Reason::RoleConflict
+            | Reason::RoleInUse
+            | Reason::ProtectedRole => true,
+            // It exists, but not for this caller.
+            _ => error.team.is_some(),
+        };
+        if refused {
+            let decision = Decision {
+                team: error.team,
+                ..caller.decision(DecisionKind::Refusal, error.reason.as_str())
+            };
+            if matches!(caller.identity, Identity::Anonymous) {
+                // A stranger's flood must not fill the queue that real checks depend on.
+                self.decisions.record_if_room(&decision);
+            } else {
+                self.decisions.record(&decision)?;
+            }
+        }
+        result
+    }
+}

@@ -1,0 +1,104 @@
+//! AuthZEN's evaluations and searches, each as the check or list that it amounts to.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use super::BatchItem;
+use crate::domain::checks::question::{Place, Question, Target};
+use crate::domain::checks::verdict::Verdict;
+use crate::domain::error::{Error, Result};
+use crate::domain::gateway::authzen_request::{Evaluation, Query, Resource, Search, Semantic};
+use crate::domain::identity::key::KeyScope;
+use crate::domain::page::Page;
+use crate::service::{Call, Caller, Service};
+use crate::worker::blocking;
+
+impl Service {
+    /// Answers in order and at one revision, as far as `semantic` says. What is not answered is
+    /// not put on record.
+    pub async fn evaluate(
+        &self,
+        caller: &Caller,
+        evaluations: Vec<Result<Evaluation>>,
+        semantic: Semantic,
+    ) -> Result<Vec<Result<Verdict>>> {
+        caller.scope(KeyScope::Check)?;
+        let items = blocking::sized(evaluations.len(), || {
+            let mut items = Vec::with_capacity(evaluations.len());
+            for evaluation in evaluations {
+                let item = evaluation.and_then(|evaluation| caller.item(evaluation));
+                let last = match semantic {
+                    Semantic::ExecuteAll => false,
+                    Semantic::DenyOnFirstDeny => !caller.would_allow(&item),
+                    Semantic::PermitOnFirstPermit => caller.would_allow(&item),
+                };
+                items.push(item);
+                if last {
+                    break;
+                }
+            }
+            items
+        });
+        let outcomes = self.batch_check(caller, &items).await?;
+        Ok(outcomes.into_iter().map(|outcome| outcome.map(|outcome| outcome.verdict)).collect())
+    }
+
+    pub async fn search(&self, caller: &Caller, search: &Search) -> Result<Page<String>> {
+        caller.scope(KeyScope::Check)?;
+        let caller = &Caller { call: Arc::new(caller.call_for(search.ip)), ..caller.clone() };
+        let paging = &search.paging;
+        match &search.query {
+            None => Ok(Page { items: Vec::new(), next_token: String::new() }),
+            Some(Query::Users(permission, resource)) => {
+                let place = caller.place_of(resource.clone());
+                self.list_user_ids(caller, permission, &place, paging).await
+            }
+            Some(Query::Teams(user, permission)) => {
+                self.list_team_ids(caller, user, permission, paging).await
+            }
+            Some(Query::Resources(user, permission, kind)) => {
+                self.list_resource_ids(caller, user, permission, kind, None, paging).await
+            }
+            Some(Query::Permissions(user, resource)) => {
+                let place = caller.place_of(resource.clone());
+                self.list_permissions(caller, user, &place, paging).await
+            }
+        }
+    }
+}
+
+impl Caller {
+    fn item(&self, evaluation: Evaluation) -> Result<BatchItem> {
+        let Evaluation { user, permission, resource, ip } = evaluation;
+        let user = user.ok_or_else(|| {
+            Error::invalid("subject.type", "is not one of this server's subject_types")
+        })?;
+        Ok(BatchItem {
+            question: Question { user, permission, place: self.place_of(resource) },
+            call: ip.map(|ip| Box::new(self.call_for(Some(ip)))),
+        })
+    }
+
+    /// What the batch will answer, since it has the same facts and time.
+    fn would_allow(&self, item: &Result<BatchItem>) -> bool {
+        let Ok(BatchItem { question, .. }) = item else { return false };
+        self.index.rules().find_permission(question.permission.as_str()).is_some_and(|permission| {
+            let answer = self.index.check(&question.user, permission, &question.place, self.now);
+            answer.outcome.verdict.allows()
+        })
+    }
+
+    fn place_of(&self, resource: Resource) -> Place {
+        let Resource { mut place, owner_email } = resource;
+        if let (Some(Target::Described(described)), Some(email)) =
+            (&mut place.resource, owner_email)
+        {
+            described.owner = self.index.user_by_email(&email).map(|owner| owner.id.clone());
+        }
+        place
+    }
+
+    fn call_for(&self, end_user_ip: Option<IpAddr>) -> Call {
+        Call { end_user_ip: end_user_ip.map(|ip| ip.to_canonical()), ..Call::clone(&self.call) }
+    }
+}

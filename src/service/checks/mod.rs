@@ -1,0 +1,252 @@
+//! Checks, their explanations and the guards. No answer is given that is not on record.
+
+mod authzen;
+mod lists;
+
+use itertools::Itertools;
+
+use crate::domain::checks::decision::{Decision, DecisionKind};
+use crate::domain::checks::question::{Place, Question, Target};
+use crate::domain::checks::verdict::Verdict;
+use crate::domain::error::{Error, Reason, Result, at_most};
+use crate::domain::id::{Permission, RoleName, TeamId, UserId};
+use crate::domain::identity::key::KeyScope;
+use crate::domain::policy::{ADMIN, OWNER, RoleScope};
+use crate::engine::User;
+use crate::engine::checks::decide::{Answer, Outcome, Site, Source};
+use crate::engine::checks::explain::Explanation;
+use crate::engine::rules::unknown_permission;
+use crate::service::{Call, Caller, Service};
+use crate::worker::blocking;
+
+/// The most items in one batch, of checks, IDs or resources.
+pub const MAX_BATCH: usize = 10_000;
+
+/// How many unknown permissions of one batch get a suggestion, each of which reads the whole policy.
+const MAX_SUGGESTIONS: usize = 3;
+
+/// One item of a batch, with what the caller reports of its own end user, if that differs.
+pub struct BatchItem {
+    pub question: Question,
+    pub call: Option<Box<Call>>,
+}
+
+/// What a guard asks of a user.
+#[derive(Debug, Clone)]
+pub enum Guard {
+    TeamMember(TeamId),
+    TeamAdmin(TeamId),
+    GlobalAdmin,
+    Level(TeamId, i32),
+    LevelOf(TeamId, RoleName),
+    Access(Permission, Place),
+}
+
+/// What a user who passed a guard is there.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Standing {
+    pub roles: Vec<RoleName>,
+    pub permissions: Vec<Permission>,
+    pub level: i32,
+}
+
+impl Service {
+    pub async fn check<'a>(
+        &self,
+        caller: &'a Caller,
+        question: &'a Question,
+    ) -> Result<Answer<'a>> {
+        caller.may_ask(&question.user, &question.place)?;
+        let permission = caller.index.rules().permission(question.permission.as_str())?;
+        self.decisions.room(1).await;
+        let answer = caller.index.check(&question.user, permission, &question.place, caller.now);
+        self.decisions.record(&caller.checked(question, &answer))?;
+        Ok(caller.discreet(&question.place, answer))
+    }
+
+    /// Answers each item at one revision. One that failed to parse, or fails here, fails alone.
+    pub async fn batch_check<'a>(
+        &self,
+        caller: &'a Caller,
+        items: &'a [Result<BatchItem>],
+    ) -> Result<Vec<Result<Outcome<'a>>>> {
+        if caller.user().is_none() {
+            caller.scope(KeyScope::Check)?;
+        }
+        at_most("checks", items.len(), MAX_BATCH)?;
+        self.decisions.room(items.len()).await;
+        blocking::sized(items.len(), || {
+            let rules = caller.index.rules();
+            let mut decisions = Vec::with_capacity(items.len());
+            let mut unknown = 0;
+            let outcomes = items.iter().map(|item| {
+                let BatchItem { question, call } = item.as_ref().map_err(Error::clone)?;
+                self.audited(caller, caller.may_ask(&question.user, &question.place))?;
+                let name = question.permission.as_str();
+                let permission = match rules.find_permission(name) {
+                    Some(permission) => permission,
+                    None if unknown == MAX_SUGGESTIONS => return Err(unknown_permission(name, "")),
+                    None => {
+                        unknown += 1;
+                        rules.permission(name)?
+                    }
+                };
+                let answer =
+                    caller.index.check(&question.user, permission, &question.place, caller.now);
+                let mut decision = caller.checked(question, &answer);
+                if let Some(call) = call {
+                    (decision.end_user_ip, decision.request_id) =
+                        (call.end_user_ip, call.request_id.as_deref());
+                }
+                decisions.push(decision);
+                Ok(caller.discreet(&question.place, answer).outcome)
+            });
+            let outcomes = outcomes.collect_vec();
+            self.decisions.record_all(&decisions)?;
+            Ok(outcomes)
+        })
+    }
+
+    pub async fn explain(&self, caller: &Caller, question: &Question) -> Result<Explanation> {
+        let answer = self.check(caller, question).await?;
+        let permission = caller.index.rules().permission(question.permission.as_str())?;
+        Ok(blocking::heavy(|| caller.index.explain(question, permission, &answer, caller.now)))
+    }
+
+    /// The outer error is a failure to answer; the inner one is the guard's denial.
+    pub async fn guard(
+        &self,
+        caller: &Caller,
+        user: &UserId,
+        guard: Guard,
+    ) -> Result<Result<Standing>> {
+        match &guard {
+            Guard::Access(_, place) => caller.may_ask(user, place)?,
+            _ => caller.may_ask_about(user)?,
+        }
+        let Caller { index, now, .. } = caller;
+        let rules = index.rules();
+        let level = match &guard {
+            Guard::Level(_, level) => Some(*level),
+            Guard::LevelOf(_, role) => Some(rules.role_in(RoleScope::Team, role)?.level),
+            Guard::TeamAdmin(_) => {
+                let admin = rules.find_role(ADMIN).filter(|role| role.scope == RoleScope::Team);
+                Some(admin.or(rules.find_role(OWNER)).map_or(i32::MAX, |role| role.level))
+            }
+            _ => None,
+        };
+        let (place, wanted) = match &guard {
+            Guard::TeamMember(team) => {
+                (Place::team(team.clone()), format!("be a member of team {}", team.quoted()))
+            }
+            Guard::TeamAdmin(team) | Guard::Level(team, _) | Guard::LevelOf(team, _) => {
+                let level = level.unwrap_or_default();
+                (Place::team(team.clone()), format!("have level {level} in team {}", team.quoted()))
+            }
+            Guard::GlobalAdmin => (Place::default(), "be a system admin".to_owned()),
+            Guard::Access(permission, place) => {
+                (place.clone(), format!("have the permission \"{permission}\""))
+            }
+        };
+        self.decisions.room(1).await;
+        let (answer, action) = match &guard {
+            Guard::Access(name, _) => {
+                (index.check(user, rules.permission(name.as_str())?, &place, *now), name.as_str())
+            }
+            _ => {
+                let admins_pass = !matches!(guard, Guard::TeamMember(_));
+                let answer = index.answer(user, &place, |user, site| {
+                    index.rank(user, site.team, level, admins_pass, *now)
+                });
+                (answer, caller.call.name)
+            }
+        };
+        self.decisions.record(&caller.answered(
+            DecisionKind::Guard,
+            user,
+            action,
+            &place,
+            &answer,
+        ))?;
+        let answer = caller.discreet(&place, answer);
+        Ok(match (answer.user, &answer.site, answer.outcome.verdict) {
+            (Some(user), Some(site), verdict) if verdict.allows() => {
+                Ok(caller.standing(user, site))
+            }
+            (_, _, verdict) => {
+                let message = format_args!(
+                    "user {} must {wanted}, but {}",
+                    user.quoted(),
+                    verdict.in_words()
+                );
+                Err(Error::new(Reason::MissingPermission, message).with("decision_reason", verdict))
+            }
+        })
+    }
+}
+
+impl Caller {
+    /// The answer about a described resource shows whether its data subject consents, so that makes
+    /// it a question about them too.
+    #[inline]
+    pub fn may_ask(&self, user: &UserId, place: &Place) -> Result<()> {
+        if let Some(Target::Described(described)) = &place.resource
+            && let Some((subject, _)) = &described.subject
+        {
+            self.may_ask_about(subject)?;
+        }
+        self.may_ask_about(user)
+    }
+
+    #[inline]
+    fn checked<'a>(&'a self, question: &'a Question, answer: &Answer<'a>) -> Decision<'a> {
+        let Question { user, permission, place } = question;
+        self.answered(DecisionKind::Check, user, permission.as_str(), place, answer)
+    }
+
+    /// A user who asks about a team that none of their roles reach gets the answer for one that
+    /// does not exist. The log has the true grounds.
+    #[inline]
+    fn discreet<'a>(&self, place: &Place, answer: Answer<'a>) -> Answer<'a> {
+        let Some(user) =
+            self.user().filter(|_| !answer.outcome.verdict.allows() && !self.is_admin())
+        else {
+            return answer;
+        };
+        let hidden =
+            |id: &TeamId| self.index.team(id).is_none_or(|team| !self.reaches(user, team.key));
+        let stored = |target: &Target| self.index.resource(target.kind(), target.id()?);
+        let verdict = if place.team.iter().chain(place.named_team()).any(hidden) {
+            Verdict::UnknownTeam
+        } else if place
+            .resource
+            .as_ref()
+            .and_then(stored)
+            .is_some_and(|found| !self.reaches(user, found.facts.team))
+        {
+            Verdict::UnknownResource
+        } else {
+            return answer;
+        };
+        Answer { outcome: verdict.into(), site: None, ..answer }
+    }
+
+    /// The user's roles at a site, and what these allow there.
+    pub fn standing(&self, user: &User, site: &Site<'_>) -> Standing {
+        let held = self.index.live_holdings(user, site, self.now).collect_vec();
+        let ranking = if site.team.is_some() { Source::Team } else { Source::Global };
+        let permissions = self.index.permissions(user, site, self.now).into_iter();
+        Standing {
+            roles: held.iter().map(|held| held.role.name.clone()).sorted().dedup().collect(),
+            permissions: permissions
+                .map(|permission| self.index.rules().permission_name(permission).clone())
+                .collect(),
+            level: held
+                .iter()
+                .filter(|held| held.source == ranking)
+                .map(|held| held.role.level)
+                .max()
+                .unwrap_or(0),
+        }
+    }
+}

@@ -1,0 +1,177 @@
+//! Signing in and out, and recognising a sign-in's token.
+//!
+//! Every use of a token reads its row, so a sign-in that has ended has ended on every replica.
+
+use chrono::TimeDelta;
+use itertools::Itertools;
+use uuid::Uuid;
+
+use super::bounded;
+use crate::domain::checks::decision::{Decision, DecisionKind};
+use crate::domain::email::Email;
+use crate::domain::error::{Error, Reason, Result};
+use crate::domain::facts::UserRecord;
+use crate::domain::id::{RoleName, UserId, UserKey};
+use crate::domain::identity::key::Key;
+use crate::domain::identity::sign_in::{Password, SIGN_IN_PREFIX, SignIn};
+use crate::domain::page::{Page, Paging, RECORD_PAGES, recency};
+use crate::domain::secret::{Secret, SecretHash};
+use crate::domain::text::MAX_LINE_BYTES;
+use crate::domain::time::{self, in_force};
+use crate::service::auth::caller::unauthenticated;
+use crate::service::{Caller, Identity, Service, Via};
+use crate::store::facts::directory;
+use crate::store::identity::sign_ins;
+
+#[derive(Debug, Clone)]
+pub struct SignedIn {
+    pub token: Secret,
+    pub user: UserId,
+    pub sign_in: SignIn,
+}
+
+#[derive(Debug, Clone)]
+pub struct WhoAmI {
+    pub user: Option<UserRecord>,
+    pub global_roles: Vec<RoleName>,
+    pub key: Option<Key>,
+}
+
+impl Caller {
+    /// The sign-in whose token the call carries.
+    pub fn sign_in_id(&self) -> Option<Uuid> {
+        match self.identity {
+            Identity::User(_, Via::SignIn(id)) => Some(id),
+            _ => None,
+        }
+    }
+
+    /// The decision log's entry for a step in the life of a sign-in.
+    pub(in crate::service) fn sign_in_entry(
+        &self,
+        user: Option<UserKey>,
+        allowed: bool,
+        reason: &'static str,
+    ) -> Decision<'_> {
+        Decision { user, allowed, ..self.decision(DecisionKind::SignIn, reason) }
+    }
+}
+
+impl Service {
+    pub async fn sign_in(
+        &self,
+        caller: &Caller,
+        email: &Email,
+        password: &Password,
+        device: &str,
+    ) -> Result<SignedIn> {
+        let refusal = || unauthenticated("the address or the password is wrong");
+        let account =
+            self.verify_password(caller, &email.folded(), password).await?.ok_or_else(refusal)?;
+        let (config, now) = (&self.accounts.config, time::now());
+        let expire_time = now + TimeDelta::seconds(config.sign_in_lifetime_seconds.into());
+        let sign_in = SignIn {
+            id: Uuid::new_v4(),
+            user: account.user,
+            ip: self.source_of(caller).map(|ip| ip.to_string()).unwrap_or_default(),
+            device: device[..device.floor_char_boundary(MAX_LINE_BYTES)]
+                .replace(char::is_control, " "),
+            create_time: now,
+            last_use_time: now,
+            idle_expire_time: expire_time.min(now + self.idle_limit()),
+            expire_time,
+        };
+        let token = Secret::generate(SIGN_IN_PREFIX)?;
+        let hash = token.hash();
+        if !bounded(async {
+            sign_ins::insert(&mut *self.connection().await?, &account, &sign_in, &hash).await
+        })
+        .await?
+        {
+            return Err(refusal());
+        }
+        self.decisions.record(&caller.sign_in_entry(Some(account.user), true, "signed_in"))?;
+        Ok(SignedIn { token, user: account.id, sign_in })
+    }
+
+    /// The user behind a sign-in's token. Using it puts off the automatic logoff.
+    pub(in crate::service) async fn signed_in(
+        &self,
+        caller: &Caller,
+        token: &str,
+    ) -> Result<(UserKey, Via)> {
+        let ended =
+            || unauthenticated("the sign-in has ended, or the token is not valid; sign in again");
+        if self.accounts.config.no_passwords {
+            return Err(ended());
+        }
+        let (hash, idle) = (SecretHash::of(token), self.idle_limit());
+        let grain = (idle / 30).min(TimeDelta::minutes(1));
+        let found = bounded(async {
+            sign_ins::touch(&mut *self.connection().await?, &hash, caller.now, idle, grain).await
+        });
+        let (id, user) = found.await?.ok_or_else(ended)?;
+        Ok((user, Via::SignIn(id)))
+    }
+
+    pub async fn sign_out(&self, caller: &Caller) -> Result<()> {
+        let (user, _) = caller.themselves()?;
+        let id = caller.sign_in_id().ok_or_else(|| {
+            Error::new(
+                Reason::WrongState,
+                "this call carries no sign-in token, so there is none to end",
+            )
+        })?;
+        self.end_sign_in(caller, user.key, id).await.map(drop)
+    }
+
+    pub async fn revoke_sign_in(&self, caller: &Caller, id: Uuid) -> Result<()> {
+        if self.end_sign_in(caller, caller.themselves()?.0.key, id).await? {
+            return Ok(());
+        }
+        Err(Error::in_field(Reason::NotFound, "sign_in_id", "is none of your sign-ins"))
+    }
+
+    pub async fn list_sign_ins(&self, caller: &Caller, paging: &Paging) -> Result<Page<SignIn>> {
+        let (user, _) = caller.themselves()?;
+        let cursor = paging.cursor(RECORD_PAGES, &["ListSignIns", user.id.as_str()])?;
+        let (after, limit) = (recency::after(&cursor)?, Some(cursor.fetch()));
+        let found = bounded(async {
+            sign_ins::list(&mut *self.connection().await?, user.key, Some(caller.now), after, limit)
+                .await
+        });
+        Ok(cursor.page(found.await?, |sign_in| recency::key(sign_in.create_time, sign_in.id)))
+    }
+
+    pub async fn who_am_i(&self, caller: &Caller) -> Result<WhoAmI> {
+        let key = caller
+            .actor()
+            .key
+            .and_then(|id| caller.index.key_by_id(id))
+            .map(|(_, key)| key.clone());
+        if key.is_some() && caller.user().is_none() {
+            return Ok(WhoAmI { user: None, global_roles: Vec::new(), key });
+        }
+        let (user, _) = caller.themselves()?;
+        let live =
+            user.grants_in(None).iter().filter(|grant| in_force(grant.expire_time, caller.now));
+        let roles = live.filter_map(|grant| caller.index.rules().role(grant.role));
+        let global_roles = roles.map(|role| role.name.clone()).sorted().collect();
+        let user = directory::users(&self.database.pool, &[user.key]).await?.pop();
+        Ok(WhoAmI { user, global_roles, key })
+    }
+
+    async fn end_sign_in(&self, caller: &Caller, user: UserKey, id: Uuid) -> Result<bool> {
+        let ended =
+            bounded(async { sign_ins::end(&mut *self.connection().await?, user, id).await })
+                .await?;
+        if ended {
+            self.decisions.record(&caller.sign_in_entry(Some(user), true, "signed_out"))?;
+        }
+        Ok(ended)
+    }
+
+    fn idle_limit(&self) -> TimeDelta {
+        TimeDelta::seconds(self.accounts.config.sign_in_idle_seconds.into())
+    }
+}

@@ -1,0 +1,92 @@
+//! Service keys.
+
+pub mod rotation;
+
+use std::collections::BTreeSet;
+
+use itertools::Itertools;
+
+use crate::domain::change::Change;
+use crate::domain::error::{Error, Reason, Result};
+use crate::domain::id::KeyId;
+use crate::domain::identity::key::{KEY_PREFIX, Key, KeyScope};
+use crate::domain::page::{Page, Paging, RECORD_PAGES};
+use crate::domain::secret::Secret;
+use crate::domain::text::{MAX_LINE_BYTES, free_text};
+use crate::domain::time::Expiry;
+use crate::service::grants::future_expiry;
+use crate::service::{Caller, Service, Written};
+
+#[derive(Debug, Clone, Default)]
+pub struct NewKey {
+    pub name: String,
+    pub scopes: BTreeSet<KeyScope>,
+    pub expire_time: Expiry,
+    /// Keeps a retry from making a second key.
+    pub request_id: Option<String>,
+}
+
+impl Service {
+    /// The secret exists only in what this returns.
+    pub async fn create_key(&self, caller: &Caller, key: NewKey) -> Result<Written<(Key, Secret)>> {
+        let (mut write, caller) = self.begin(caller).await?;
+        let permit = caller.admin()?;
+        if key.scopes.is_empty() {
+            return Err(Error::invalid(
+                "scopes",
+                format_args!("is empty; use any of: {}", KeyScope::ALL.iter().join(", ")),
+            ));
+        }
+        let id = KeyId(caller.new_uuid(key.request_id.as_deref()));
+        if caller.index.key_by_id(id).is_some() {
+            let cause = format_args!(
+                "already made key {}, whose secret cannot be shown again; revoke it if it is lost",
+                id.0
+            );
+            return Err(
+                Error::in_field(Reason::AlreadyExists, "request_id", cause).with("key_id", id.0)
+            );
+        }
+        let key = Key {
+            id,
+            name: free_text("name", &key.name, MAX_LINE_BYTES)?,
+            scopes: key.scopes,
+            create_time: caller.now,
+            expire_time: future_expiry(key.expire_time, caller.now)?,
+            revoke_time: None,
+        };
+        let secret = Secret::generate(KEY_PREFIX)?;
+        write.record(
+            permit,
+            [Change::Key { hash: secret.hash(), before: None, after: Box::new(key.clone()) }],
+        )?;
+        write.commit_with((key, secret)).await
+    }
+
+    pub fn list_keys(&self, caller: &Caller, paging: &Paging) -> Result<Page<Key>> {
+        caller.admin()?;
+        let cursor = paging.cursor(RECORD_PAGES, &["ListKeys"])?;
+        let keys = caller
+            .index
+            .keys()
+            .map(|(_, key)| key)
+            .filter(|key| key.id.0.to_string() > cursor.after);
+        let keys = keys.sorted_by_key(|key| key.id).take(cursor.fetch()).cloned();
+        Ok(cursor.page(keys.collect(), |key| key.id.0.to_string()))
+    }
+
+    pub async fn revoke_key(&self, caller: &Caller, id: KeyId) -> Result<Written<Key>> {
+        let (mut write, caller) = self.begin(caller).await?;
+        let permit = caller.admin()?;
+        let missing = || {
+            Error::in_field(Reason::NotFound, "key_id", format_args!("{} is no known key", id.0))
+        };
+        let (hash, before) = caller.index.key_by_id(id).ok_or_else(missing)?;
+        let after = Key { revoke_time: before.revoke_time.or(Some(caller.now)), ..before.clone() };
+        if after != *before {
+            let (before, after) = (Some(Box::new(before.clone())), Box::new(after.clone()));
+            write.record(permit, [Change::Key { hash: *hash, before, after }])?;
+        }
+        write.commit_with(after).await
+    }
+}

@@ -1,0 +1,97 @@
+//! Taking all of a person's access at once, and handing on the teams that they alone own.
+
+use itertools::Itertools;
+use serde_json::json;
+
+use crate::domain::change::{Change, UserState};
+use crate::domain::error::{Error, Reason, Result};
+use crate::domain::facts::Terms;
+use crate::domain::id::{RoleName, UserId};
+use crate::domain::policy::OWNER;
+use crate::domain::privacy::Successors;
+use crate::engine::User;
+use crate::service::audit::access_report::any_role;
+use crate::service::audit::event;
+use crate::service::{Caller, Service};
+use crate::store::identity::sign_ins;
+use crate::worker::blocking::heavy;
+
+impl Service {
+    /// Ends every role, grant, invitation and sign-in of the user. It suspends them too, since a
+    /// password or an identity provider's token would otherwise still let them in.
+    pub async fn deprovision_user(
+        &self,
+        caller: &Caller,
+        id: &UserId,
+        successors: &Successors,
+    ) -> Result<i64> {
+        let (mut write, caller) = self.begin(caller).await?;
+        let permit = caller.admin()?;
+        let user = caller.known_user("user_id", id)?;
+        write.record(permit, caller.succession(user, successors)?)?;
+        heavy(|| write.record(permit, caller.index.access_removal(user)))?;
+        write.revoke_invitations_to(user, None).await?;
+        let ended = sign_ins::end_all(write.sql().await?, &[user.key.0]).await?;
+        if !user.suspended {
+            let (before, after) =
+                (Some(UserState { suspended: false }), Some(UserState { suspended: true }));
+            write.record(permit, [Change::User { user: user.key, before, after, person: None }])?;
+        }
+        if !write.changes().is_empty() {
+            let after = json!({ "roles": user.grants.len(), "resource_grants": user.shares.len(), "sign_ins": ended });
+            write.record(permit, [event("user.deprovisioned", Some(user.key), None, after)])?;
+        }
+        write.commit().await
+    }
+}
+
+impl Caller {
+    /// Makes a successor the owner of each team that would lose its last one with `leaver`.
+    pub(in crate::service) fn succession(
+        &self,
+        leaver: &User,
+        successors: &Successors,
+    ) -> Result<Vec<Change>> {
+        let owner = any_role(self.index.rules(), &RoleName::stored(OWNER))?.key;
+        let (mut changes, mut stranded) = (Vec::new(), Vec::new());
+        for grant in
+            leaver.grants.iter().filter(|grant| grant.role == owner && grant.expire_time.is_none())
+        {
+            let stays = |other: &User| {
+                other.key != leaver.key
+                    && (leaver.suspended || !other.suspended)
+                    && other.grant(grant.team, owner).is_some_and(|held| held.expire_time.is_none())
+            };
+            let Some(team) = grant.team.and_then(|team| self.index.team_id(team)) else { continue };
+            if self.index.holders(grant.team, "").any(stays) {
+                continue;
+            }
+            let Some(id) = successors.by_team.get(team).or(successors.default.as_ref()) else {
+                stranded.push(team);
+                continue;
+            };
+            let successor = self.known_user("successor_id", id)?;
+            if successor.key == leaver.key || successor.suspended {
+                let cause = format_args!("{} must be another user, and an active one", id.quoted());
+                return Err(Error::in_field(Reason::WrongState, "successor_id", cause));
+            }
+            changes.extend(self.index.grant_change(
+                successor,
+                grant.team,
+                owner,
+                Some(Terms { expire_time: None }),
+            ));
+        }
+        stranded.sort();
+        let Some(first) = stranded.first() else { return Ok(changes) };
+        let mut teams = stranded.iter().take(10).map(|team| team.quoted()).join(", ");
+        if stranded.len() > 10 {
+            teams += &format!(" and {} more", stranded.len() - 10);
+        }
+        let message = format_args!(
+            "{} is the last owner of team {teams}; name a successor in successor_id",
+            leaver.id.quoted()
+        );
+        Err(Error::new(Reason::LastOwner, message).with("team_id", first))
+    }
+}

@@ -1,0 +1,196 @@
+//! All that is held on one person, as JSON lines.
+
+use std::collections::BTreeSet;
+
+use serde::Serialize;
+use serde_json::{Value, json};
+
+use crate::domain::audit::export::{Chunk, json_line};
+use crate::domain::audit::log::{ChangeQuery, DecisionEntry, DecisionQuery, LogFilter};
+use crate::domain::error::Result;
+use crate::domain::id::{TeamId, UserId, UserKey};
+use crate::domain::named_enum;
+use crate::domain::page::{Paging, RECORD_PAGES};
+use crate::service::audit::decisions::place;
+use crate::service::audit::reader::Reader;
+use crate::service::audit::{cursor, damaged_token, resume};
+use crate::service::{Caller, Service};
+use crate::store::audit::access;
+use crate::store::audit::campaigns::{self, ItemSelection};
+use crate::store::facts::directory;
+use crate::store::privacy::{erasure, identity_records};
+
+named_enum! {
+    /// The kinds of record, in the order of the export.
+    Section {
+        User = "user",
+        Grant = "grant",
+        Consent = "consent",
+        Resource = "resource",
+        ReviewItem = "review_item",
+        Change = "change",
+        ChangeMade = "change_made",
+        Decision = "decision",
+    }
+}
+
+/// Each record with its page key within its section.
+type Records = Vec<(String, Value)>;
+
+impl Service {
+    /// For the person themselves, or an auditor.
+    pub async fn export_user(&self, caller: &Caller, id: &UserId, token: &str) -> Result<Chunk> {
+        let user = caller.data_subject(id)?;
+        let cursor = cursor(&Paging::new(RECORD_PAGES.max as i32, token.into()), "ExportUser", id)?;
+        let (first, after) = cursor.after.split_once('\n').unwrap_or(("user", ""));
+        let first = Section::parse("page_token", first).map_err(|_| damaged_token())?;
+        let mut lines: Vec<(String, String)> = Vec::new();
+        for &section in Section::ALL {
+            let room = cursor.fetch().saturating_sub(lines.len());
+            if section < first || room == 0 {
+                continue;
+            }
+            let after = if section == first { after } else { "" };
+            for (key, data) in self.records(caller, (id, user), section, after, room).await? {
+                lines.push((
+                    format!("{section}\n{key}"),
+                    json_line(&json!({ "record": section, "data": data }))?,
+                ));
+            }
+        }
+        let page = cursor.weighed_page(lines, |line| line.0.clone(), |line| line.1.len());
+        Ok(Chunk {
+            data: page.items.into_iter().map(|line| line.1).collect(),
+            next_token: page.next_token,
+        })
+    }
+
+    async fn records(
+        &self,
+        caller: &Caller,
+        (id, user): (&UserId, UserKey),
+        section: Section,
+        after: &str,
+        limit: usize,
+    ) -> Result<Records> {
+        // Each query below is bound to the person, so within it nothing is held back by team.
+        let reader = Reader { caller, team: None };
+        let filter = LogFilter { user: Some(id.clone()), ..LogFilter::default() };
+        let pool = &self.audit.pool;
+        Ok(match section {
+            Section::User if after.is_empty() => {
+                vec![("done".into(), self.account(caller, user).await?)]
+            }
+            Section::User => Vec::new(),
+            Section::Grant => {
+                let selection =
+                    access::Selection { user: Some(id), ..access::Selection::default() };
+                let rows = access::list(
+                    &mut *pool.read().await?,
+                    &selection,
+                    &self.flagging(caller, None),
+                    after,
+                    limit,
+                )
+                .await?;
+                rows.into_iter().map(|row| (row.place, json!(row.holding))).collect()
+            }
+            Section::Consent => {
+                let consents =
+                    access::consents(&mut *pool.read().await?, user.0, after, limit).await?;
+                consents
+                    .into_iter()
+                    .map(|(purpose, time)| {
+                        (purpose.clone(), json!({ "purpose": purpose, "give_time": time }))
+                    })
+                    .collect()
+            }
+            Section::Resource => {
+                let after = after.split_once('\n').unwrap_or_default();
+                let ties = access::ties(&mut *pool.read().await?, user.0, after, limit).await?;
+                keyed(&ties, |tie| format!("{}\n{}", tie.resource_type, tie.resource_id))
+            }
+            Section::ReviewItem => {
+                let (campaign, number) = after.split_once(' ').unwrap_or_default();
+                let after = (resume(campaign)?.unwrap_or_default(), resume(number)?.unwrap_or(0));
+                let selection =
+                    ItemSelection { user: Some(user), after, ..ItemSelection::default() };
+                let items = campaigns::items(&mut *pool.read().await?, &selection, limit).await?;
+                items
+                    .iter()
+                    .map(|item| {
+                        (
+                            format!("{} {}", item.view.campaign_id, item.view.number),
+                            json!(item.view),
+                        )
+                    })
+                    .collect()
+            }
+            Section::Change => {
+                let query = ChangeQuery { filter, ..ChangeQuery::default() };
+                keyed(&self.changes_before(&reader, &query, after, limit).await?, |entry| {
+                    entry.revision.to_string()
+                })
+            }
+            Section::ChangeMade => {
+                // What they changed is about other people and teams.
+                let query = ChangeQuery { actor: Some(id.clone()), ..ChangeQuery::default() };
+                let entries = self.changes_before(&reader, &query, after, limit).await?;
+                let records = entries.into_iter().map(|entry| {
+                    let data = json!({ "revision": entry.revision, "time": entry.time, "kind": entry.kind, "reason": entry.reason });
+                    (entry.revision.to_string(), data)
+                });
+                records.collect()
+            }
+            Section::Decision => {
+                let query = DecisionQuery { filter, ..DecisionQuery::default() };
+                let mut entries = self.decisions_before(&reader, &query, after, limit).await?;
+                if !caller.is_auditor() {
+                    entries.iter_mut().for_each(|entry| hide_what_is_foreign(caller, entry));
+                }
+                keyed(&entries, place)
+            }
+        })
+    }
+
+    /// Their record, with their sign-ins, invitations, mails and IP addresses.
+    async fn account(&self, caller: &Caller, user: UserKey) -> Result<Value> {
+        self.decisions.flush().await;
+        let mut sql = self.audit.pool.read().await?;
+        let traces = super::erasure::traces_of(&mut sql, &caller.index, user).await?;
+        let mut account = identity_records::export(&mut sql, user, &traces.emails()).await?;
+        let mut addresses = BTreeSet::from_iter(erasure::addresses(&mut sql, user).await?);
+        addresses.extend(erasure::sign_in_addresses(&mut sql, user).await?);
+        account["ip_addresses"] = json!(addresses);
+        if let Some(record) = directory::users(&mut *sql, &[user]).await?.pop() {
+            account["id"] = json!(record.person.id);
+            account["key"] = json!(record.key);
+            account["email"] = json!(record.person.email);
+            account["display_name"] = record.person.display_name.into();
+            account["profile"] = record.person.profile.into();
+            account["suspended"] = record.suspended.into();
+            account["create_time"] = json!(record.create_time);
+        }
+        Ok(account)
+    }
+}
+
+fn keyed<T: Serialize>(items: &[T], key: impl Fn(&T) -> String) -> Records {
+    items.iter().map(|item| (key(item), json!(item))).collect()
+}
+
+/// A person's own denials must not tell them which teams and resources exist beyond their reach.
+fn hide_what_is_foreign(caller: &Caller, entry: &mut DecisionEntry) {
+    let team = entry.team_id.as_deref().and_then(|id| caller.index.team(&TeamId::stored(id)));
+    let reached =
+        caller.user().zip(team).is_some_and(|(user, team)| caller.reaches(user, team.key));
+    if !entry.allowed && (!reached || entry.resource_id.is_some()) {
+        (entry.team_id, entry.role) = (None, None);
+        entry.reason = "withheld".into();
+    }
+    // With a key, the peer is one of the operator's services.
+    entry.peer_ip.take_if(|_| entry.key_id.is_some());
+    if entry.caller_user_id.is_some() && entry.caller_user_id != entry.user_id {
+        (entry.end_user_ip, entry.peer_ip, entry.request_id) = (None, None, None);
+    }
+}

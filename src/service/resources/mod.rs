@@ -1,0 +1,185 @@
+//! Registering, reclassifying, moving and deleting resources.
+
+mod resource_grants;
+
+use std::collections::HashSet;
+
+use crate::domain::error::{Error, Reason, Result, at_most};
+use crate::domain::facts::{Classification, DataSubject, ResourceFacts};
+use crate::domain::id::{Purpose, ResourceRef, TeamId, UserId};
+use crate::domain::identity::key::KeyScope;
+use crate::domain::policy::MANAGE_SETTINGS;
+use crate::engine::checks::decide::{Consent, Object, Site};
+use crate::service::auth::authorizer::{resource_not_found, team_not_found};
+use crate::service::checks::MAX_BATCH;
+use crate::service::{Caller, Permit, Service, TeamAccess, Written};
+use crate::worker::blocking;
+
+/// A registered resource, in public IDs.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct ResourceSpec {
+    pub name: ResourceRef,
+    pub team: TeamId,
+    pub owner: Option<UserId>,
+    pub classification: Classification,
+    pub subject: Option<(UserId, Purpose)>,
+}
+
+impl Service {
+    /// All or none. Returns how many were new or differed.
+    pub async fn put_resources(
+        &self,
+        caller: &Caller,
+        resources: &[ResourceSpec],
+    ) -> Result<Written<usize>> {
+        at_most("resources", resources.len(), MAX_BATCH)?;
+        let (mut write, caller) = self.begin(caller).await?;
+        let registrar = match caller.scope(KeyScope::Resources) {
+            Err(_) if caller.user().is_some() && !caller.is_admin() => None,
+            permit => Some(permit?),
+        };
+        let changed = blocking::sized(resources.len(), || {
+            let (mut seen, mut changed) = (HashSet::new(), 0);
+            for (position, spec) in resources.iter().enumerate() {
+                let authorized = match registrar {
+                    _ if !seen.insert(&spec.name) => {
+                        Err(Error::invalid("id", format_args!("names {} twice", spec.name)))
+                    }
+                    Some(permit) => caller.facts_of(spec).map(|facts| (permit, facts)),
+                    None => caller.may_rearrange(spec),
+                };
+                let (permit, facts) =
+                    authorized.map_err(|error| error.in_item("resources", position))?;
+                let changes = caller.index.resource_changes(&spec.name, Some(facts));
+                changed += usize::from(!changes.is_empty());
+                write.record(permit, changes)?;
+            }
+            Ok::<_, Error>(changed)
+        })?;
+        write.commit_with(changed).await
+    }
+
+    /// All or none. Returns how many were registered.
+    pub async fn delete_resources(
+        &self,
+        caller: &Caller,
+        resources: &[ResourceRef],
+    ) -> Result<Written<usize>> {
+        at_most("resources", resources.len(), MAX_BATCH)?;
+        let (mut write, caller) = self.begin(caller).await?;
+        let permit = caller.scope(KeyScope::Resources)?;
+        let deleted = blocking::sized(resources.len(), || {
+            resources.iter().try_fold(0, |deleted, resource| {
+                let changes = write.draft().resource_changes(resource, None);
+                let deleted = deleted + usize::from(!changes.is_empty());
+                write.record(permit, changes).map(|()| deleted)
+            })
+        })?;
+        write.commit_with(deleted).await
+    }
+
+    pub fn get_resource(&self, caller: &Caller, name: &ResourceRef) -> Result<ResourceSpec> {
+        match caller.user() {
+            Some(_) => caller.resource(name)?.require(MANAGE_SETTINGS)?,
+            None => caller.scope(KeyScope::Resources)?,
+        };
+        let resource = caller.index.resource(&name.kind, &name.id);
+        resource
+            .and_then(|resource| caller.spec_of(name.clone(), &resource.facts))
+            .ok_or_else(|| resource_not_found(name))
+    }
+}
+
+impl Caller {
+    /// Stored facts in public IDs. A data subject who was erased has none, and is left out.
+    pub fn spec_of(&self, name: ResourceRef, facts: &ResourceFacts) -> Option<ResourceSpec> {
+        let subject = facts.subject.as_ref();
+        Some(ResourceSpec {
+            name,
+            team: self.index.team_id(facts.team)?.clone(),
+            owner: facts.owner.and_then(|owner| self.index.user_id(owner)).cloned(),
+            classification: facts.classification,
+            subject: subject.and_then(|subject| {
+                Some((self.index.user_id(subject.user)?.clone(), subject.purpose.clone()))
+            }),
+        })
+    }
+
+    /// Public IDs as facts to store. Only for callers who may know which users and teams exist.
+    pub fn facts_of(&self, spec: &ResourceSpec) -> Result<ResourceFacts> {
+        let subject = spec.subject.as_ref().map(|(user, purpose)| {
+            let user = self.known_user("data_subject_id", user)?.key;
+            Ok::<_, Error>(Box::new(DataSubject { user, purpose: purpose.clone() }))
+        });
+        // A resource about an erased person is read back without a subject, and must stay out of
+        // reach when it is put again.
+        let stored = self.index.resource(&spec.name.kind, &spec.name.id);
+        let erased = stored.and_then(|stored| stored.facts.subject.as_ref());
+        let erased = erased.filter(|subject| self.index.user_id(subject.user).is_none());
+        Ok(ResourceFacts {
+            team: self.index.team(&spec.team).ok_or_else(|| team_not_found(&spec.team))?.key,
+            owner: spec
+                .owner
+                .as_ref()
+                .map(|owner| self.known_user("owner_id", owner))
+                .transpose()?
+                .map(|owner| owner.key),
+            classification: spec.classification,
+            subject: subject.transpose()?.or_else(|| erased.cloned()),
+        })
+    }
+
+    /// A user reclassifies or moves a resource, and does nothing else to it. They cannot register
+    /// one: stored facts win over described ones, so that would capture another team's row.
+    fn may_rearrange(&self, spec: &ResourceSpec) -> Result<(Permit, ResourceFacts)> {
+        let here = self.resource(&spec.name)?;
+        let stored = self
+            .index
+            .resource(&spec.name.kind, &spec.name.id)
+            .ok_or_else(|| resource_not_found(&spec.name))?;
+        let refusal = |message: &str| {
+            Err(Error::new(Reason::MissingPermission, message).in_team(here.team.key))
+        };
+
+        // Judged without grants on the resource, so that these are no way around one's clearance.
+        let object = here.site.object.map(|object| Object { name: None, ..object });
+        let before = Site { object, ..here.site };
+        TeamAccess { site: before, ..here }.require(MANAGE_SETTINGS)?;
+        let there = self.team(&spec.team)?;
+        let object = object.map(|object| Object {
+            classification: spec.classification,
+            consent: Consent::Settled,
+            ..object
+        });
+        let there = TeamAccess { site: Site { object, ..there.site }, ..there };
+        let permit = there.require(MANAGE_SETTINGS)?;
+
+        let current = self
+            .spec_of(spec.name.clone(), &stored.facts)
+            .ok_or_else(|| resource_not_found(&spec.name))?;
+        if (spec.owner.is_some() && spec.owner != current.owner)
+            || (spec.subject.is_some() && spec.subject != current.subject)
+        {
+            return refusal(
+                "only a key with the scope \"resources\" can change an owner or a data subject",
+            );
+        }
+        if here
+            .bounded_by
+            .is_some_and(|user| self.index.gains_by(user, &before, &there.site, self.now))
+        {
+            return refusal(
+                "this would give you rights that you lack on the resource, now or when a role of \
+                 yours expires; an owner of its team can do it",
+            );
+        }
+        Ok((
+            permit,
+            ResourceFacts {
+                team: there.team.key,
+                classification: spec.classification,
+                ..stored.facts.clone()
+            },
+        ))
+    }
+}

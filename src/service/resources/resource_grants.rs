@@ -1,0 +1,101 @@
+//! Team roles on single resources.
+
+use itertools::Itertools;
+
+use crate::domain::error::{Error, Reason, Result};
+use crate::domain::id::{ResourceRef, RoleName, UserId};
+use crate::domain::page::{Page, Paging, RECORD_PAGES};
+use crate::domain::policy::{MANAGE_MEMBERS, RoleScope};
+use crate::domain::time::in_force;
+use crate::service::grants::{Assignment, holder_key};
+use crate::service::{Caller, Service};
+
+impl Service {
+    pub async fn grant_resource_role(
+        &self,
+        caller: &Caller,
+        resource: &ResourceRef,
+        assignment: &Assignment,
+    ) -> Result<i64> {
+        let (mut write, caller) = self.begin(caller).await?;
+        let access = caller.resource(resource)?;
+        let permit = access.require(MANAGE_MEMBERS)?;
+        let role = caller.index.rules().role_in(RoleScope::Team, &assignment.role)?;
+        let terms = assignment.terms(caller.now)?;
+        access.may_grant(role, terms.expire_time)?;
+        let member = access.member("user_id", &assignment.user)?;
+        if access.bounded_by.is_some_and(|granter| granter.key == member.key) {
+            // It would outlast their own demotion, and a higher classification.
+            let message = "you cannot grant yourself a role on a resource";
+            return Err(Error::new(Reason::RoleNotGrantable, message).in_team(access.team.key));
+        }
+        let change = caller.index.share_change(member, resource, role.key, Some(terms));
+        // Replacing a grant can shorten it, which only those who could revoke it may do.
+        if change.is_some()
+            && member
+                .shares_on(&resource.kind, &resource.id)
+                .iter()
+                .any(|held| held.role == role.key)
+        {
+            access.may_change(member)?;
+        }
+        write.record(permit, change)?;
+        write.commit().await
+    }
+
+    pub async fn revoke_resource_role(
+        &self,
+        caller: &Caller,
+        resource: &ResourceRef,
+        user: &UserId,
+        role: &RoleName,
+    ) -> Result<i64> {
+        let (mut write, caller) = self.begin(caller).await?;
+        let access = caller.resource(resource)?;
+        let own = caller.themselves().ok().filter(|(own, _)| own.id == *user);
+        let permit =
+            own.map_or_else(|| access.require(MANAGE_MEMBERS), |(_, permit)| Ok(permit))?;
+        let role = caller.index.rules().role_in(RoleScope::Team, role)?;
+        if let Some(holder) = access.target(user)?
+            && let Some(change) = caller.index.share_change(holder, resource, role.key, None)
+        {
+            access.may_change(holder)?;
+            write.record(permit, [change])?;
+        }
+        write.commit().await
+    }
+
+    pub fn list_resource_grants(
+        &self,
+        caller: &Caller,
+        resource: &ResourceRef,
+        paging: &Paging,
+    ) -> Result<Page<Assignment>> {
+        let access = caller.resource(resource)?;
+        access.require(MANAGE_MEMBERS)?;
+        let cursor = paging.cursor(
+            RECORD_PAGES,
+            &["ListResourceGrants", resource.kind.as_str(), resource.id.as_str()],
+        )?;
+        let key = |grant: &Assignment| holder_key(&grant.user, &grant.role);
+        let holders = caller
+            .index
+            .sharers(resource, "")
+            .filter(|user| user.is_member(access.team.key, caller.now));
+        let grants = holders.flat_map(|user| {
+            let live = user
+                .shares_on(&resource.kind, &resource.id)
+                .iter()
+                .filter(|share| in_force(share.expire_time, caller.now));
+            let grants = live.filter_map(|share| {
+                let role = caller.index.rules().role(share.role)?.name.clone();
+                Some(Assignment { user: user.id.clone(), role, expire_time: share.expire_time })
+            });
+            grants.sorted_by(|one, two| one.role.cmp(&two.role))
+        });
+        Ok(cursor.page(
+            grants.skip_while(|grant| key(grant) <= cursor.after).take(cursor.fetch()).collect(),
+            key,
+        ))
+    }
+}

@@ -1,0 +1,192 @@
+//! Reading a team's members, field by field as far as the reader's role goes.
+
+use std::collections::HashMap;
+
+use itertools::Itertools;
+
+use crate::domain::email::Email;
+use crate::domain::error::Result;
+use crate::domain::facts::{Classification, UserRecord};
+use crate::domain::id::{RoleName, TeamId, UserId};
+use crate::domain::page::{Page, Paging, RECORD_PAGES};
+use crate::domain::policy::{MANAGE_MEMBERS, READ_TEAM, RoleScope};
+use crate::domain::text::{JsonObject, json_bytes};
+use crate::domain::time::Expiry;
+use crate::service::grants::GrantView;
+use crate::service::{Caller, Service, TeamAccess};
+use crate::store::facts::directory;
+use crate::worker::blocking::heavy;
+
+/// The level from which a reader sees other members' roles and addresses.
+const COLLEAGUE_LEVEL: i32 = 2;
+
+/// How much a reader sees of a member. Each tier includes those before it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Sight {
+    /// ID and display name.
+    Name,
+    /// Roles and address.
+    Colleague,
+    /// Profile, status, expiry and who granted each role.
+    Manager,
+}
+
+/// A member with the fields that the reader may see.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct MemberView {
+    pub id: UserId,
+    pub display_name: String,
+    pub roles: Vec<RoleName>,
+    pub email: Option<Email>,
+    pub profile: Option<JsonObject>,
+    pub suspended: Option<bool>,
+    pub grants: Vec<GrantView>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct GrantableRole {
+    pub name: RoleName,
+    pub description: String,
+    pub level: i32,
+    pub clearance: Classification,
+    /// The latest expiry that the caller can give it.
+    pub max_expire_time: Expiry,
+}
+
+impl TeamAccess<'_> {
+    /// It follows permissions and level, not role names, so custom roles work.
+    pub fn sight(&self) -> Sight {
+        let Caller { index, now, .. } = self.caller;
+        let Some(reader) = self.bounded_by.filter(|_| !self.has(MANAGE_MEMBERS)) else {
+            return Sight::Manager;
+        };
+        let read_team = index.rules().find_permission(READ_TEAM);
+        let mut reading = index.live_holdings(reader, &self.site, *now).map(|held| held.role);
+        let is_colleague = reading.any(|role| {
+            role.level >= COLLEAGUE_LEVEL && read_team.is_some_and(|asked| role.holds(asked))
+        });
+        if is_colleague { Sight::Colleague } else { Sight::Name }
+    }
+}
+
+impl Service {
+    pub async fn list_members(
+        &self,
+        caller: &Caller,
+        team: &TeamId,
+        search: &str,
+        paging: &Paging,
+    ) -> Result<Page<MemberView>> {
+        let access = caller.team(team)?;
+        access.require(READ_TEAM)?;
+        let cursor = paging.cursor(RECORD_PAGES, &["ListMembers", team.as_str(), search])?;
+        let (pool, key) = (&self.database.pool, access.team.key);
+        let Page { items: records, next_token } = if search.is_empty() {
+            let members = caller.index.members(key, &cursor.after, caller.now).take(cursor.fetch());
+            let page =
+                cursor.page(members.collect(), |user| user.id.to_string()).map(|user| user.key);
+            Page { items: directory::users(pool, &page.items).await?, next_token: page.next_token }
+        } else {
+            // A search must not confirm an address that the reader may not see.
+            let by_email = access.sight() >= Sight::Colleague;
+            let found =
+                directory::search_members(pool, key, search, by_email, &cursor, caller.now).await?;
+            cursor.page(found, |user| user.person.id.to_string())
+        };
+        let weight = |member: &MemberView| {
+            800 + 900 * member.roles.len() + member.profile.as_ref().map_or(0, json_bytes)
+        };
+        Ok(cursor.refit(
+            next_token,
+            self.member_views(&access, records).await?,
+            |member| member.id.to_string(),
+            weight,
+        ))
+    }
+
+    /// One current member, as [`Self::list_members`] would show them.
+    pub async fn get_member(
+        &self,
+        caller: &Caller,
+        team: &TeamId,
+        user: &UserId,
+    ) -> Result<Option<MemberView>> {
+        let access = caller.team(team)?;
+        access.require(READ_TEAM)?;
+        let Ok(member) = access.member("user_id", user) else { return Ok(None) };
+        let records = directory::users(&self.database.pool, &[member.key]).await?;
+        Ok(self.member_views(&access, records).await?.pop())
+    }
+
+    async fn member_views(
+        &self,
+        access: &TeamAccess<'_>,
+        records: Vec<UserRecord>,
+    ) -> Result<Vec<MemberView>> {
+        let (caller, team, sight) = (access.caller, access.team.key, access.sight());
+        let sight_of = |record: &UserRecord| {
+            if Some(record.key) == caller.actor().user { Sight::Manager } else { sight }
+        };
+        let managed = records
+            .iter()
+            .filter(|record| sight_of(record) == Sight::Manager)
+            .map(|record| record.key)
+            .collect_vec();
+        let origins = match managed.is_empty() {
+            true => HashMap::new(),
+            false => directory::grant_origins(&self.database.pool, Some(team), &managed).await?,
+        };
+        let views = records.into_iter().filter_map(|record| {
+            let user = caller
+                .index
+                .user_by_key(record.key)
+                .filter(|user| user.is_member(team, caller.now))?;
+            let (colleague, manager) =
+                (sight_of(&record) >= Sight::Colleague, sight_of(&record) == Sight::Manager);
+            let grants = caller.grant_views(user, Some(team), &origins);
+            Some(MemberView {
+                id: record.person.id,
+                display_name: record.person.display_name,
+                roles: grants
+                    .iter()
+                    .filter(|_| colleague)
+                    .map(|grant| grant.role.clone())
+                    .collect(),
+                email: record.person.email.filter(|_| colleague),
+                profile: manager.then_some(record.person.profile),
+                suspended: manager.then_some(user.suspended),
+                grants: if manager { grants } else { Vec::new() },
+            })
+        });
+        Ok(views.collect())
+    }
+
+    /// Empty for a member without `manage_members`.
+    pub fn list_grantable_roles(
+        &self,
+        caller: &Caller,
+        team: &TeamId,
+        paging: &Paging,
+    ) -> Result<Page<GrantableRole>> {
+        let access = caller.team(team)?;
+        let cursor = paging.cursor(RECORD_PAGES, &["ListGrantableRoles", team.as_str()])?;
+        let rules = caller.index.rules();
+        let roles = rules.roles().iter().filter(|role| {
+            role.scope == RoleScope::Team && role.name.as_str() > cursor.after.as_str()
+        });
+        let grantable = roles.filter_map(|role| {
+            let limit = access
+                .bounded_by
+                .map(|user| caller.index.grant_limit(user, &access.site, role, caller.now));
+            Some(GrantableRole {
+                max_expire_time: limit.transpose().ok()?.flatten(),
+                name: role.name.clone(),
+                description: rules.description(role).to_owned(),
+                level: role.level,
+                clearance: role.clearance,
+            })
+        });
+        Ok(cursor
+            .page(heavy(|| grantable.take(cursor.fetch()).collect()), |role| role.name.to_string()))
+    }
+}

@@ -1,0 +1,242 @@
+//! Changing who holds which role in a team.
+
+use itertools::Itertools;
+
+use crate::domain::change::Change;
+use crate::domain::error::{Error, Reason, Result};
+use crate::domain::facts::Terms;
+use crate::domain::id::{RoleName, TeamId, UserId};
+use crate::domain::policy::{ADMIN, MANAGE_MEMBERS, OWNER, RoleScope};
+use crate::domain::time::{Expiry, in_force, lasts_until};
+use crate::engine::User;
+use crate::engine::rules::Role;
+use crate::service::grants::Assignment;
+use crate::service::{Caller, Service, TeamAccess};
+
+/// Who gives up `owner` to whom, and what they become.
+#[derive(Debug, Clone)]
+pub struct Handover {
+    pub to: UserId,
+    /// `None` is the calling user.
+    pub from: Option<UserId>,
+    /// `None` is `admin`.
+    pub from_role: Option<RoleName>,
+}
+
+impl<'a> TeamAccess<'a> {
+    /// Fails unless the caller may grant the role here until then.
+    pub fn may_grant(&self, role: &Role, expire_time: Expiry) -> Result<()> {
+        let Caller { index, now, .. } = self.caller;
+        self.bounded_by
+            .map_or(Ok(()), |user| index.may_grant(user, &self.site, role, expire_time, *now))
+    }
+
+    /// Fails unless the caller outranks the member.
+    pub fn may_change(&self, member: &User) -> Result<()> {
+        let Caller { index, now, .. } = self.caller;
+        self.bounded_by.map_or(Ok(()), |user| index.may_change(user, member, self.team.key, *now))
+    }
+
+    /// A current member. Whether anyone else exists is not for a team's admins to learn.
+    pub fn member(&self, field: &str, id: &UserId) -> Result<&'a User> {
+        let member = self
+            .caller
+            .index
+            .user(id)
+            .filter(|user| user.is_member(self.team.key, self.caller.now));
+        member.ok_or_else(|| {
+            let cause =
+                format_args!("{} is not a member of team {}", id.quoted(), self.team.id.quoted());
+            Error::in_field(Reason::NotAMember, field, cause)
+        })
+    }
+
+    /// The user whom a removal is about. A mistyped ID is an error for those who may know who
+    /// exists, since it would otherwise look like a revocation that worked.
+    pub(in crate::service) fn target(&self, id: &UserId) -> Result<Option<&'a User>> {
+        match self.bounded_by {
+            Some(_) => Ok(self.caller.index.user(id)),
+            None => self.caller.known_user("user_id", id).map(Some),
+        }
+    }
+
+    /// The changes that leave `member` with `role`, and with their other roles unless `alone`.
+    fn assign(&self, member: &User, role: &Role, terms: Terms, alone: bool) -> Vec<Change> {
+        let (index, team) = (&self.caller.index, Some(self.team.key));
+        let others = member.grants_in(team).iter().filter(|grant| alone && grant.role != role.key);
+        let removals =
+            others.filter_map(|grant| index.grant_change(member, team, grant.role, None));
+        removals.chain(index.grant_change(member, team, role.key, Some(terms))).collect()
+    }
+}
+
+impl Service {
+    pub async fn add_member(
+        &self,
+        caller: &Caller,
+        team: &TeamId,
+        assignment: &Assignment,
+    ) -> Result<i64> {
+        self.assign(caller, team, assignment, false).await
+    }
+
+    pub async fn change_role(
+        &self,
+        caller: &Caller,
+        team: &TeamId,
+        assignment: &Assignment,
+    ) -> Result<i64> {
+        self.assign(caller, team, assignment, true).await
+    }
+
+    async fn assign(
+        &self,
+        caller: &Caller,
+        team: &TeamId,
+        assignment: &Assignment,
+        alone: bool,
+    ) -> Result<i64> {
+        let (mut write, caller) = self.begin(caller).await?;
+        let access = caller.team(team)?;
+        let permit = access.require(MANAGE_MEMBERS)?;
+        let role = caller.index.rules().role_in(RoleScope::Team, &assignment.role)?;
+        let terms = assignment.terms(caller.now)?;
+        access.may_grant(role, terms.expire_time)?;
+        let member = match access.member("user_id", &assignment.user) {
+            Err(_) if !alone && access.bounded_by.is_none() => {
+                caller.known_user("user_id", &assignment.user)?
+            }
+            Err(absent) if !alone => {
+                let message = format_args!("{absent}; people join by invitation");
+                return Err(Error::new(Reason::MissingPermission, message).in_team(access.team.key));
+            }
+            found => found?,
+        };
+        // Only a global role gets this far. What is shared with its holder would be prolonged too.
+        let held = member.grants_in(Some(access.team.key));
+        if access.bounded_by.is_some_and(|granter| granter.key == member.key)
+            && !held.iter().any(|grant| lasts_until(grant.expire_time, terms.expire_time))
+        {
+            let message = "you cannot prolong your own membership";
+            return Err(Error::new(Reason::RoleNotGrantable, message).in_team(access.team.key));
+        }
+        let changes = access.assign(member, role, terms, alone);
+        // A retry changes nothing, and passes even if the first call made the member a peer.
+        if !changes.is_empty() {
+            access.may_change(member)?;
+        }
+        write.record(permit, changes)?;
+        write.commit().await
+    }
+
+    /// With an `expire_time` the role ends then instead of now.
+    pub async fn revoke_role(
+        &self,
+        caller: &Caller,
+        team: &TeamId,
+        assignment: &Assignment,
+    ) -> Result<i64> {
+        let (mut write, caller) = self.begin(caller).await?;
+        let access = caller.team(team)?;
+        let permit = access.require(MANAGE_MEMBERS)?;
+        let role = caller.index.rules().role_in(RoleScope::Team, &assignment.role)?;
+        let end = assignment.terms(caller.now)?.expire_time;
+        if let Some(member) = access.target(&assignment.user)?
+            && let Some(change) = caller.revocation(member, Some(access.team.key), role.key, end)?
+        {
+            access.may_change(member)?;
+            write.record(permit, [change])?;
+        }
+        write.commit().await
+    }
+
+    pub async fn remove_member(
+        &self,
+        caller: &Caller,
+        team: &TeamId,
+        user: &UserId,
+    ) -> Result<i64> {
+        let (mut write, caller) = self.begin(caller).await?;
+        let access = caller.team(team)?;
+        let leaving = caller.themselves().ok().filter(|(own, _)| own.id == *user);
+        let permit =
+            leaving.map_or_else(|| access.require(MANAGE_MEMBERS), |(_, permit)| Ok(permit))?;
+        if let Some(member) = access.target(user)? {
+            access.may_change(member)?;
+            write.record(permit, caller.index.member_removal(member, access.team.key))?;
+            // To a team's admin this would reveal which stranger has an invited address.
+            if access.bounded_by.is_none() || !member.grants_in(Some(access.team.key)).is_empty() {
+                write.revoke_invitations_to(member, Some(access.team.key)).await?;
+            }
+        }
+        write.commit().await
+    }
+
+    pub async fn leave_team(&self, caller: &Caller, team: &TeamId) -> Result<i64> {
+        self.remove_member(caller, team, &caller.themselves()?.0.id).await
+    }
+
+    pub async fn transfer_ownership(
+        &self,
+        caller: &Caller,
+        team: &TeamId,
+        handover: &Handover,
+    ) -> Result<i64> {
+        let (mut write, caller) = self.begin(caller).await?;
+        let access = caller.team(team)?;
+        let permit = access.require(MANAGE_MEMBERS)?;
+        let rules = caller.index.rules();
+        let owner = rules.role_in(RoleScope::Team, &RoleName::stored(OWNER))?;
+        let lesser = rules.role_in(
+            RoleScope::Team,
+            handover.from_role.as_ref().unwrap_or(&RoleName::stored(ADMIN)),
+        )?;
+        let from = handover.from.as_ref().or(caller.user().map(|user| &user.id));
+        let from = access.member(
+            "from_user_id",
+            from.ok_or_else(|| Error::invalid("from_user_id", "is empty"))?,
+        )?;
+        let to = access.member("user_id", &handover.to)?;
+        let here = Some(access.team.key);
+        let permanent = Terms { expire_time: None };
+        let promotion = access.assign(to, owner, permanent, false);
+        let held =
+            from.grant(here, owner.key).filter(|held| in_force(held.expire_time, caller.now));
+        let Some(held) = held else {
+            // A retry finds the handover done.
+            if promotion.is_empty() && from.grant(here, lesser.key).is_some() {
+                return write.commit().await;
+            }
+            access.may_grant(owner, None)?;
+            return Err(Error::in_field(
+                Reason::WrongState,
+                "from_user_id",
+                format_args!("{} is not an owner", from.id.quoted()),
+            ));
+        };
+        access.may_grant(owner, None)?;
+        if to.key == from.key || lesser.is_owner {
+            return Err(Error::invalid(
+                "user_id",
+                "and from_role must leave the ownership with someone else",
+            ));
+        }
+        if to.suspended {
+            return Err(Error::in_field(
+                Reason::WrongState,
+                "user_id",
+                format_args!("{} is suspended", to.id.quoted()),
+            ));
+        }
+        // The lesser role lasts as long as the ownership would have, and never less than it did.
+        let kept = from
+            .grant(here, lesser.key)
+            .is_some_and(|kept| lasts_until(kept.expire_time, held.expire_time));
+        let demotion = (!kept)
+            .then(|| access.assign(from, lesser, Terms { expire_time: held.expire_time }, false));
+        let changes =
+            promotion.into_iter().chain(caller.index.grant_change(from, here, owner.key, None));
+        write.record(permit, changes.chain(demotion.into_iter().flatten()).collect_vec())?;
+        write.commit().await
+    }
+}

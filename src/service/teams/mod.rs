@@ -1,0 +1,248 @@
+//! Creating, reading, changing and deleting teams.
+
+pub mod member_list;
+pub mod members;
+pub mod reach;
+
+use itertools::{Either, Itertools};
+
+use crate::domain::change::Change;
+use crate::domain::checks::decision::Decision;
+use crate::domain::error::{Error, Reason, Result};
+use crate::domain::facts::{TeamFacts, Terms};
+use crate::domain::id::{TeamId, TeamKey, UserId};
+use crate::domain::page::{Page, Paging, RECORD_PAGES};
+use crate::domain::policy::{BILLING, DELETE_TEAM, MANAGE_SETTINGS, OWNER, READ_TEAM};
+use crate::domain::text::{JsonObject, json_bytes};
+use crate::engine::checks::decide::Site;
+use crate::service::auth::authorizer::team_not_found;
+use crate::service::{Caller, Service, TeamAccess, Write, Written};
+use crate::store::facts::directory;
+use crate::worker::blocking::heavy;
+
+/// How many teams a user may own and still create another for themselves.
+pub const MAX_OWN_TEAMS: usize = 1_000;
+
+/// Each of these shows something of a team, so each opens it.
+const READING: [&str; 3] = [READ_TEAM, BILLING, MANAGE_SETTINGS];
+
+/// A team with the fields that its reader may see.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct TeamView {
+    pub id: TeamId,
+    pub name: String,
+    pub settings: Option<JsonObject>,
+    pub billing: Option<JsonObject>,
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct NewTeam {
+    pub id: Option<TeamId>,
+    pub name: String,
+    pub owner: Option<UserId>,
+    pub settings: JsonObject,
+    pub billing: JsonObject,
+    /// Makes a retry safe when `id` is omitted.
+    pub request_id: Option<String>,
+}
+
+/// The fields to replace.
+#[derive(Debug, Clone, Default)]
+pub struct TeamEdit {
+    pub name: Option<String>,
+    pub settings: Option<JsonObject>,
+    pub billing: Option<JsonObject>,
+}
+
+impl TeamAccess<'_> {
+    pub fn view(&self, facts: TeamFacts) -> TeamView {
+        TeamView {
+            id: facts.id,
+            name: facts.name,
+            settings: self.has(MANAGE_SETTINGS).then_some(facts.settings),
+            billing: self.has(BILLING).then_some(facts.billing),
+        }
+    }
+}
+
+impl Service {
+    pub async fn create_team(&self, caller: &Caller, team: NewTeam) -> Result<Written<TeamView>> {
+        let (mut write, caller) = self.begin(caller).await?;
+        let permit = match caller.team_bound()? {
+            None => caller.admin()?,
+            // An application's rows may name a team ID that is free here, and whoever took it
+            // would reach them. So a user chooses neither the ID nor another owner.
+            Some(user)
+                if team.id.is_none()
+                    && team.owner.as_ref().is_none_or(|owner| *owner == user.id) =>
+            {
+                caller.themselves()?.1
+            }
+            Some(_) => {
+                let message = "only a system admin or an admin key can choose a team's id or another owner_id";
+                return Err(Error::new(Reason::MissingPermission, message));
+            }
+        };
+        let owner = match &team.owner {
+            Some(id) => Some(caller.known_user("owner_id", id)?),
+            None => caller.user(),
+        };
+        let role = caller
+            .index
+            .rules()
+            .find_role(OWNER)
+            .ok_or_else(|| Error::internal("no owner role"))?
+            .key;
+        let is_derived = team.id.is_none() && team.request_id.is_some();
+        let id = team.id.unwrap_or_else(|| {
+            TeamId::stored(&caller.new_uuid(team.request_id.as_deref()).to_string())
+        });
+        let name = if team.name.is_empty() { id.to_string() } else { team.name };
+        let facts = TeamFacts { id, name, settings: team.settings, billing: team.billing };
+
+        if let Some(existing) = caller.index.team(&facts.id) {
+            let same_owner =
+                owner.is_none_or(|owner| owner.grant(Some(existing.key), role).is_some());
+            if !same_owner || write.team_facts(existing.key).await? != facts {
+                let cause = format_args!("{} is taken by another team", facts.id.quoted());
+                return Err(Error::in_field(Reason::AlreadyExists, "id", cause));
+            }
+        } else if is_derived && directory::team_was_deleted(write.sql().await?, &facts.id).await? {
+            // Its founder may have left it long ago, and the application's rows may still name it.
+            let cause = "already made a team, which has since been deleted";
+            return Err(Error::in_field(Reason::AlreadyExists, "request_id", cause));
+        } else {
+            let owned = caller
+                .team_bound()?
+                .map_or(0, |user| user.grants.iter().filter(|grant| grant.role == role).count());
+            if owned >= MAX_OWN_TEAMS {
+                let message = format_args!(
+                    "you own {owned} teams; the limit for creating your own is {MAX_OWN_TEAMS}"
+                );
+                return Err(Error::new(Reason::LimitExceeded, message));
+            }
+            let key = TeamKey::random();
+            write.record(permit, [Change::new_team(key, facts.clone())])?;
+            let permanent = Some(Terms { expire_time: None });
+            write.record(
+                permit,
+                owner
+                    .and_then(|owner| caller.index.grant_change(owner, Some(key), role, permanent)),
+            )?;
+        }
+        let TeamFacts { id, name, settings, billing } = facts;
+        write
+            .commit_with(TeamView { id, name, settings: Some(settings), billing: Some(billing) })
+            .await
+    }
+
+    pub async fn get_team(&self, caller: &Caller, id: &TeamId) -> Result<TeamView> {
+        let access = caller.team(id)?;
+        access.require(
+            READING.into_iter().find(|permission| access.has(permission)).unwrap_or(READ_TEAM),
+        )?;
+        let team = directory::teams(&self.database.pool, &[access.team.key]).await?.pop();
+        Ok(access.view(team.ok_or_else(|| team_not_found(id))?.facts))
+    }
+
+    pub async fn update_team(
+        &self,
+        caller: &Caller,
+        id: &TeamId,
+        edit: TeamEdit,
+    ) -> Result<Written<TeamView>> {
+        let (mut write, caller) = self.begin(caller).await?;
+        let access = caller.team(id)?;
+        let billing_only = edit.billing.is_some() && edit.name.is_none() && edit.settings.is_none();
+        let permit = access.require(if billing_only { BILLING } else { MANAGE_SETTINGS })?;
+        if edit.billing.is_some() && !billing_only {
+            access.require(BILLING)?;
+        }
+        if edit.name.as_deref() == Some("") {
+            return Err(Error::invalid("name", "is empty"));
+        }
+        let before = write.team_facts(access.team.key).await?;
+        let after = TeamFacts {
+            id: before.id.clone(),
+            name: edit.name.unwrap_or_else(|| before.name.clone()),
+            settings: edit.settings.unwrap_or_else(|| before.settings.clone()),
+            billing: edit.billing.unwrap_or_else(|| before.billing.clone()),
+        };
+        if after != before {
+            let (before, after) = (Some(Box::new(before)), Some(Box::new(after.clone())));
+            write.record(permit, [Change::Team { team: access.team.key, before, after }])?;
+        }
+        write.commit_with(access.view(after)).await
+    }
+
+    pub async fn delete_team(&self, caller: &Caller, id: &TeamId) -> Result<i64> {
+        let (mut write, caller) = self.begin(caller).await?;
+        let access = caller.team(id)?;
+        let permit = access.require(DELETE_TEAM)?;
+        let facts = write.team_facts(access.team.key).await?;
+        heavy(|| write.record(permit, caller.index.team_removal(access.team.key, facts)))?;
+        write.commit().await
+    }
+
+    /// The caller's own teams, or all of them if a global role of theirs reads teams.
+    pub async fn list_teams(
+        &self,
+        caller: &Caller,
+        search: &str,
+        paging: &Paging,
+    ) -> Result<Page<TeamView>> {
+        let Caller { index, now, .. } = caller;
+        let bounded_by = caller.team_bound()?;
+        let cursor = paging.cursor(RECORD_PAGES, &["ListTeams", search])?;
+        let search = search.to_lowercase();
+        let global = caller.user().and_then(|user| {
+            let held = READING.into_iter().find_map(|name| {
+                let asked = index.rules().find_permission(name)?;
+                let outcome = index.decide(user, asked, &Site::default(), *now);
+                Some((outcome.role.filter(|_| outcome.verdict.allows())?, name))
+            });
+            held.or_else(|| Some((index.system_admin_role(user, *now)?, READ_TEAM)))
+        });
+        if let Some((role, permission)) = global {
+            caller
+                .log
+                .record(&Decision { privileged: true, ..caller.global_use(role, permission) })?;
+        }
+        let keys = heavy(|| {
+            let teams = match bounded_by {
+                Some(user) if global.is_none() => {
+                    Either::Left(index.teams_of(user, &cursor.after, *now))
+                }
+                _ => Either::Right(index.teams(&cursor.after)),
+            };
+            let found = teams.filter(|team| {
+                [team.id.as_str(), &team.name]
+                    .iter()
+                    .any(|text| text.to_lowercase().contains(&search))
+            });
+            found.take(cursor.fetch()).collect_vec()
+        });
+        let page = cursor.page(keys, |team| team.id.to_string());
+        let keys = page.items.iter().map(|team| team.key).collect_vec();
+        let records = directory::teams(&self.database.pool, &keys).await?;
+        let views =
+            records.into_iter().map(|team| Ok(caller.team(&team.facts.id)?.view(team.facts)));
+        let weight = |team: &TeamView| {
+            600 + team.settings.iter().chain(&team.billing).map(json_bytes).sum::<usize>()
+        };
+        Ok(cursor.refit(
+            page.next_token,
+            views.collect::<Result<_>>()?,
+            |team| team.id.to_string(),
+            weight,
+        ))
+    }
+}
+
+impl Write<'_> {
+    /// What is stored about a team that exists.
+    pub async fn team_facts(&mut self, team: TeamKey) -> Result<TeamFacts> {
+        let team = directory::teams(self.sql().await?, &[team]).await?.pop();
+        Ok(team.ok_or_else(|| Error::internal("a team in the index has no row"))?.facts)
+    }
+}

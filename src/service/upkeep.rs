@@ -1,0 +1,206 @@
+//! The background work: retention, scheduled reviews, and erasures that a call left unfinished.
+//!
+//! Every replica runs it. Each step checks again under a lock what is left to do, so they need no
+//! leader, and a replica that dies in a step leaves nothing half done.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use chrono::{NaiveTime, TimeDelta};
+use serde_json::json;
+
+use super::audit::event;
+use super::{Call, Service};
+use crate::domain::audit::verify::{TRIMMED, Trim};
+use crate::domain::change::Change;
+use crate::domain::error::{Error, Reason, Result};
+use crate::domain::time::{self, Time, in_force};
+use crate::engine::Index;
+use crate::store::audit::{changes, uses};
+use crate::store::decisions::partitions;
+use crate::store::facts::change_log::CHUNK_ROWS;
+use crate::store::privacy::{erasure, identity_records};
+use crate::worker::blocking::heavy;
+
+const PAUSE: Duration = Duration::from_secs(60);
+/// A round that takes longer is waiting on a connection that has died in silence.
+const ROUND_TIMEOUT: Duration = Duration::from_secs(3 * 3_600);
+/// How long after midnight a day may still get entries from a replica's queue.
+const STRAGGLERS: TimeDelta = TimeDelta::minutes(15);
+
+impl Service {
+    /// Runs until it is dropped.
+    pub async fn run_upkeep(self: Arc<Self>) {
+        loop {
+            if self.replica.health().wait_for(|healthy| *healthy).await.is_err() {
+                return;
+            }
+            if tokio::time::timeout(ROUND_TIMEOUT, self.upkeep(time::now())).await.is_err() {
+                tracing::warn!("a round of upkeep timed out");
+            }
+            tokio::time::sleep(PAUSE).await;
+        }
+    }
+
+    /// One round, as of `now`. A step that fails holds up no other; each is logged and returned.
+    pub async fn upkeep(&self, now: Time) -> Vec<Error> {
+        let steps = [
+            ("finish erasures", self.finish_erasures().await),
+            ("digest the use of grants", self.digest_uses(TimeDelta::seconds(30)).await),
+            ("open the scheduled review", self.open_scheduled_campaign(now).await),
+            ("fill campaigns", self.fill_campaigns().await),
+            ("index past days", self.seal_days(now).await),
+            ("drop old decisions", self.drop_days(now).await),
+            ("drop expired grants", self.drop_expired_grants(now).await),
+            ("drop invitations and sign-ins", self.drop_ended_records(now).await),
+            ("trim the change log", self.trim_changes(now).await),
+        ];
+        let failures = steps.into_iter().filter_map(|(step, outcome)| {
+            outcome
+                .inspect_err(
+                    |cause| tracing::warn!(step, %cause, "upkeep failed; it will be retried"),
+                )
+                .err()
+        });
+        failures.collect()
+    }
+
+    async fn finish_erasures(&self) -> Result<()> {
+        let pending = erasure::pending(&mut *self.audit.pool.read().await?).await?;
+        for user in pending {
+            self.finish_erasure(user).await?;
+        }
+        Ok(())
+    }
+
+    /// Gives each day that is over its B-trees, and takes a last look at it for uses of grants.
+    async fn seal_days(&self, now: Time) -> Result<()> {
+        loop {
+            let mut sql = self.audit.pool.work().await?;
+            if !partitions::try_turn(&mut sql).await? {
+                return Ok(());
+            }
+            let days = partitions::days(&mut sql).await?;
+            let Some(day) =
+                days.into_iter().find(|day| !day.sealed && day.end() + STRAGGLERS <= now)
+            else {
+                return Ok(());
+            };
+            partitions::seal(&mut sql, day).await?;
+            uses::digest(&mut sql, day.start(), day.end(), &self.holders().await?).await?;
+            uses::prune(&mut sql).await?;
+            partitions::forget_writers(&mut sql).await?;
+            sql.commit().await?;
+        }
+    }
+
+    /// The change log notes each day that goes, so that a missing day has an explanation.
+    async fn drop_days(&self, now: Time) -> Result<()> {
+        let Some(cutoff) = cutoff(now, self.audit.config.decision_retention_days) else {
+            return Ok(());
+        };
+        let days = partitions::days(&mut *self.audit.pool.read().await?).await?;
+        for day in days {
+            if !day.sealed || day.end() > cutoff {
+                continue;
+            }
+            let (mut write, system) =
+                self.begin(&self.system(Call::named("Retention")).await?).await?;
+            if partitions::days(write.sql().await?).await?.contains(&day) {
+                partitions::remove(write.sql().await?, day).await?;
+                write.record(
+                    system.admin()?,
+                    [event("log.day_dropped", None, None, json!({ "day": day.date() }))],
+                )?;
+            }
+            write.commit().await?;
+        }
+        Ok(())
+    }
+
+    async fn drop_expired_grants(&self, now: Time) -> Result<()> {
+        let Some(cutoff) = cutoff(now, self.audit.config.expired_retention_days) else {
+            return Ok(());
+        };
+        loop {
+            let system = self.system(Call::named("Retention")).await?;
+            if expired(&system.index, cutoff).is_empty() {
+                return Ok(());
+            }
+            let (mut write, system) = self.begin(&system).await?;
+            write.record(system.admin()?, expired(&system.index, cutoff))?;
+            write.commit().await?;
+        }
+    }
+
+    async fn drop_ended_records(&self, now: Time) -> Result<()> {
+        let invitations_before =
+            cutoff(now, self.audit.config.expired_retention_days).unwrap_or_default();
+        let mut sql = self.audit.pool.work().await?;
+        identity_records::expire(&mut sql, invitations_before, now).await?;
+        Ok(sql.commit().await?)
+    }
+
+    /// Only entries that verify are trimmed. Otherwise backdating some would have the server itself
+    /// remove them, and put that on record as routine.
+    async fn trim_changes(&self, now: Time) -> Result<()> {
+        let Some(cutoff) = cutoff(now, self.audit.config.change_retention_days) else {
+            return Ok(());
+        };
+        // What this writes is never old, whatever `now` is.
+        let newest = self.system(Call::named("Retention")).await?.revision();
+        loop {
+            let mut sql = self.audit.pool.read().await?;
+            if changes::oldest(&mut sql).await?.is_none_or(|oldest| oldest >= cutoff) {
+                return Ok(());
+            }
+            let (start, _) = changes::bounds(&mut sql).await?;
+            let entries = changes::from(&mut sql, start.revision + 1, CHUNK_ROWS).await?;
+            drop(sql);
+            let last = heavy(|| {
+                let mut old = entries
+                    .iter()
+                    .take_while(|entry| entry.time < cutoff && entry.revision <= newest);
+                old.try_fold(start, |previous, entry| {
+                    if entry.follows(previous) { Ok(entry.position()) } else { Err(entry.revision) }
+                })
+            });
+            let last = last.map_err(|revision| {
+                let message = format_args!("revision {revision} does not verify, so nothing is trimmed; run `teamgate audit verify`");
+                Error::new(Reason::WrongState, message)
+            })?;
+            if last == start {
+                return Ok(());
+            }
+            let (mut write, system) =
+                self.begin(&self.system(Call::named("Retention")).await?).await?;
+            if changes::bounds(write.sql().await?).await?.0 == start {
+                changes::trim(write.sql().await?, last).await?;
+                let trim = json!(Trim { revision: last.revision, hash: last.hash });
+                write.record(system.admin()?, [event(TRIMMED, None, None, trim)])?;
+            }
+            write.commit().await?;
+        }
+    }
+}
+
+/// What is older than this goes: the start of the UTC day `days` ago. Zero days keeps everything.
+fn cutoff(now: Time, days: u16) -> Option<Time> {
+    (days > 0).then(|| {
+        (now - TimeDelta::days(days.into())).date_naive().and_time(NaiveTime::MIN).and_utc()
+    })
+}
+
+/// The removal of as many grants that had expired by `cutoff` as one write should take.
+fn expired(index: &Index, cutoff: Time) -> Vec<Change> {
+    let removals = index.users().flat_map(|user| {
+        let shares = user.shares.iter().filter(move |share| !in_force(share.expire_time, cutoff));
+        let shares = shares
+            .filter_map(move |share| index.share_change(user, &share.resource, share.role, None));
+        let grants = user.grants.iter().filter(move |grant| !in_force(grant.expire_time, cutoff));
+        shares.chain(
+            grants.filter_map(move |grant| index.grant_change(user, grant.team, grant.role, None)),
+        )
+    });
+    heavy(|| removals.take(CHUNK_ROWS).collect())
+}

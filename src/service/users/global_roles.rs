@@ -1,0 +1,71 @@
+//! Roles that count in every team.
+
+use itertools::Itertools;
+
+use crate::domain::error::Result;
+use crate::domain::id::UserId;
+use crate::domain::page::{Page, Paging, RECORD_PAGES};
+use crate::domain::policy::RoleScope;
+use crate::domain::time::in_force;
+use crate::service::grants::{Assignment, GrantView, holder_key};
+use crate::service::{Caller, Service};
+use crate::store::facts::directory;
+
+impl Service {
+    pub async fn grant_global_role(&self, caller: &Caller, assignment: &Assignment) -> Result<i64> {
+        let (mut write, caller) = self.begin(caller).await?;
+        let permit = caller.admin()?;
+        let role = caller.index.rules().role_in(RoleScope::Global, &assignment.role)?;
+        let terms = assignment.terms(caller.now)?;
+        let user = caller.known_user("user_id", &assignment.user)?;
+        write.record(permit, caller.index.grant_change(user, None, role.key, Some(terms)))?;
+        write.commit().await
+    }
+
+    /// With an `expire_time` the role ends then instead of now.
+    pub async fn revoke_global_role(
+        &self,
+        caller: &Caller,
+        assignment: &Assignment,
+    ) -> Result<i64> {
+        let (mut write, caller) = self.begin(caller).await?;
+        let permit = caller.admin()?;
+        let role = caller.index.rules().role_in(RoleScope::Global, &assignment.role)?;
+        let user = caller.known_user("user_id", &assignment.user)?;
+        write.record(permit, caller.revocation(user, None, role.key, assignment.expire_time)?)?;
+        write.commit().await
+    }
+
+    pub async fn list_global_grants(
+        &self,
+        caller: &Caller,
+        paging: &Paging,
+    ) -> Result<Page<(UserId, GrantView)>> {
+        caller.admin()?;
+        let cursor = paging.cursor(RECORD_PAGES, &["ListGlobalGrants"])?;
+        // The page before may have ended among one user's roles, so that user is read again.
+        let last = cursor.after.split('\n').next().unwrap_or_default();
+        let users = caller
+            .index
+            .user(&UserId::stored(last))
+            .into_iter()
+            .chain(caller.index.holders(None, last));
+        let users = users.filter(|user| {
+            user.grants_in(None).iter().any(|grant| in_force(grant.expire_time, caller.now))
+        });
+        let users = users.take(cursor.fetch() + 1).collect_vec();
+        let keys = users.iter().map(|user| user.key).collect_vec();
+        let origins = directory::grant_origins(&self.database.pool, None, &keys).await?;
+        let grants = users.iter().flat_map(|user| {
+            caller
+                .grant_views(user, None, &origins)
+                .into_iter()
+                .map(|grant| (user.id.clone(), grant))
+        });
+        let key = |(user, grant): &(UserId, GrantView)| holder_key(user, &grant.role);
+        Ok(cursor.page(
+            grants.filter(|grant| key(grant) > cursor.after).take(cursor.fetch()).collect(),
+            key,
+        ))
+    }
+}

@@ -1,0 +1,168 @@
+//! Users, as system admins manage them.
+
+mod global_roles;
+
+use crate::domain::change::{Change, PersonEdit, UserState};
+use crate::domain::email::Email;
+use crate::domain::error::{Error, Reason, Result};
+use crate::domain::facts::{Person, UserRecord};
+use crate::domain::id::{UserId, UserKey};
+use crate::domain::page::{Page, Paging, RECORD_PAGES};
+use crate::domain::text::{JsonObject, json_bytes};
+use crate::service::{Caller, Permit, Service, Write, Written};
+use crate::store::facts::directory;
+
+#[derive(Debug, Clone, Default)]
+pub struct NewUser {
+    pub id: Option<UserId>,
+    pub email: Option<Email>,
+    pub display_name: String,
+    pub profile: JsonObject,
+    /// Makes a retry safe when `id` is omitted.
+    pub request_id: Option<String>,
+}
+
+/// The fields to replace.
+#[derive(Debug, Clone, Default)]
+pub struct UserEdit {
+    /// `Some(None)` removes the address.
+    pub email: Option<Option<Email>>,
+    pub display_name: Option<String>,
+    pub profile: Option<JsonObject>,
+}
+
+impl Service {
+    pub async fn create_user(&self, caller: &Caller, user: NewUser) -> Result<Written<UserRecord>> {
+        let (mut write, caller) = self.begin(caller).await?;
+        let permit = caller.admin()?;
+        let id = user.id.unwrap_or_else(|| {
+            UserId::stored(&caller.new_uuid(user.request_id.as_deref()).to_string())
+        });
+        let person = Person {
+            id,
+            email: user.email,
+            display_name: user.display_name,
+            profile: user.profile,
+        };
+        if let Some(existing) = caller.index.user(&person.id) {
+            let record = write.user_record(existing.key).await?;
+            if record.person == person {
+                return write.commit_with(record).await;
+            }
+        }
+        let key = write.create_user(permit, person.clone())?;
+        write
+            .commit_with(UserRecord { key, person, suspended: false, create_time: caller.now })
+            .await
+    }
+
+    pub async fn get_user(&self, caller: &Caller, id: &UserId) -> Result<UserRecord> {
+        caller.admin()?;
+        let key = caller.known_user("user_id", id)?.key;
+        let record = directory::users(&self.database.pool, &[key]).await?.pop();
+        record.ok_or_else(|| {
+            Error::in_field(Reason::UserNotFound, "user_id", "names a user who was just erased")
+        })
+    }
+
+    pub async fn update_user(
+        &self,
+        caller: &Caller,
+        id: &UserId,
+        edit: UserEdit,
+    ) -> Result<Written<UserRecord>> {
+        let (mut write, caller) = self.begin(caller).await?;
+        let permit = caller.admin()?;
+        let record = write.edit_user(permit, caller.known_user("user_id", id)?.key, edit).await?;
+        write.commit_with(record).await
+    }
+
+    pub async fn list_users(
+        &self,
+        caller: &Caller,
+        search: &str,
+        paging: &Paging,
+    ) -> Result<Page<UserRecord>> {
+        caller.admin()?;
+        let cursor = paging.cursor(RECORD_PAGES, &["ListUsers", search])?;
+        let users = directory::search_users(&self.database.pool, search, &cursor).await?;
+        Ok(cursor.weighed_page(
+            users,
+            |user| user.person.id.to_string(),
+            |user| 900 + json_bytes(&user.person.profile),
+        ))
+    }
+
+    /// It works on a last owner or system admin too: locking out a stolen account must not wait.
+    pub async fn set_suspended(
+        &self,
+        caller: &Caller,
+        id: &UserId,
+        suspended: bool,
+    ) -> Result<Written<UserRecord>> {
+        let (mut write, caller) = self.begin(caller).await?;
+        let permit = caller.admin()?;
+        let user = caller.known_user("user_id", id)?;
+        if user.suspended != suspended {
+            let (before, after) =
+                (Some(UserState { suspended: user.suspended }), Some(UserState { suspended }));
+            write.record(permit, [Change::User { user: user.key, before, after, person: None }])?;
+        }
+        let record = write.user_record(user.key).await?;
+        write.commit_with(record).await
+    }
+}
+
+impl Write<'_> {
+    /// Fails if the ID or the address is taken.
+    pub fn create_user(&mut self, permit: Permit, person: Person) -> Result<UserKey> {
+        if self.draft().user(&person.id).is_some() {
+            let cause = format_args!("{} is taken by another user", person.id.quoted());
+            return Err(Error::in_field(Reason::AlreadyExists, "id", cause));
+        }
+        let key = UserKey::random();
+        self.check_email_is_free(key, &person)?;
+        self.record(permit, [Change::new_user(key, person)])?;
+        Ok(key)
+    }
+
+    /// Fails if the new address is taken.
+    pub async fn edit_user(
+        &mut self,
+        permit: Permit,
+        user: UserKey,
+        edit: UserEdit,
+    ) -> Result<UserRecord> {
+        let mut record = self.user_record(user).await?;
+        let before = record.person.clone();
+        let person = &mut record.person;
+        person.email = edit.email.unwrap_or(person.email.take());
+        person.display_name = edit.display_name.unwrap_or_else(|| before.display_name.clone());
+        person.profile = edit.profile.unwrap_or_else(|| before.profile.clone());
+        if *person != before {
+            self.check_email_is_free(user, person)?;
+            let person =
+                Some(Box::new(PersonEdit { before: Some(before), after: Some(person.clone()) }));
+            let state = Some(UserState { suspended: record.suspended });
+            self.record(permit, [Change::User { user, before: state, after: state, person }])?;
+        }
+        Ok(record)
+    }
+
+    /// What is stored about a user who exists.
+    pub async fn user_record(&mut self, user: UserKey) -> Result<UserRecord> {
+        let record = directory::users(self.sql().await?, &[user]).await?.pop();
+        record.ok_or_else(|| Error::internal("a user in the index has no row"))
+    }
+
+    fn check_email_is_free(&self, user: UserKey, person: &Person) -> Result<()> {
+        let holder =
+            person.email.as_ref().and_then(|email| self.draft().user_by_email(&email.folded()));
+        match holder {
+            Some(holder) if holder.key != user => {
+                Err(Error::in_field(Reason::AlreadyExists, "email", "is taken by another user"))
+            }
+            _ => Ok(()),
+        }
+    }
+}
