@@ -8,7 +8,7 @@ use anyhow::{Context, Result, anyhow, ensure};
 use itertools::Itertools;
 use sqlx::{Connection, PgConnection};
 use teamgate::domain::time::now;
-use teamgate::grpc::question::question;
+use teamgate::grpc::handlers::question::question;
 use teamgate::worker::follower;
 
 use crate::load::{Pace, Run, Script};

@@ -10,12 +10,12 @@ use tonic::{Code, Status};
 use super::input::{self, bad};
 use super::output::{self, Output, count};
 use super::remote::Remote;
+use crate::convert::rows::MESSAGE_ROWS;
 use crate::domain::error::Result;
 use crate::domain::formats::date::DateOrder;
 use crate::domain::formats::sheet::Choice;
 use crate::domain::import::BadRow;
 use crate::domain::import::import_file::{self, Options, Parsed};
-use crate::grpc::rows::MESSAGE_ROWS;
 use crate::proto::{ImportMembersRequest, ImportProgress, ImportResourcesRequest};
 
 const EXAMPLES: &str = "\

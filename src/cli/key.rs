@@ -9,7 +9,7 @@ use super::input;
 use super::output::{self, Output};
 use super::remote::{Remote, all};
 use crate::domain::time::{Time, now};
-use crate::grpc::admin::new_key;
+use crate::grpc::handlers::admin::new_key;
 use crate::proto::*;
 use crate::server::{background, configured};
 use crate::service::Call;

@@ -1,30 +1,12 @@
 //! The gRPC API. A handler parses, calls one use case and converts; it has no rules of its own.
 
-pub mod admin;
-pub mod audit;
-pub mod authz;
-pub mod bulk;
-pub mod call;
-pub mod convert;
-pub mod ext_authz;
-pub mod identity;
-pub mod intake;
-pub mod invitations;
-pub mod membership;
-pub mod plan;
-pub mod policy;
-pub mod question;
-pub mod resources;
-pub mod rows;
-mod shortcut;
-pub mod status;
-pub mod unread;
-pub mod weight;
+pub mod admission;
+pub mod handlers;
 
 use tonic::service::Routes;
 
-pub use self::call::{Api, Reply};
-pub use self::shortcut::Shortcut;
+pub use self::admission::call::{Api, Reply};
+pub use self::admission::shortcut::Shortcut;
 use crate::domain::error::{Error, Result};
 use crate::proto::DESCRIPTORS;
 use crate::proto::admin_service_server::AdminServiceServer;
@@ -74,9 +56,9 @@ pub fn routes(api: &Api) -> Result<Routes> {
         ResourceServiceServer::new(api.clone()).max_decoding_message_size(MAX_BATCH_BYTES),
     );
     let v1 = reflection().build_v1().map_err(Error::internal)?;
-    routes.add_service(v1.max_decoding_message_size(intake::MAX_LIGHT_BYTES));
+    routes.add_service(v1.max_decoding_message_size(admission::intake::MAX_LIGHT_BYTES));
     // Older grpcurl knows only this one.
     let v1alpha = reflection().build_v1alpha().map_err(Error::internal)?;
-    routes.add_service(v1alpha.max_decoding_message_size(intake::MAX_LIGHT_BYTES));
-    intake::guard(routes.routes(), api)
+    routes.add_service(v1alpha.max_decoding_message_size(admission::intake::MAX_LIGHT_BYTES));
+    admission::intake::guard(routes.routes(), api)
 }

@@ -52,7 +52,7 @@ impl Server {
 
         let (reporter, health_service) = tonic_health::server::health_reporter();
         let health_service =
-            health_service.max_decoding_message_size(grpc::intake::MAX_LIGHT_BYTES);
+            health_service.max_decoding_message_size(grpc::admission::intake::MAX_LIGHT_BYTES);
         let health = health::start(Arc::clone(&service), reporter).await;
         let max_in_flight = config.max_in_flight as usize;
         let api = grpc::Api::new(Arc::clone(&service), max_in_flight);

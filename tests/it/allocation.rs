@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use teamgate::domain::time::now;
-use teamgate::grpc::question::question;
+use teamgate::grpc::handlers::question::question;
 use teamgate::proto::*;
 use teamgate::worker::follower;
 

@@ -10,7 +10,7 @@ use crate::domain::error::{Error, Reason, Result};
 use crate::domain::policy::{PolicyFile, policy_file};
 use crate::engine::Index;
 use crate::engine::policy::offline;
-use crate::{grpc, proto};
+use crate::{convert, proto};
 
 pub struct File {
     name: String,
@@ -22,7 +22,7 @@ pub struct File {
 /// The policy in force.
 pub async fn stored(client: &Client) -> anyhow::Result<PolicyFile> {
     let reply = client.admin().get_policy(proto::GetPolicyRequest {}).await?.into_inner();
-    Ok(grpc::policy::policy_file(reply.policy)?)
+    Ok(convert::policy::policy_file(reply.policy)?)
 }
 
 impl File {

@@ -12,7 +12,7 @@ use crate::cli::{check, input};
 use crate::domain::checks::question::Target;
 use crate::engine::policy::offline;
 use crate::engine::policy::policy_test::{Failure, Suite};
-use crate::grpc::authz::explanation;
+use crate::grpc::handlers::authz::explanation;
 
 pub fn run(out: Output, files: &[PathBuf], policy: Option<&Path>) -> anyhow::Result<()> {
     let (mut passed, mut failures) = (0, Vec::new());

@@ -34,7 +34,7 @@ impl Reply {
 
 /// It follows the gRPC code, so that a reason is classed in one place.
 pub fn status(error: &Error) -> StatusCode {
-    match crate::grpc::status::code(error.reason) {
+    match crate::convert::status::code(error.reason) {
         Code::InvalidArgument | Code::OutOfRange => StatusCode::BAD_REQUEST,
         Code::Unauthenticated => StatusCode::UNAUTHORIZED,
         Code::PermissionDenied => StatusCode::FORBIDDEN,

@@ -6,12 +6,13 @@ use std::{env, fs};
 
 use itertools::Itertools;
 use prost_reflect::{DescriptorPool, FileDescriptor};
+use teamgate::convert::status;
 use teamgate::domain::checks::verdict::Verdict;
 use teamgate::domain::error::Reason;
 use teamgate::domain::identity::key::KeyScope;
 use teamgate::domain::page::{ID_PAGES, RECORD_PAGES};
 use teamgate::domain::{policy, text};
-use teamgate::grpc::{self, status};
+use teamgate::grpc;
 use teamgate::proto::DESCRIPTORS;
 use teamgate::service::{checks, teams};
 
@@ -90,7 +91,7 @@ fn the_api_page_has_the_scopes_and_limits_of_the_code() {
         format!(" {} exclusions", policy::MAX_EXCLUSIONS),
         format!("inheritance {} deep", policy::MAX_INHERITANCE_DEPTH),
         format!("create a team | {} |", teams::MAX_OWN_TEAMS),
-        format!("credentials | {} KiB", grpc::intake::MAX_LIGHT_BYTES >> 10),
+        format!("credentials | {} KiB", grpc::admission::intake::MAX_LIGHT_BYTES >> 10),
         format!("`ResourceService` | {} MiB", grpc::MAX_BATCH_BYTES >> 20),
         format!("`AdminService` | {} MiB", grpc::MAX_POLICY_BYTES >> 20),
     ];

@@ -22,7 +22,7 @@ async fn narrow_channel(rig: &Rig) -> Channel {
 async fn add_heavy_members(rig: &Rig, count: usize) {
     let client = rig.client(1);
     let profile = [("text".to_owned(), "p".repeat(60_000).into())].into_iter().collect();
-    let profile = Some(teamgate::grpc::convert::structure(profile));
+    let profile = Some(teamgate::convert::structure(profile));
     for id in (0..count).map(|number| format!("bulky-{number}")) {
         let user =
             CreateUserRequest { id: id.clone(), profile: profile.clone(), ..Default::default() };

@@ -1,6 +1,6 @@
 use prost::Message;
-use teamgate::grpc::convert::structure;
-use teamgate::grpc::weight::Shapes;
+use teamgate::convert::structure;
+use teamgate::grpc::admission::weight::Shapes;
 use teamgate::proto::{CreateUserRequest, DESCRIPTORS};
 
 use super::fuzz;

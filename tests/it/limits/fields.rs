@@ -1,6 +1,6 @@
 use serde_json::{Value, json};
 use teamgate::client::Client;
-use teamgate::grpc::convert::structure;
+use teamgate::convert::structure;
 use teamgate::proto::*;
 
 use super::assert_refused;

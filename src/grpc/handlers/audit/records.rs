@@ -2,11 +2,11 @@
 
 use serde_json::Value;
 
+use crate::convert::{count, structure, text, timestamp};
 use crate::domain::audit::chain::Position;
 use crate::domain::audit::log::{ChangeEntry, DecisionCount, DecisionEntry};
 use crate::domain::audit::review::{Access, Campaign, Holding, Outcome, ReviewItem};
 use crate::domain::audit::verify::Verification;
-use crate::grpc::convert::{count, structure, text, timestamp};
 use crate::proto;
 
 fn resource(kind: Option<String>, id: Option<String>) -> Option<proto::ResourceRef> {

@@ -9,7 +9,7 @@ use tonic::Status;
 use tonic::metadata::MetadataMap;
 
 use crate::domain::error::{Error, Reason, Result};
-use crate::grpc::call::credentials;
+use crate::grpc::admission::call::credentials;
 use crate::proto::WatchChangesResponse;
 use crate::service::audit::Watch;
 use crate::service::{Call, Service};

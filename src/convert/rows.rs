@@ -1,6 +1,6 @@
 //! The rows of imports and exports, from and to their messages. The command line uses these too.
 
-use super::convert::{classification, classification_number, time, timestamp};
+use super::{classification, classification_number, time, timestamp};
 use crate::domain::error::{Error, Result};
 use crate::domain::import::{MemberRow, ResourceRow, Tally};
 use crate::proto;

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use prost_types::Timestamp;
 use uuid::Uuid;
 
+use crate::convert;
 use crate::domain::audit::export::{Format, List};
 use crate::domain::audit::log::{ChangeQuery, DecisionQuery, LogFilter};
 use crate::domain::audit::review::{AccessQuery, Flag, ItemQuery, Outcome};
@@ -14,7 +15,6 @@ use crate::domain::error::{Error, Result};
 use crate::domain::id::{KeyId, Permission, ResourceId, ResourceType, RoleName, TeamId, UserId};
 use crate::domain::page::Paging;
 use crate::domain::privacy::Successors;
-use crate::grpc::convert;
 use crate::proto::{self, ExportFormat, ReviewOutcome, export_request};
 
 pub fn team(id: &str) -> Result<Option<TeamId>> {

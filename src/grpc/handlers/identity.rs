@@ -4,21 +4,24 @@ use std::sync::Arc;
 
 use tonic::Request;
 
-use super::call::add_context;
-use super::convert::{self, texts, timestamp};
-use super::{Api, Reply};
+use crate::convert::{self, texts, timestamp};
 use crate::domain::email::Email;
 use crate::domain::error::{Error, Result};
 use crate::domain::id::UserId;
 use crate::domain::identity::sign_in::{Password, SignIn};
 use crate::domain::page::Paging;
 use crate::domain::secret::Secret;
+use crate::grpc::admission::call::add_context;
+use crate::grpc::{Api, Reply};
 use crate::proto::identity_service_server::IdentityService;
 use crate::proto::*;
 use crate::service::Caller;
 
 /// The caller, with what the request says of its end user.
-pub(super) fn in_context(mut caller: Caller, context: Option<&RequestContext>) -> Result<Caller> {
+pub(in crate::grpc) fn in_context(
+    mut caller: Caller,
+    context: Option<&RequestContext>,
+) -> Result<Caller> {
     if let Some(context) = context {
         add_context(Arc::make_mut(&mut caller.call), context)?;
     }
@@ -26,7 +29,7 @@ pub(super) fn in_context(mut caller: Caller, context: Option<&RequestContext>) -
 }
 
 /// Copying a token from a mail easily adds a space or a line break.
-pub(super) fn token(text: &str) -> Result<Secret> {
+pub(in crate::grpc) fn token(text: &str) -> Result<Secret> {
     match text.trim() {
         "" => Err(Error::invalid("token", "is empty")),
         text => Ok(Secret::new(text)),

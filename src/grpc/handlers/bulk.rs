@@ -12,13 +12,13 @@ use tokio_stream::wrappers::ReceiverStream;
 use tonic::metadata::MetadataMap;
 use tonic::{Request, Status, Streaming};
 
-use super::call::credentials;
-use super::rows::{MESSAGE_ROWS, member_row, progress, resource_row};
-use super::{Api, Reply};
+use crate::convert::rows::{MESSAGE_ROWS, member_row, progress, resource_row};
 use crate::domain::error::{Error, Reason, Result, at_most};
 use crate::domain::id::TeamId;
 use crate::domain::import::{BadRow, MAX_BYTES, MAX_ROWS, Tally};
 use crate::engine::import::{MemberStep, ResourceStep, Step};
+use crate::grpc::admission::call::credentials;
+use crate::grpc::{Api, Reply};
 use crate::proto::bulk_service_server::BulkService;
 use crate::proto::*;
 use crate::service::bulk::IMPORT_BATCH;

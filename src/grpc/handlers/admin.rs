@@ -3,15 +3,15 @@
 use tonic::Request;
 
 use super::audit::successors;
-use super::convert::{self, assignment, line, object, structure, text, texts, timestamp};
-use super::policy::policy_file;
-use super::{Api, Reply};
+use crate::convert::policy::policy_file;
+use crate::convert::{self, assignment, line, object, structure, text, texts, timestamp};
 use crate::domain::email::Email;
 use crate::domain::error::Result;
 use crate::domain::facts::UserRecord;
 use crate::domain::id::{KeyId, UserId};
 use crate::domain::identity::key::{self, KeyScope};
 use crate::domain::page::Paging;
+use crate::grpc::{Api, Reply};
 use crate::proto::admin_service_server::AdminService;
 use crate::proto::*;
 use crate::service::keys::NewKey;

@@ -4,11 +4,11 @@
 use http::StatusCode;
 use tonic::{Code, Request, Response, Status};
 
-use super::call::{Asking, Options};
-use super::{Api, Reply};
 use crate::client::access::{Access, PLAIN_ERRORS};
 use crate::domain::error::{Error, Result};
 use crate::domain::gateway::forwarded::{Forwarded, Refusal};
+use crate::grpc::admission::call::{Asking, Options};
+use crate::grpc::{Api, Reply};
 use crate::proto::envoy::authorization_server::Authorization;
 use crate::proto::envoy::check_response::HttpResponse;
 use crate::proto::envoy::{self, CheckRequest, CheckResponse, HeaderValueOption};

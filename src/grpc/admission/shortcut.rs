@@ -11,8 +11,8 @@ use tonic::body::Body;
 use tonic::service::Routes;
 use tower::Service;
 
-use super::Api;
 use super::intake::MAX_LIGHT_BYTES;
+use crate::grpc::Api;
 use crate::proto::auth_z_service_server::AuthZServiceServer;
 
 const CHECK: &str = "/teamgate.v1.AuthZService/Check";

@@ -1,13 +1,13 @@
 //! The parts that the requests and answers of `AuthZService` have in common.
 
-use super::call::{Asking, Options};
-use super::convert::{self, texts, timestamp};
+use crate::convert::{self, texts, timestamp};
 use crate::domain::checks::question::{Described, Place, Question, Target};
 use crate::domain::checks::verdict::Verdict;
 use crate::domain::error::Result;
 use crate::domain::id::{Permission, ResourceId, ResourceType, TeamId, UserId};
 use crate::engine::checks::decide::{Outcome, Source};
 use crate::engine::checks::explain::Considered;
+use crate::grpc::admission::call::{Asking, Options};
 use crate::proto::*;
 
 macro_rules! asking {

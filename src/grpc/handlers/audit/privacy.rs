@@ -3,10 +3,10 @@
 use tonic::Request;
 
 use super::all;
+use crate::convert::timestamp;
 use crate::domain::error::Result;
 use crate::domain::id::{Purpose, UserId};
 use crate::domain::page::Paging;
-use crate::grpc::convert::timestamp;
 use crate::grpc::{Api, Reply};
 use crate::proto::privacy_service_server::PrivacyService;
 use crate::proto::*;

@@ -11,14 +11,14 @@ use tonic::{Request, Status};
 
 pub use self::queries::successors;
 use self::queries::{campaign_id, team};
-use super::convert::{self, each, texts, timestamp};
-use super::{Api, Reply};
+use crate::convert::{self, each, texts, timestamp};
 use crate::domain::audit::chain::Position;
 use crate::domain::audit::review::{NewCampaign, Outcome};
 use crate::domain::audit::verify::parse_hash;
 use crate::domain::error::Error;
 use crate::domain::id::RoleName;
 use crate::domain::page::Paging;
+use crate::grpc::{Api, Reply};
 use crate::proto::audit_service_server::AuditService;
 use crate::proto::*;
 

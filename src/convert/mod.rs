@@ -1,5 +1,9 @@
 //! Values that several services share, from and to their messages.
 
+pub mod policy;
+pub mod rows;
+pub mod status;
+
 use std::fmt::Display;
 use std::time::Duration;
 

@@ -2,7 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use super::convert::{self, count, text, texts};
+use super::{count, text, texts};
+use crate::convert;
 use crate::domain::error::{Error, Result};
 use crate::domain::id::{ExclusionName, Permission, RoleName};
 use crate::domain::policy::{self, ExclusionSpec, PermissionSpec, PolicyFile, RoleSpec, WILDCARD};

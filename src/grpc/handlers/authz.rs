@@ -2,14 +2,14 @@
 
 use tonic::Request;
 
-use super::call::add_context;
-use super::convert::{self, each, text, texts};
 use super::question::{decision_reason, place, question};
-use super::{Api, Reply};
+use crate::convert::{self, each, text, texts};
 use crate::domain::error::{Error, Result, at_most};
 use crate::domain::id::{Permission, ResourceId, ResourceType, RoleName, TeamId, UserId};
 use crate::domain::page::Paging;
 use crate::engine::checks::explain::Explanation;
+use crate::grpc::admission::call::add_context;
+use crate::grpc::{Api, Reply};
 use crate::proto::auth_z_service_server::AuthZService;
 use crate::proto::require_role_level_request::Minimum;
 use crate::proto::*;

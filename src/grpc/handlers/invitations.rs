@@ -3,9 +3,8 @@
 use prost_types::Timestamp;
 use tonic::Request;
 
-use super::convert::{self, line, text, texts, timestamp};
 use super::identity::{in_context, token};
-use super::{Api, Reply};
+use crate::convert::{self, line, text, texts, timestamp};
 use crate::domain::email::Email;
 use crate::domain::error::{Error, Result, at_most};
 use crate::domain::id::{RoleName, TeamId};
@@ -13,6 +12,7 @@ use crate::domain::identity::mail::{self, Delivery};
 use crate::domain::identity::sign_in::Password;
 use crate::domain::invitation::InvitationStatus as Standing;
 use crate::domain::page::Paging;
+use crate::grpc::{Api, Reply};
 use crate::proto::invitation_service_server::InvitationService;
 use crate::proto::*;
 use crate::service::invitations::accepting::SignUp;

@@ -2,11 +2,11 @@
 
 use tonic::Request;
 
-use super::convert::{self, assignment, count, each, resource_ref, text, timestamp};
-use super::{Api, Reply};
+use crate::convert::{self, assignment, count, each, resource_ref, text, timestamp};
 use crate::domain::error::{Result, at_most};
 use crate::domain::id::{self, ResourceId, ResourceType, RoleName, TeamId, UserId};
 use crate::domain::page::Paging;
+use crate::grpc::{Api, Reply};
 use crate::proto::resource_service_server::ResourceService;
 use crate::proto::*;
 use crate::service::checks::MAX_BATCH;

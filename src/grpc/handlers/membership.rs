@@ -2,11 +2,11 @@
 
 use tonic::Request;
 
-use super::convert::{self, assignment, line, object, structure, text, texts, timestamp};
-use super::{Api, Reply};
+use crate::convert::{self, assignment, line, object, structure, text, texts, timestamp};
 use crate::domain::error::Result;
 use crate::domain::id::{RoleName, TeamId, UserId};
 use crate::domain::page::Paging;
+use crate::grpc::{Api, Reply};
 use crate::proto::membership_service_server::MembershipService;
 use crate::proto::*;
 use crate::service::teams::member_list::MemberView;

@@ -1,6 +1,6 @@
 //! A plan as its message.
 
-use super::convert::{classification_number, count, text};
+use crate::convert::{classification_number, count, text};
 use crate::domain::policy::policy_diff::{EntryDiff, FieldDiff};
 use crate::engine::policy::impact::{Difference, Effect, Holder, Reach};
 use crate::proto;
