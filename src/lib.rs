@@ -10,6 +10,8 @@
 pub mod client;
 mod codec;
 pub mod proto;
+#[cfg(feature = "client")]
+mod wire;
 
 #[cfg(feature = "server")]
 pub mod cli;

@@ -7,8 +7,8 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, anyhow, ensure};
 use itertools::Itertools;
 use sqlx::{Connection, PgConnection};
+use teamgate::convert::question::question;
 use teamgate::domain::time::now;
-use teamgate::grpc::handlers::question::question;
 use teamgate::worker::follower;
 
 use crate::load::{Pace, Run, Script};

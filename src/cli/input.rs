@@ -6,6 +6,7 @@ use std::path::Path;
 
 use chrono::TimeDelta;
 
+use crate::convert::timestamp;
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::formats::{date, decode};
 use crate::domain::id::{ResourceId, ResourceRef, ResourceType};
@@ -86,13 +87,6 @@ pub fn resource(field: &str, text: &str) -> Result<ResourceRef> {
         kind: ResourceType::parse(field, &text[..colon].replace("\\:", ":"))?,
         id: ResourceId::parse(field, &text[colon + 1..])?,
     })
-}
-
-pub fn timestamp(time: Time) -> prost_types::Timestamp {
-    prost_types::Timestamp {
-        seconds: time.timestamp(),
-        nanos: time.timestamp_subsec_nanos() as i32,
-    }
 }
 
 /// When a role that a command grants is to end.

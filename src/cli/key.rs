@@ -3,16 +3,19 @@
 use std::io;
 
 use chrono::TimeDelta;
+use itertools::Itertools;
 use serde_json::{Value, json};
 
 use super::input;
 use super::output::{self, Output};
 use super::remote::{Remote, all};
+use crate::convert::timestamp;
+use crate::domain::identity::key::KeyScope;
 use crate::domain::time::{Time, now};
-use crate::grpc::handlers::admin::new_key;
 use crate::proto::*;
 use crate::server::{background, configured};
 use crate::service::Call;
+use crate::service::keys::NewKey;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -76,17 +79,20 @@ pub async fn run(Args { command, remote }: Args) -> anyhow::Result<()> {
     let out = remote.output;
     match command {
         Command::Create(Create { name, scopes, expires, database_url }) => {
-            let expire_time = expires.map(input::timestamp);
-            let request = CreateKeyRequest { name, scopes, expire_time, ..Default::default() };
             if let Some(url) = database_url.filter(|url| !url.is_empty()) {
                 let (service, _tasks) =
                     background::offline(&configured(&["--database-url", &url])?).await?;
                 let system = service
                     .system(Call { reason: remote.reason, ..Call::named("CreateKey") })
                     .await?;
-                let (key, secret) = service.create_key(&system, new_key(request)?).await?.value;
+                let scopes =
+                    scopes.iter().map(|scope| KeyScope::parse("scopes", scope)).try_collect()?;
+                let key = NewKey { name, scopes, expire_time: expires, request_id: None };
+                let (key, secret) = service.create_key(&system, key).await?.value;
                 return Ok(print_secret(out, key.into(), secret.expose())?);
             }
+            let expire_time = expires.map(timestamp);
+            let request = CreateKeyRequest { name, scopes, expire_time, ..Default::default() };
             let created = remote.client()?.admin().create_key(request).await?.into_inner();
             print_secret(out, created.key.unwrap_or_default(), &created.secret)?;
         }
@@ -99,7 +105,7 @@ pub async fn run(Args { command, remote }: Args) -> anyhow::Result<()> {
             let request = RotateKeyRequest {
                 key_id,
                 overlap: Some(prost_types::Duration { seconds: overlap.num_seconds(), nanos: 0 }),
-                expire_time: expires.map(input::timestamp),
+                expire_time: expires.map(timestamp),
                 ..Default::default()
             };
             let rotated = remote.client()?.admin().rotate_key(request).await?.into_inner();

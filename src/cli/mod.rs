@@ -27,7 +27,7 @@ use clap::{CommandFactory, FromArgMatches, Parser};
 use itertools::Itertools;
 
 use crate::server::ServerConfig;
-use crate::store::database::DatabaseConfig;
+use crate::service::DatabaseConfig;
 
 const EXAMPLES: &str = "\
 Examples:

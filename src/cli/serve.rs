@@ -2,7 +2,7 @@
 
 use super::output;
 use crate::server::{Server, ServerConfig, stop_signal};
-use crate::store::database::{Database, DatabaseConfig};
+use crate::service::DatabaseConfig;
 use crate::store::schema;
 use crate::telemetry::Telemetry;
 
@@ -22,6 +22,6 @@ pub async fn serve(config: ServerConfig) -> anyhow::Result<()> {
 }
 
 pub async fn migrate(config: &DatabaseConfig) -> anyhow::Result<()> {
-    schema::prepare(&Database::new(config)?, true).await?;
+    schema::prepare(&config.open()?, true).await?;
     Ok(output::line("The schema is up to date.")?)
 }

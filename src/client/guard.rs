@@ -11,10 +11,10 @@ use tonic::{Code, Status};
 use tower::{Layer, Service};
 
 use super::Client;
-use super::access::{Access, PLAIN_ERRORS};
 use crate::proto::envoy::authorization_client::AuthorizationClient;
 use crate::proto::envoy::check_response::HttpResponse;
 use crate::proto::{CheckRequest, DecisionReason, ErrorReason, envoy};
+use crate::wire::access::{Access, PLAIN_ERRORS};
 
 /// What a request needs, as the function given to [`GuardLayer::new`] sees it.
 #[derive(Debug, Clone)]

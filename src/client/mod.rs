@@ -17,9 +17,7 @@
 //! # }
 //! ```
 
-pub(crate) mod access;
-pub(crate) mod connect;
-pub(crate) mod escape;
+mod connect;
 mod failure;
 mod guard;
 mod methods;
@@ -32,7 +30,6 @@ use http::{HeaderName, HeaderValue, header};
 use tonic::Status;
 use tonic_types::StatusExt;
 
-pub use self::access::Access;
 pub use self::connect::{Builder, ConfigError};
 pub use self::guard::{Guard, GuardLayer, Rule};
 pub use self::pages::{Listing, pages};
@@ -47,6 +44,8 @@ use crate::proto::invitation_service_client::InvitationServiceClient;
 use crate::proto::membership_service_client::MembershipServiceClient;
 use crate::proto::privacy_service_client::PrivacyServiceClient;
 use crate::proto::resource_service_client::ResourceServiceClient;
+pub use crate::wire::access::Access;
+use crate::wire::escape;
 
 /// The largest reply that this module's clients accept, in place of tonic's 4 MiB.
 pub const MAX_MESSAGE_BYTES: usize = 256 << 20;

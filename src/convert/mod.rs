@@ -1,6 +1,8 @@
-//! Values that several services share, from and to their messages.
+//! Domain values from and to their messages, for the gRPC handlers and the command line alike.
+//! This file has the values that several services share.
 
 pub mod policy;
+pub mod question;
 pub mod rows;
 pub mod status;
 
@@ -15,11 +17,11 @@ use uuid::Uuid;
 
 use crate::domain::error::{Error, Result};
 use crate::domain::facts::Classification;
-use crate::domain::id::{Purpose, ResourceId, ResourceRef, ResourceType, RoleName, UserId};
+use crate::domain::id::{Purpose, ResourceId, ResourceRef, ResourceType, UserId};
+use crate::domain::identity::key::Key;
 use crate::domain::text::{JsonObject, MAX_LINE_BYTES, free_text, json_object, quote};
 use crate::domain::time::Time;
 use crate::proto;
-use crate::service::grants::{Assignment, GrantView};
 
 /// The years 1 to 9999, which is all that a `Timestamp` may hold.
 const VALID_SECONDS: std::ops::RangeInclusive<i64> = -62_135_596_800..=253_402_300_799;
@@ -120,26 +122,6 @@ pub fn data_subject(user: &str, purpose: &str) -> Result<Option<(UserId, Purpose
     Ok(Some((UserId::parse("data_subject_id", user)?, Purpose::parse("purpose", purpose)?)))
 }
 
-pub fn assignment(user: &str, role: &str, expire_time: Option<Timestamp>) -> Result<Assignment> {
-    Ok(Assignment {
-        user: UserId::parse("user_id", user)?,
-        role: RoleName::parse("role", role)?,
-        expire_time: time("expire_time", expire_time)?,
-    })
-}
-
-impl From<GrantView> for proto::RoleGrant {
-    fn from(grant: GrantView) -> Self {
-        Self {
-            role: grant.role.to_string(),
-            expire_time: grant.expire_time.map(timestamp),
-            granted_by_user_id: text(grant.granted_by_user),
-            granted_by_key_id: text(grant.granted_by_key.map(|key| key.0)),
-            grant_time: grant.grant_time.map(timestamp),
-        }
-    }
-}
-
 /// A profile, settings or billing document.
 pub fn object(field: &str, object: Option<Struct>) -> Result<Option<JsonObject>> {
     fn entries(object: Struct) -> Option<JsonObject> {
@@ -180,4 +162,17 @@ pub fn structure(object: JsonObject) -> Struct {
         prost_types::Value { kind: Some(kind) }
     }
     Struct { fields: object.into_iter().map(|(key, item)| (key, value(item))).collect() }
+}
+
+impl From<Key> for proto::Key {
+    fn from(key: Key) -> Self {
+        Self {
+            id: key.id.0.to_string(),
+            name: key.name,
+            scopes: texts(key.scopes),
+            create_time: Some(timestamp(key.create_time)),
+            expire_time: key.expire_time.map(timestamp),
+            revoke_time: key.revoke_time.map(timestamp),
+        }
+    }
 }

@@ -1,19 +1,15 @@
-//! A policy from and to its message. The command line converts with these too.
+//! A policy from and to its message.
 
 use std::collections::BTreeSet;
 
-use super::{count, text, texts};
+use super::{text, texts};
 use crate::convert;
 use crate::domain::error::{Error, Result};
 use crate::domain::id::{ExclusionName, Permission, RoleName};
 use crate::domain::policy::{self, ExclusionSpec, PermissionSpec, PolicyFile, RoleSpec, WILDCARD};
 use crate::domain::text::{MAX_TEXT_BYTES, free_text};
+use crate::engine::writes::exclusion::Conflict;
 use crate::proto::*;
-use crate::service::Written;
-use crate::service::policy::Applied;
-
-/// A reply lists this many conflicts, and counts them all.
-const MAX_CONFLICTS: usize = 1_000;
 
 pub fn policy_file(policy: Option<Policy>) -> Result<PolicyFile> {
     let policy = policy.ok_or_else(|| Error::invalid("policy", "is missing"))?;
@@ -116,30 +112,8 @@ impl From<PolicyFile> for Policy {
     }
 }
 
-impl From<Written<Applied>> for ApplyPolicyResponse {
-    fn from(Written { value: Applied { edits, conflicts }, revision }: Written<Applied>) -> Self {
-        let roles = |existed: bool, exists: bool| {
-            let edits = edits.roles.iter();
-            let edits = edits
-                .filter(|edit| (edit.before.is_some(), edit.after.is_some()) == (existed, exists));
-            let names =
-                edits.filter_map(|edit| Some(&edit.after.as_ref().or(edit.before.as_ref())?.name));
-            texts(names.collect::<BTreeSet<_>>())
-        };
-        Self {
-            revision,
-            created_roles: roles(false, true),
-            updated_roles: roles(true, true),
-            deleted_roles: roles(true, false),
-            changed: !edits.is_empty(),
-            conflict_count: count(conflicts.len()),
-            conflicts: conflicts.into_iter().take(MAX_CONFLICTS).map(Into::into).collect(),
-        }
-    }
-}
-
-impl From<crate::engine::writes::exclusion::Conflict> for RoleConflict {
-    fn from(conflict: crate::engine::writes::exclusion::Conflict) -> Self {
+impl From<Conflict> for RoleConflict {
+    fn from(conflict: Conflict) -> Self {
         Self {
             exclusion: conflict.exclusion.to_string(),
             user_id: conflict.user.to_string(),

@@ -1,4 +1,4 @@
-//! The rows of imports and exports, from and to their messages. The command line uses these too.
+//! The rows of imports and exports, from and to their messages.
 
 use super::{classification, classification_number, time, timestamp};
 use crate::domain::error::{Error, Result};

@@ -5,30 +5,24 @@ use std::collections::HashMap;
 use tonic::{Code, Status};
 use tonic_types::{ErrorDetails, StatusExt};
 
-use crate::domain::error::{Error, Reason};
+use crate::domain::error::{Class, Error, Reason};
 use crate::proto::{ErrorReason, ItemError};
 
 /// Clients refuse more than 8 KiB of trailers, where the message stands twice, encoded.
 const MAX_MESSAGE_BYTES: usize = 1_200;
 
 pub fn code(reason: Reason) -> Code {
-    use Reason::*;
-    match reason {
-        InvalidField | LimitExceeded | InvalidPageToken | UnknownPermission | UnknownRole
-        | WrongRoleScope | InvalidPolicy => Code::InvalidArgument,
-        Unauthenticated | SignInRequired => Code::Unauthenticated,
-        MissingScope | MissingPermission | RoleNotGrantable | WrongRecipient => {
-            Code::PermissionDenied
-        }
-        UserNotFound | TeamNotFound | ResourceNotFound | NotFound => Code::NotFound,
-        AlreadyExists => Code::AlreadyExists,
-        NotAMember | LastOwner | LastSystemAdmin | RoleInUse | ProtectedRole | RoleConflict
-        | InvitationAccepted | InvitationDeclined | InvitationRevoked | InvitationExpired
-        | FeatureDisabled | WrongState | PlanOutdated => Code::FailedPrecondition,
-        RevisionTrimmed => Code::OutOfRange,
-        RateLimited | Overloaded => Code::ResourceExhausted,
-        DecisionLogFull | Unavailable => Code::Unavailable,
-        Internal => Code::Internal,
+    match reason.class() {
+        Class::Invalid => Code::InvalidArgument,
+        Class::Unauthenticated => Code::Unauthenticated,
+        Class::Denied => Code::PermissionDenied,
+        Class::NotFound => Code::NotFound,
+        Class::AlreadyExists => Code::AlreadyExists,
+        Class::WrongState => Code::FailedPrecondition,
+        Class::OutOfRange => Code::OutOfRange,
+        Class::RateLimited | Class::Overloaded => Code::ResourceExhausted,
+        Class::Unavailable => Code::Unavailable,
+        Class::Internal => Code::Internal,
     }
 }
 

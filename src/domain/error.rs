@@ -50,6 +50,44 @@ named_enum! {
     }
 }
 
+/// What kind of failure a [`Reason`] is. Each transport has a status for each.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Class {
+    Invalid,
+    Unauthenticated,
+    Denied,
+    NotFound,
+    AlreadyExists,
+    WrongState,
+    OutOfRange,
+    RateLimited,
+    Overloaded,
+    Unavailable,
+    Internal,
+}
+
+impl Reason {
+    pub fn class(self) -> Class {
+        use Reason::*;
+        match self {
+            InvalidField | LimitExceeded | InvalidPageToken | UnknownPermission | UnknownRole
+            | WrongRoleScope | InvalidPolicy => Class::Invalid,
+            Unauthenticated | SignInRequired => Class::Unauthenticated,
+            MissingScope | MissingPermission | RoleNotGrantable | WrongRecipient => Class::Denied,
+            UserNotFound | TeamNotFound | ResourceNotFound | NotFound => Class::NotFound,
+            AlreadyExists => Class::AlreadyExists,
+            NotAMember | LastOwner | LastSystemAdmin | RoleInUse | ProtectedRole | RoleConflict
+            | InvitationAccepted | InvitationDeclined | InvitationRevoked | InvitationExpired
+            | FeatureDisabled | WrongState | PlanOutdated => Class::WrongState,
+            RevisionTrimmed => Class::OutOfRange,
+            RateLimited => Class::RateLimited,
+            Overloaded => Class::Overloaded,
+            DecisionLogFull | Unavailable => Class::Unavailable,
+            Internal => Class::Internal,
+        }
+    }
+}
+
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[error("{message}")]
 pub struct Error {

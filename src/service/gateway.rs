@@ -11,7 +11,6 @@ use url::Url;
 use super::auth::caller::unauthenticated;
 use super::auth::jwt::{JwtConfig, Provider};
 use super::{Call, Caller, Credentials, Service};
-use crate::client::Access;
 use crate::domain::checks::decision::{Decision, DecisionKind};
 use crate::domain::checks::question::Question;
 use crate::domain::error::{Reason, Result};
@@ -22,6 +21,7 @@ use crate::domain::gateway::routes::{Matched, Need, Route, Routes};
 use crate::domain::identity::key::KeyScope;
 use crate::engine::User;
 use crate::engine::checks::decide::Site;
+use crate::wire::access::Access;
 use crate::worker::watched::Watched;
 
 #[derive(Debug, Clone, clap::Args)]

@@ -8,6 +8,7 @@ pub mod audit;
 pub mod auth;
 pub mod bulk;
 pub mod checks;
+mod config;
 pub mod gateway;
 pub mod grants;
 pub mod identity;
@@ -29,36 +30,14 @@ use tokio_util::sync::CancellationToken;
 
 pub use self::auth::authorizer::{Permit, TeamAccess};
 pub use self::auth::caller::{Call, Caller, Credentials, Identity, Via};
-use self::gateway::{Gateway, GatewayConfig};
-use self::identity::{AccountConfig, Accounts};
+pub use self::config::{DatabaseConfig, ServiceConfig};
+use self::gateway::Gateway;
+use self::identity::Accounts;
 pub use self::write::{Write, Written};
 use crate::domain::error::Result;
-use crate::store::database::{Database, DatabaseConfig};
-use crate::worker::decision_log::{DecisionLog, DecisionLogConfig};
+use crate::store::database::Database;
+use crate::worker::decision_log::DecisionLog;
 use crate::worker::replica::Replica;
-
-#[derive(Debug, Clone, clap::Args)]
-pub struct ServiceConfig {
-    #[command(flatten)]
-    pub database: DatabaseConfig,
-
-    /// The longest max_staleness, in seconds, that a caller may ask for. During an outage it also
-    /// bounds how long a revoked key can still work
-    #[arg(long, env = "TEAMGATE_MAX_STALENESS_SECONDS", default_value_t = 3600)]
-    pub max_staleness_seconds: u64,
-
-    #[command(flatten)]
-    pub decision_log: DecisionLogConfig,
-
-    #[command(flatten)]
-    pub audit: audit::AuditConfig,
-
-    #[command(flatten)]
-    pub accounts: AccountConfig,
-
-    #[command(flatten)]
-    pub gateway: GatewayConfig,
-}
 
 pub struct Service {
     pub database: Database,
@@ -81,7 +60,7 @@ pub struct Service {
 impl Service {
     /// The service is not ready until `server::background` has loaded its index.
     pub fn new(config: &ServiceConfig) -> Result<Arc<Self>> {
-        let database = Database::new(&config.database)?;
+        let database = config.database.open()?;
         Ok(Arc::new(Self {
             decisions: DecisionLog::start(config.decision_log.clone(), database.options.clone()),
             accounts: Accounts::new(&config.accounts)?,

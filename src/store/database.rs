@@ -11,27 +11,6 @@ use crate::domain::secret::Secret;
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 const PING_TIMEOUT: Duration = Duration::from_secs(1);
 
-#[derive(Debug, Clone, clap::Args)]
-#[command(next_help_heading = "Database")]
-pub struct DatabaseConfig {
-    /// Postgres 15 or later, as postgres://user:password@host/name. Add ?sslmode=verify-full (and
-    /// sslrootcert=FILE) for TLS
-    #[arg(long, env = "DATABASE_URL", hide_env_values = true, value_name = "URL", value_parser = secret)]
-    pub database_url: Secret,
-
-    /// Most connections in the pool. A replica holds three more for its background work, and up to four for audit calls
-    #[arg(long, env = "TEAMGATE_POOL_SIZE", default_value_t = 10, value_parser = clap::value_parser!(u32).range(2..))]
-    pub pool_size: u32,
-
-    /// Seconds after which Postgres takes the write lock from a replica that has gone silent
-    #[arg(long, env = "TEAMGATE_WRITE_LOCK_SECONDS", default_value_t = 10, value_parser = clap::value_parser!(u32).range(1..=3600))]
-    pub write_lock_seconds: u32,
-}
-
-fn secret(text: &str) -> Result<Secret> {
-    Ok(Secret::new(text))
-}
-
 #[derive(Clone)]
 pub struct Database {
     pub pool: PgPool,
@@ -41,8 +20,8 @@ pub struct Database {
 
 impl Database {
     /// Connects to nothing yet, so that a replica can start, and say so, while Postgres is away.
-    pub fn new(config: &DatabaseConfig) -> Result<Self> {
-        let url = config.database_url.expose();
+    pub fn new(url: &Secret, pool_size: u32, write_lock: Duration) -> Result<Self> {
+        let url = url.expose();
         if !url.starts_with("postgres://") && !url.starts_with("postgresql://") {
             return Err(Error::invalid("DATABASE_URL", "must start with postgres://"));
         }
@@ -50,7 +29,6 @@ impl Database {
             Error::invalid("DATABASE_URL", format_args!("is malformed: {cause}"))
         })?;
         let options = options.application_name("teamgate").disable_statement_logging();
-        let write_lock = Duration::from_secs(config.write_lock_seconds.into());
         // Long enough for an abandoned wait for the lock, which would outlive its connection.
         let release = lock_wait(write_lock) + PING_TIMEOUT;
         // The pool's own pings have no time limit, so a black-holed connection would keep its place.
@@ -59,7 +37,7 @@ impl Database {
             .test_before_acquire(false)
             .before_acquire(|connection, _| Box::pin(answers(connection, PING_TIMEOUT)))
             .after_release(move |connection, _| Box::pin(answers(connection, release)))
-            .max_connections(config.pool_size)
+            .max_connections(pool_size)
             .acquire_timeout(CONNECT_TIMEOUT)
             .connect_lazy_with(options.clone());
         Ok(Self { pool, options, write_lock })

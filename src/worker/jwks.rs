@@ -10,7 +10,6 @@ use tokio::sync::{Notify, watch};
 use url::{Host, Url};
 
 use super::watched;
-use crate::client::connect::root_cause;
 use crate::crypto::install_provider;
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::formats::decode;
@@ -187,5 +186,6 @@ impl Source {
 
 /// The URL is left out, since it may hold a password.
 fn unreachable_keys(error: reqwest::Error) -> Error {
-    Error::invalid(FLAG, format_args!("cannot be fetched: {}", root_cause(&error.without_url())))
+    let error = anyhow::Error::from(error.without_url());
+    Error::invalid(FLAG, format_args!("cannot be fetched: {}", error.root_cause()))
 }

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 
+use teamgate::convert::question::question;
 use teamgate::domain::time::now;
-use teamgate::grpc::handlers::question::question;
 use teamgate::proto::*;
 use teamgate::worker::follower;
 

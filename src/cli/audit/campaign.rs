@@ -7,6 +7,7 @@ use crate::cli::input;
 use crate::cli::output::{self, Output};
 use crate::cli::remote::all;
 use crate::client::Client;
+use crate::convert::timestamp;
 use crate::domain::time::Time;
 use crate::proto::*;
 
@@ -98,7 +99,7 @@ impl Command {
         let mut audit = client.audit();
         let campaign = match self {
             Self::Open { name, team, roles, due } => {
-                let (team_id, due_time) = (team.unwrap_or_default(), due.map(input::timestamp));
+                let (team_id, due_time) = (team.unwrap_or_default(), due.map(timestamp));
                 let request =
                     CreateCampaignRequest { name, team_id, roles, due_time, ..Default::default() };
                 audit.create_campaign(request).await?.into_inner().campaign

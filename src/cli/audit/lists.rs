@@ -7,6 +7,7 @@ use serde_json::Value;
 use crate::cli::input;
 use crate::cli::output::{self, Output};
 use crate::client::Client;
+use crate::convert::timestamp;
 use crate::domain::error::Result;
 use crate::domain::id::ResourceType;
 use crate::domain::time::Time;
@@ -142,8 +143,8 @@ impl DecisionFilter {
             user_id: filter.user.unwrap_or_default(),
             resource: filter.resource,
             key_id: filter.key_id.unwrap_or_default(),
-            start_time: filter.since.map(input::timestamp),
-            end_time: filter.until.map(input::timestamp),
+            start_time: filter.since.map(timestamp),
+            end_time: filter.until.map(timestamp),
             allowed: (self.allowed || self.denied).then_some(self.allowed),
             kind: self.kind.unwrap_or_default(),
             action: self.action.unwrap_or_default(),
@@ -179,8 +180,8 @@ impl Changes {
             user_id: filter.user.unwrap_or_default(),
             resource: filter.resource,
             key_id: filter.key_id.unwrap_or_default(),
-            start_time: filter.since.map(input::timestamp),
-            end_time: filter.until.map(input::timestamp),
+            start_time: filter.since.map(timestamp),
+            end_time: filter.until.map(timestamp),
             actor_user_id: self.actor.unwrap_or_default(),
             kind: self.kind.unwrap_or_default(),
             ..Default::default()

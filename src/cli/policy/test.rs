@@ -9,10 +9,10 @@ use super::file::File;
 use crate::cli::exit::No;
 use crate::cli::output::{self, Output};
 use crate::cli::{check, input};
+use crate::convert::question::explanation;
 use crate::domain::checks::question::Target;
 use crate::engine::policy::offline;
 use crate::engine::policy::policy_test::{Failure, Suite};
-use crate::grpc::handlers::authz::explanation;
 
 pub fn run(out: Output, files: &[PathBuf], policy: Option<&Path>) -> anyhow::Result<()> {
     let (mut passed, mut failures) = (0, Vec::new());

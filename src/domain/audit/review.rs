@@ -1,6 +1,5 @@
 //! The access report, and campaigns in which each of its grants is kept or revoked.
 
-use chrono::Datelike;
 use serde::Serialize;
 use uuid::Uuid;
 
@@ -38,24 +37,6 @@ named_enum! {
         Revoked = "revoked",
         /// It had ended by the time a reviewer came to it.
         Gone = "gone",
-    }
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
-pub enum Schedule {
-    Off,
-    Monthly,
-    Quarterly,
-}
-
-impl Schedule {
-    /// The name of the period in which `time` falls, such as `2027-03` or `2027-Q1`.
-    pub fn period(self, time: Time) -> Option<String> {
-        match self {
-            Self::Off => None,
-            Self::Monthly => Some(format!("{}-{:02}", time.year(), time.month())),
-            Self::Quarterly => Some(format!("{}-Q{}", time.year(), time.quarter())),
-        }
     }
 }
 

@@ -9,6 +9,7 @@ use tokio::sync::{Semaphore, SemaphorePermit};
 use tonic::metadata::MetadataMap;
 use tonic::{Request, Response, Status};
 
+use super::asking::{Asking, Options};
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::text::{MAX_LINE_BYTES, MAX_TEXT_BYTES, free_text, quote};
 use crate::proto::RequestContext;
@@ -28,18 +29,6 @@ pub struct Api {
     pub service: Arc<Service>,
     questions: Arc<Semaphore>,
     others: Arc<Semaphore>,
-}
-
-/// What a question says beside its subject.
-#[derive(Default)]
-pub struct Options {
-    pub max_staleness: Option<Duration>,
-    pub context: Option<RequestContext>,
-}
-
-/// A request of `AuthZService`.
-pub trait Asking {
-    fn take_options(&mut self) -> Result<Options>;
 }
 
 impl Api {

@@ -1,5 +1,6 @@
 //! What a call passes before its handler: limits on memory, shedding and authentication.
 
+pub mod asking;
 pub mod call;
 pub mod intake;
 pub mod shortcut;

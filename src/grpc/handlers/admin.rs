@@ -3,13 +3,14 @@
 use tonic::Request;
 
 use super::audit::successors;
+use super::grants::assignment;
 use crate::convert::policy::policy_file;
-use crate::convert::{self, assignment, line, object, structure, text, texts, timestamp};
+use crate::convert::{self, line, object, structure, text, timestamp};
 use crate::domain::email::Email;
 use crate::domain::error::Result;
 use crate::domain::facts::UserRecord;
 use crate::domain::id::{KeyId, UserId};
-use crate::domain::identity::key::{self, KeyScope};
+use crate::domain::identity::key::KeyScope;
 use crate::domain::page::Paging;
 use crate::grpc::{Api, Reply};
 use crate::proto::admin_service_server::AdminService;
@@ -32,19 +33,6 @@ impl From<UserRecord> for User {
             profile: Some(structure(person.profile)),
             status: convert::user_status(suspended),
             create_time: Some(timestamp(create_time)),
-        }
-    }
-}
-
-impl From<key::Key> for Key {
-    fn from(key: key::Key) -> Self {
-        Self {
-            id: key.id.0.to_string(),
-            name: key.name,
-            scopes: texts(key.scopes),
-            create_time: Some(timestamp(key.create_time)),
-            expire_time: key.expire_time.map(timestamp),
-            revoke_time: key.revoke_time.map(timestamp),
         }
     }
 }

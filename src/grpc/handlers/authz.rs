@@ -2,12 +2,11 @@
 
 use tonic::Request;
 
-use super::question::{decision_reason, place, question};
-use crate::convert::{self, each, text, texts};
+use crate::convert::question::{explanation, place, question};
+use crate::convert::{self, each, texts};
 use crate::domain::error::{Error, Result, at_most};
 use crate::domain::id::{Permission, ResourceId, ResourceType, RoleName, TeamId, UserId};
 use crate::domain::page::Paging;
-use crate::engine::checks::explain::Explanation;
 use crate::grpc::admission::call::add_context;
 use crate::grpc::{Api, Reply};
 use crate::proto::auth_z_service_server::AuthZService;
@@ -46,18 +45,6 @@ fn batch_item(caller: &Caller, check: CheckRequest) -> Result<BatchItem> {
 
 fn subject(user: &str, permission: &str) -> Result<(UserId, Permission)> {
     Ok((UserId::parse("user_id", user)?, Permission::parse("permission", permission)?))
-}
-
-pub fn explanation(explanation: Explanation, revision: i64) -> ExplainResponse {
-    ExplainResponse {
-        allowed: explanation.verdict.allows(),
-        reason: decision_reason(explanation.verdict),
-        role: text(explanation.role),
-        revision,
-        summary: explanation.summary,
-        considered_roles: explanation.considered.into_iter().map(Into::into).collect(),
-        allowing_roles: texts(explanation.allowing_roles),
-    }
 }
 
 #[tonic::async_trait]

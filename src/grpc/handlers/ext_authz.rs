@@ -4,14 +4,14 @@
 use http::StatusCode;
 use tonic::{Code, Request, Response, Status};
 
-use crate::client::access::{Access, PLAIN_ERRORS};
 use crate::domain::error::{Error, Result};
 use crate::domain::gateway::forwarded::{Forwarded, Refusal};
-use crate::grpc::admission::call::{Asking, Options};
+use crate::grpc::admission::asking::{Asking, Options};
 use crate::grpc::{Api, Reply};
 use crate::proto::envoy::authorization_server::Authorization;
 use crate::proto::envoy::check_response::HttpResponse;
 use crate::proto::envoy::{self, CheckRequest, CheckResponse, HeaderValueOption};
+use crate::wire::access::{Access, PLAIN_ERRORS};
 
 /// Envoy's `OVERWRITE_IF_EXISTS_OR_ADD`.
 const OVERWRITE: i32 = 2;

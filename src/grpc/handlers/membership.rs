@@ -2,7 +2,8 @@
 
 use tonic::Request;
 
-use crate::convert::{self, assignment, line, object, structure, text, texts, timestamp};
+use super::grants::assignment;
+use crate::convert::{self, line, object, structure, text, texts, timestamp};
 use crate::domain::error::Result;
 use crate::domain::id::{RoleName, TeamId, UserId};
 use crate::domain::page::Paging;

@@ -1,10 +1,39 @@
-//! A plan as its message.
+//! A plan, and what applying a policy did, as their messages.
 
-use crate::convert::{classification_number, count, text};
+use std::collections::BTreeSet;
+
+use crate::convert::{classification_number, count, text, texts};
 use crate::domain::policy::policy_diff::{EntryDiff, FieldDiff};
 use crate::engine::policy::impact::{Difference, Effect, Holder, Reach};
 use crate::proto;
+use crate::service::Written;
+use crate::service::policy::Applied;
 use crate::service::policy::plan::Plan;
+
+/// A reply lists this many conflicts, and counts them all.
+const MAX_CONFLICTS: usize = 1_000;
+
+impl From<Written<Applied>> for proto::ApplyPolicyResponse {
+    fn from(Written { value: Applied { edits, conflicts }, revision }: Written<Applied>) -> Self {
+        let roles = |existed: bool, exists: bool| {
+            let edits = edits.roles.iter();
+            let edits = edits
+                .filter(|edit| (edit.before.is_some(), edit.after.is_some()) == (existed, exists));
+            let names =
+                edits.filter_map(|edit| Some(&edit.after.as_ref().or(edit.before.as_ref())?.name));
+            texts(names.collect::<BTreeSet<_>>())
+        };
+        Self {
+            revision,
+            created_roles: roles(false, true),
+            updated_roles: roles(true, true),
+            deleted_roles: roles(true, false),
+            changed: !edits.is_empty(),
+            conflict_count: count(conflicts.len()),
+            conflicts: conflicts.into_iter().take(MAX_CONFLICTS).map(Into::into).collect(),
+        }
+    }
+}
 
 impl From<Plan> for proto::PlanPolicyResponse {
     fn from(plan: Plan) -> Self {

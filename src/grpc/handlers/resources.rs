@@ -2,7 +2,8 @@
 
 use tonic::Request;
 
-use crate::convert::{self, assignment, count, each, resource_ref, text, timestamp};
+use super::grants::assignment;
+use crate::convert::{self, count, each, resource_ref, text, timestamp};
 use crate::domain::error::{Result, at_most};
 use crate::domain::id::{self, ResourceId, ResourceType, RoleName, TeamId, UserId};
 use crate::domain::page::Paging;

@@ -5,10 +5,9 @@ use axum::response::{Html, IntoResponse, Redirect, Response};
 use http::StatusCode;
 use http::header::{CONTENT_DISPOSITION, CONTENT_TYPE};
 use maud::Markup;
-use tonic::Code;
 
 use super::links;
-use crate::domain::error::{Error, Reason};
+use crate::domain::error::{Class, Error};
 
 pub enum Reply {
     Page(Markup),
@@ -32,16 +31,15 @@ impl Reply {
     }
 }
 
-/// It follows the gRPC code, so that a reason is classed in one place.
 pub fn status(error: &Error) -> StatusCode {
-    match crate::convert::status::code(error.reason) {
-        Code::InvalidArgument | Code::OutOfRange => StatusCode::BAD_REQUEST,
-        Code::Unauthenticated => StatusCode::UNAUTHORIZED,
-        Code::PermissionDenied => StatusCode::FORBIDDEN,
-        Code::NotFound => StatusCode::NOT_FOUND,
-        Code::AlreadyExists | Code::FailedPrecondition | Code::Aborted => StatusCode::CONFLICT,
-        _ if error.reason == Reason::RateLimited => StatusCode::TOO_MANY_REQUESTS,
-        Code::ResourceExhausted | Code::Unavailable => StatusCode::SERVICE_UNAVAILABLE,
-        _ => StatusCode::INTERNAL_SERVER_ERROR,
+    match error.reason.class() {
+        Class::Invalid | Class::OutOfRange => StatusCode::BAD_REQUEST,
+        Class::Unauthenticated => StatusCode::UNAUTHORIZED,
+        Class::Denied => StatusCode::FORBIDDEN,
+        Class::NotFound => StatusCode::NOT_FOUND,
+        Class::AlreadyExists | Class::WrongState => StatusCode::CONFLICT,
+        Class::RateLimited => StatusCode::TOO_MANY_REQUESTS,
+        Class::Overloaded | Class::Unavailable => StatusCode::SERVICE_UNAVAILABLE,
+        Class::Internal => StatusCode::INTERNAL_SERVER_ERROR,
     }
 }

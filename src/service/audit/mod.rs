@@ -13,6 +13,7 @@ mod reviews;
 use std::str::FromStr;
 use std::sync::Arc;
 
+use chrono::Datelike;
 use serde::Serialize;
 use serde_json::Value;
 use tokio::sync::Semaphore;
@@ -21,11 +22,11 @@ pub use changes::Watch;
 
 use super::{Caller, Service};
 use crate::domain::audit::export::{Chunk, Format, List};
-use crate::domain::audit::review::Schedule;
 use crate::domain::change::{Change, Event};
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::id::{TeamKey, UserKey};
 use crate::domain::page::{Cursor, Paging, RECORD_PAGES};
+use crate::domain::time::Time;
 use crate::store::audit::Pool;
 use crate::store::database::Database;
 
@@ -62,6 +63,24 @@ pub struct AuditConfig {
     /// How often a review of all grants opens by itself
     #[arg(long, env = "TEAMGATE_REVIEW_SCHEDULE", value_name = "PERIOD", default_value = "off")]
     pub review_schedule: Schedule,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub enum Schedule {
+    Off,
+    Monthly,
+    Quarterly,
+}
+
+impl Schedule {
+    /// The name of the period in which `time` falls, such as `2027-03` or `2027-Q1`.
+    pub fn period(self, time: Time) -> Option<String> {
+        match self {
+            Self::Off => None,
+            Self::Monthly => Some(format!("{}-{:02}", time.year(), time.month())),
+            Self::Quarterly => Some(format!("{}-Q{}", time.year(), time.quarter())),
+        }
+    }
 }
 
 pub struct Audit {

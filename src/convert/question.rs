@@ -1,54 +1,14 @@
 //! The parts that the requests and answers of `AuthZService` have in common.
 
-use crate::convert::{self, texts, timestamp};
+use super::{text, texts, timestamp};
+use crate::convert;
 use crate::domain::checks::question::{Described, Place, Question, Target};
 use crate::domain::checks::verdict::Verdict;
 use crate::domain::error::Result;
 use crate::domain::id::{Permission, ResourceId, ResourceType, TeamId, UserId};
 use crate::engine::checks::decide::{Outcome, Source};
-use crate::engine::checks::explain::Considered;
-use crate::grpc::admission::call::{Asking, Options};
+use crate::engine::checks::explain::{Considered, Explanation};
 use crate::proto::*;
-
-macro_rules! asking {
-    ($($request:ty),+) => {$(
-        impl Asking for $request {
-            fn take_options(&mut self) -> Result<Options> {
-                let max_staleness = convert::duration("max_staleness", self.max_staleness)?;
-                Ok(Options { max_staleness, context: self.context.take() })
-            }
-        }
-    )+};
-}
-
-asking!(
-    CheckRequest,
-    ExplainRequest,
-    RequireTeamMemberRequest,
-    RequireTeamAdminRequest,
-    RequireGlobalAdminRequest,
-    RequireResourceAccessRequest,
-    RequireRoleLevelRequest,
-    ListPermissionsRequest,
-    ListTeamIdsRequest,
-    ListResourceIdsRequest,
-    ListUserIdsRequest,
-    ListVisibleUserIdsRequest,
-    FilterResourceIdsRequest,
-    GetScopeRequest
-);
-
-/// A batch has one revision, so it is as fresh as its strictest item asks.
-impl Asking for BatchCheckRequest {
-    fn take_options(&mut self) -> Result<Options> {
-        let whole = convert::duration("max_staleness", self.max_staleness)?;
-        let own = |check: &CheckRequest| Some(check.max_staleness?.try_into().unwrap_or_default());
-        let strictest = self.checks.iter().map(|check| own(check).or(whole)).min().flatten();
-        let max_staleness =
-            strictest.map(|strictest| whole.map_or(strictest, |whole| whole.min(strictest)));
-        Ok(Options { max_staleness, context: self.context.take() })
-    }
-}
 
 /// A request's `target`, of which each has its own generated type.
 pub trait IntoTarget {
@@ -161,5 +121,17 @@ impl From<Considered> for ConsideredRole {
             permission_path: texts(considered.permission_path),
             expire_time: considered.expire_time.map(timestamp),
         }
+    }
+}
+
+pub fn explanation(explanation: Explanation, revision: i64) -> ExplainResponse {
+    ExplainResponse {
+        allowed: explanation.verdict.allows(),
+        reason: decision_reason(explanation.verdict),
+        role: text(explanation.role),
+        revision,
+        summary: explanation.summary,
+        considered_roles: explanation.considered.into_iter().map(Into::into).collect(),
+        allowing_roles: texts(explanation.allowing_roles),
     }
 }

@@ -9,7 +9,7 @@ use super::escape;
 /// tries another replica. Only a caller that refuses on a failure may send it.
 pub(crate) const PLAIN_ERRORS: &str = "x-teamgate-plain-errors";
 
-/// Whom a gateway or a [`GuardLayer`](super::GuardLayer) let in. On a public route it may be empty.
+/// Whom a gateway or a [`GuardLayer`](crate::client::GuardLayer) let in. On a public route it may be empty.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Access {
@@ -31,7 +31,7 @@ impl Access {
         Self::read(|name| headers.get(name).map(|value| value.as_bytes()))
     }
 
-    pub(super) fn read<'a>(header: impl Fn(&'static str) -> Option<&'a [u8]>) -> Self {
+    pub(crate) fn read<'a>(header: impl Fn(&'static str) -> Option<&'a [u8]>) -> Self {
         let [user_id, team_id, roles] = Self::HEADERS.map(|name| {
             let value = header(name).filter(|value| !value.is_empty())?;
             Some(percent_decode(value).decode_utf8().ok()?.into_owned())
