@@ -1,6 +1,5 @@
 //! From addresses and certificates to a client.
 
-use std::error::Error;
 use std::time::Duration;
 
 use http::Uri;
@@ -8,6 +7,7 @@ use secrecy::{ExposeSecret, SecretSlice};
 use tonic::transport::{Certificate, ClientTlsConfig, Endpoint, Identity};
 
 use super::Client;
+use super::failure::root_cause;
 use super::transport::{Replica, Transport};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
@@ -114,16 +114,4 @@ impl Builder {
             None => config,
         }
     }
-}
-
-/// `error` and its causes, outermost first.
-pub(super) fn causes<'a>(
-    error: &'a (dyn Error + 'static),
-) -> impl Iterator<Item = &'a (dyn Error + 'static)> {
-    std::iter::successors(Some(error), |&error| error.source())
-}
-
-/// tonic's own text is only "transport error".
-pub(crate) fn root_cause(error: &(dyn Error + 'static)) -> String {
-    causes(error).last().unwrap_or(error).to_string()
 }

@@ -4,7 +4,7 @@ use std::error::Error;
 
 use tonic::{Code, ConnectError, Status};
 
-use super::connect::{causes, root_cause};
+use super::status::{detail, reason};
 use crate::proto::ErrorReason;
 
 /// An attempt that another replica, or the same one later, might answer.
@@ -20,11 +20,11 @@ impl Failure {
         let passing = match status.code() {
             // A tonic server reports the end of the deadline as CANCELLED.
             Code::Unavailable | Code::Cancelled => true,
-            Code::ResourceExhausted => super::reason(&status) == Some(ErrorReason::Overloaded),
+            Code::ResourceExhausted => reason(&status) == Some(ErrorReason::Overloaded),
             _ => false,
         };
         passing.then(|| Self {
-            may_have_run: super::detail(&status, "not_started").is_none_or(|flag| flag != "true"),
+            may_have_run: detail(&status, "not_started").is_none_or(|flag| flag != "true"),
             status,
         })
     }
@@ -48,4 +48,14 @@ impl Failure {
 /// with the server's GOAWAY only if it comes after the last one which that frame accepts.
 fn is_turned_away(error: &h2::Error) -> bool {
     error.is_remote() && (error.is_go_away() || error.reason() == Some(h2::Reason::REFUSED_STREAM))
+}
+
+/// `error` and its causes, outermost first.
+fn causes<'a>(error: &'a (dyn Error + 'static)) -> impl Iterator<Item = &'a (dyn Error + 'static)> {
+    std::iter::successors(Some(error), |&error| error.source())
+}
+
+/// tonic's own text is only "transport error".
+pub(super) fn root_cause(error: &(dyn Error + 'static)) -> String {
+    causes(error).last().unwrap_or(error).to_string()
 }

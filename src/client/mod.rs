@@ -22,19 +22,19 @@ mod failure;
 mod guard;
 mod methods;
 mod pages;
+mod status;
 mod transport;
 
 use std::time::Duration;
 
 use http::{HeaderName, HeaderValue, header};
-use tonic::Status;
 use tonic_types::StatusExt;
 
 pub use self::connect::{Builder, ConfigError};
 pub use self::guard::{Guard, GuardLayer, Rule};
 pub use self::pages::{Listing, pages};
+pub use self::status::{detail, reason};
 pub use self::transport::Transport;
-use crate::proto::ErrorReason;
 use crate::proto::admin_service_client::AdminServiceClient;
 use crate::proto::audit_service_client::AuditServiceClient;
 use crate::proto::auth_z_service_client::AuthZServiceClient;
@@ -147,15 +147,4 @@ services! {
     membership: MembershipServiceClient,
     privacy: PrivacyServiceClient,
     resources: ResourceServiceClient,
-}
-
-/// Why Teamgate refused a call. `None` if the error is not its own, such as a lost connection.
-pub fn reason(status: &Status) -> Option<ErrorReason> {
-    let info = status.get_details_error_info().filter(|info| info.domain == "teamgate")?;
-    ErrorReason::from_str_name(&format!("ERROR_REASON_{}", info.reason))
-}
-
-/// One entry of an error's metadata, such as `field` or `permission`.
-pub fn detail(status: &Status, name: &str) -> Option<String> {
-    status.get_details_error_info()?.metadata.remove(name)
 }

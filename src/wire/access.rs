@@ -9,7 +9,8 @@ use super::escape;
 /// tries another replica. Only a caller that refuses on a failure may send it.
 pub(crate) const PLAIN_ERRORS: &str = "x-teamgate-plain-errors";
 
-/// Whom a gateway or a [`GuardLayer`](crate::client::GuardLayer) let in. On a public route it may be empty.
+/// Whom a gateway or a [`GuardLayer`](crate::client::GuardLayer) let in. On a public route it
+/// may be empty.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Access {

@@ -4,6 +4,7 @@ use itertools::Itertools;
 use serde::Serialize;
 use serde_json::Value;
 
+use super::Exportable;
 use super::log::{ChangeQuery, DecisionQuery};
 use super::review::{AccessQuery, ItemQuery};
 use crate::domain::error::{Error, Result};
@@ -36,15 +37,9 @@ pub struct Chunk {
     pub next_token: String,
 }
 
-/// Something that serialises as a flat object.
-pub trait Record: Serialize {
-    /// Its fields, in order and separated by commas: the header of the CSV.
-    const COLUMNS: &'static str;
-}
-
 impl Format {
     /// One page of a file. Only the first has a header.
-    pub fn page<T: Record>(self, page: Page<T>, paging: &Paging) -> Result<Chunk> {
+    pub fn page<T: Exportable>(self, page: Page<T>, paging: &Paging) -> Result<Chunk> {
         let mut text = String::new();
         if self == Self::Csv && paging.token.is_empty() {
             text += &cell::line(T::COLUMNS.split(','));

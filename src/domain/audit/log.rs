@@ -4,8 +4,8 @@ use serde::Serialize;
 use serde_json::Value;
 use uuid::Uuid;
 
+use super::Exportable;
 use super::chain::Position;
-use super::export::Record;
 use crate::domain::checks::decision::DecisionKind;
 use crate::domain::id::{KeyId, Permission, ResourceId, ResourceType, TeamId, UserId};
 use crate::domain::time::Time;
@@ -66,7 +66,7 @@ pub struct DecisionEntry {
     pub revision: i64,
 }
 
-impl Record for DecisionEntry {
+impl Exportable for DecisionEntry {
     const COLUMNS: &str = "time,kind,call,user_id,user_key,action,resource_type,resource_id,\
         team_id,allowed,reason,role,privileged,end_user_ip,peer_ip,key_id,caller_user_id,\
         request_id,revision";
@@ -104,7 +104,7 @@ pub struct ChangeEntry {
     pub hash: String,
 }
 
-impl Record for ChangeEntry {
+impl Exportable for ChangeEntry {
     const COLUMNS: &str = "revision,time,kind,actor_user_id,actor_user_key,actor_key_id,user_id,\
         user_key,team_id,resource_type,resource_id,before,after,reason,erased,withheld,hash";
 }

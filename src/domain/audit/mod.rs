@@ -6,6 +6,14 @@ pub mod log;
 pub mod review;
 pub mod verify;
 
+use serde::Serialize;
+
 /// A global role that holds this permission makes its holder an auditor. The default policy has
 /// no such role.
 pub const READ_AUDIT: &str = "read_audit";
+
+/// Something that serialises as a flat object.
+pub trait Exportable: Serialize {
+    /// Its fields, in order and separated by commas: the header of the CSV.
+    const COLUMNS: &'static str;
+}

@@ -3,7 +3,7 @@
 use serde::Serialize;
 use uuid::Uuid;
 
-use super::export::Record;
+use super::Exportable;
 use crate::domain::id::{ResourceRef, RoleName, TeamId, UserId};
 use crate::domain::named_enum;
 use crate::domain::time::Time;
@@ -77,7 +77,7 @@ pub struct Access {
     pub unused_permission_count: usize,
 }
 
-impl Record for Access {
+impl Exportable for Access {
     const COLUMNS: &str = "user_id,team_id,resource_type,resource_id,role,expire_time,\
         granted_by_user_id,granted_by_key_id,grant_time,last_use_time,flags,unused_permissions,\
         unused_permission_count";
@@ -132,7 +132,7 @@ pub struct ReviewItem {
     pub note: Option<String>,
 }
 
-impl Record for ReviewItem {
+impl Exportable for ReviewItem {
     const COLUMNS: &str = "campaign_id,number,user_id,team_id,resource_type,resource_id,role,\
         expire_time,granted_by_user_id,granted_by_key_id,grant_time,last_use_time,flags,outcome,\
         reviewer_user_id,reviewer_key_id,review_time,note";

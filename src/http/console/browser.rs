@@ -11,8 +11,9 @@ use percent_encoding::{NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode
 use subtle::ConstantTimeEq;
 
 use crate::domain::error::{Error, Reason, Result};
+use crate::domain::identity::key::KEY_PREFIX;
 use crate::domain::secret::{Secret, SecretHash};
-use crate::service::Credentials;
+use crate::service::{Call, Caller, Credentials, Service};
 
 /// The console has no scripts and no inline styles, so neither is allowed.
 const POLICY: &str = "default-src 'none'; style-src 'self'; img-src 'self'; form-action 'self'; \
@@ -48,9 +49,28 @@ impl Browser {
     }
 
     /// The sign-in's token or, failing that, one that a single sign-on proxy has added.
-    pub fn token(&self) -> Option<&str> {
+    fn token(&self) -> Option<&str> {
         let added = || Credentials::bearer(self.header(AUTHORIZATION.as_str())?).ok();
         self.cookie(SIGN_IN).or_else(added)
+    }
+
+    /// The console is for people, so a service key counts as no sign-in.
+    pub async fn caller(&self, service: &Service, call: Call) -> Result<Caller> {
+        if let Some(token) = self.token().filter(|token| !token.starts_with(KEY_PREFIX)) {
+            let credentials = Credentials { secret: Some(token), acting_user: None };
+            match service.authenticate(credentials, call.clone(), None).await {
+                Err(error)
+                    if matches!(
+                        error.reason,
+                        Reason::Unauthenticated | Reason::FeatureDisabled
+                    ) =>
+                {
+                    self.forget()
+                }
+                result => return result,
+            }
+        }
+        service.anonymous(call).await
     }
 
     pub fn remember(&self, token: &Secret) {

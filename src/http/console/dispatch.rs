@@ -18,11 +18,10 @@ use super::routes::Route;
 use super::view::failure;
 use super::view::forms::FORM_TOKEN;
 use super::visit::{Fields, Visit};
-use crate::domain::error::{Error, Reason, Result};
-use crate::domain::identity::key::KEY_PREFIX;
+use crate::domain::error::{Error, Result};
 use crate::domain::text::{MAX_TEXT_BYTES, free_text};
 use crate::http::Peer;
-use crate::service::{Call, Caller, Credentials, Service};
+use crate::service::{Call, Service};
 
 const MAX_FORM_BYTES: usize = 64 * 1024;
 const MAX_QUERY_BYTES: usize = 8 * 1024;
@@ -81,7 +80,7 @@ async fn arrive(
         reason: Some(reason).filter(|reason| !reason.is_empty()),
         ..Call::named(route.name)
     };
-    let caller = caller(&service, browser, call).await?;
+    let caller = browser.caller(&service, call).await?;
     let person = match caller.user() {
         Some(_) => service.who_am_i(&caller).await?.user.map(|user| user.person),
         None => None,
@@ -105,22 +104,6 @@ async fn read_form(body: Body) -> Result<Fields> {
 /// The last entry is the proxy's own; a client can write the others.
 fn forwarded_for(browser: &Browser) -> Option<IpAddr> {
     browser.header("x-forwarded-for")?.rsplit(',').next()?.trim().parse().ok()
-}
-
-/// The console is for people, so a service key counts as no sign-in.
-pub async fn caller(service: &Service, browser: &Browser, call: Call) -> Result<Caller> {
-    if let Some(token) = browser.token().filter(|token| !token.starts_with(KEY_PREFIX)) {
-        let credentials = Credentials { secret: Some(token), acting_user: None };
-        match service.authenticate(credentials, call.clone(), None).await {
-            Err(error)
-                if matches!(error.reason, Reason::Unauthenticated | Reason::FeatureDisabled) =>
-            {
-                browser.forget()
-            }
-            result => return result,
-        }
-    }
-    service.anonymous(call).await
 }
 
 async fn answer(route: &'static Route, mut visit: Visit) -> Response {

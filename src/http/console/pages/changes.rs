@@ -3,8 +3,8 @@
 use itertools::Itertools;
 use serde_json::Value;
 
+use super::audit;
 use super::prelude::*;
-use super::{audit, export};
 use crate::domain::audit::log::{ChangeEntry, ChangeQuery};
 use crate::domain::change::parse_kind;
 use crate::domain::id::UserId;
@@ -54,7 +54,7 @@ pub async fn list(visit: &Visit) -> Result<Reply> {
     let table = parts::table("Changes", columns, rows, parts::nothing(visit, none));
     let title = if whole { "Changes" } else { "History" };
     let frame = Frame::either(visit, title, "Who changed what, and why, newest first.")?
-        .tools(export::buttons(visit));
+        .tools(parts::downloads(visit));
     frame.show(html! {
         div.card {
             (audit::filters(visit, own))

@@ -1,7 +1,7 @@
 //! The decision log, whole or one team's part.
 
+use super::audit;
 use super::prelude::*;
-use super::{audit, export};
 use crate::domain::audit::log::{DecisionEntry, DecisionQuery};
 use crate::domain::checks::decision::DecisionKind;
 use crate::domain::error::Error;
@@ -47,7 +47,7 @@ pub async fn list(visit: &Visit) -> Result<Reply> {
     let columns = ["Time (UTC)", "Outcome", "User", "Asked for", "Where", "Because"].map(Some);
     let rows = page.items.iter().map(|entry| row(visit, entry));
     Frame::either(visit, "Decisions", "Every answer that Teamgate has given, newest first.")?
-        .tools(export::buttons(visit))
+        .tools(parts::downloads(visit))
         .show(html! {
             (activity)
             div.card {

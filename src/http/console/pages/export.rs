@@ -9,20 +9,9 @@ use super::prelude::*;
 use crate::domain::audit::export::{Format, List};
 use crate::domain::error::Error;
 use crate::domain::page::Paging;
-use crate::http::console::dispatch;
 use crate::service::Call;
 
 const ROWS_A_STEP: i32 = 1_000;
-
-pub fn buttons(visit: &Visit) -> Markup {
-    html! {
-        @for (format, text) in [(Format::Csv, "CSV"), (Format::JsonLines, "JSON lines")] {
-            a.button href=(visit.link("/export", &[("format", format.as_str()), ("page", "")])) {
-                (icons::DOWNLOAD) (text)
-            }
-        }
-    }
-}
 
 pub async fn decisions(visit: &Visit) -> Result<Reply> {
     download(visit, "decisions", List::Decisions(super::decisions::query(visit)?)).await
@@ -61,7 +50,7 @@ async fn download(visit: &Visit, name: &str, list: List) -> Result<Reply> {
                 return Ok(None);
             }
             let (service, browser, call, list) = &*shared;
-            let caller = dispatch::caller(service, browser, Call::clone(call)).await?;
+            let caller = browser.caller(service, Call::clone(call)).await?;
             let chunk =
                 service.export(&caller, format, list, &Paging::new(ROWS_A_STEP, token)).await;
             let chunk = service.audited(&caller, chunk)?;

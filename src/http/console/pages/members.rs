@@ -6,7 +6,6 @@ use crate::domain::error::{Error, Reason};
 use crate::domain::id::{TeamId, UserId};
 use crate::domain::page::Page;
 use crate::domain::policy::MANAGE_MEMBERS;
-use crate::http::console::view::failure;
 use crate::service::policy::role_book::{Ability, Offer};
 use crate::service::teams::member_list::{MemberView, Sight};
 
@@ -136,7 +135,7 @@ pub async fn one(visit: &Visit) -> Result<Reply> {
         }
         @match &offers {
             Ok(offers) => { (change(visit, &member, offers)) }
-            Err(error) => { (parts::banner(Tone::Warn, failure::sentence(error))) }
+            Err(error) => { (parts::banner(Tone::Warn, words::sentence(error))) }
         }
     })
 }

@@ -31,6 +31,6 @@ mod prelude {
     pub use crate::http::console::view::forms::{self, Input};
     pub use crate::http::console::view::layout::{Frame, door};
     pub use crate::http::console::view::parts::{self, Tone};
-    pub use crate::http::console::view::{icons, words};
+    pub use crate::http::console::view::{held, icons, words};
     pub use crate::http::console::visit::Visit;
 }

@@ -4,39 +4,14 @@ use super::prelude::*;
 use super::teams;
 use crate::domain::facts::Person;
 use crate::domain::policy::RoleScope;
-use crate::domain::time::Expiry;
 use crate::http::console::pictures::reach::{self, MAX_ROLES};
-use crate::service::grants::GrantView;
-use crate::service::teams::reach::{HeldRole, UserReach};
+use crate::service::teams::reach::UserReach;
 
 /// How many teams one picture holds.
 const TEAMS: i32 = 12;
 
 /// How many of a team's shared resources are named.
 const SHARES: usize = 8;
-
-fn role(scope: RoleScope, name: &str, expiry: Expiry) -> Markup {
-    html! {
-        span {
-            (parts::badge(reach::tone(scope), name))
-            @if let Some(end) = expiry { small { " until " (words::minute(end)) } }
-        }
-    }
-}
-
-pub fn held(roles: &[HeldRole]) -> Markup {
-    html! {
-        span.tags {
-            @for held in roles { (role(held.scope, held.name.as_str(), held.expire_time)) }
-        }
-    }
-}
-
-pub fn granted(scope: RoleScope, grants: &[GrantView]) -> Markup {
-    html! {
-        span.tags { @for grant in grants { (role(scope, grant.role.as_str(), grant.expire_time)) } }
-    }
-}
 
 pub fn of(visit: &Visit, person: &Person) -> Result<UserReach> {
     visit.service.user_reach(
@@ -64,7 +39,7 @@ pub fn card(
             .then(|| format!("and {} more", words::number(team.shares.len() - SHARES)));
         [
             parts::who(&team.name, team.id.as_str(), Some(links::team(team.id.as_str()))),
-            granted(RoleScope::Team, &team.grants),
+            held::grants(RoleScope::Team, &team.grants),
             parts::or_dash(
                 (!team.shares.is_empty()).then(|| parts::badges(Tone::Plain, shares.chain(more))),
             ),
@@ -73,7 +48,7 @@ pub fn card(
     let global = (!reach.global.is_empty()).then(|| {
         [
             parts::who("Every team", "By a global role", None),
-            granted(RoleScope::Global, &reach.global),
+            held::grants(RoleScope::Global, &reach.global),
             parts::or_dash(None::<&str>),
         ]
     });
@@ -131,7 +106,7 @@ pub async fn team(visit: &Visit) -> Result<Reply> {
         };
         [
             parts::who(&person.display_name, person.id.as_str(), Some(link)),
-            held(&person.roles),
+            held::roles(&person.roles),
             html! { (if member { "Membership" } else { "A global role only" }) },
         ]
     });

@@ -1,7 +1,7 @@
 //! The access report: every grant in force, and how it has been used.
 
+use super::audit;
 use super::prelude::*;
-use super::{audit, export};
 use crate::domain::audit::review::{AccessQuery, Flag, Holding};
 use crate::domain::id::{RoleName, UserId};
 
@@ -75,7 +75,7 @@ pub async fn list(visit: &Visit) -> Result<Reply> {
         "Access report",
         "Who holds what, who granted it, and whether it is used.",
     )
-    .tools(export::buttons(visit));
+    .tools(parts::downloads(visit));
     frame.show(html! {
         @if !visit.service.usage_tracked() {
             (parts::banner(

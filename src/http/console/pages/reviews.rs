@@ -1,7 +1,7 @@
 //! Review campaigns, over all teams or within one.
 
 use super::prelude::*;
-use super::{audit, export, report};
+use super::{audit, report};
 use crate::domain::audit::review::{Campaign, ItemQuery, NewCampaign, Outcome, Review, ReviewItem};
 use crate::domain::error::Error;
 use crate::domain::id::TeamId;
@@ -132,7 +132,7 @@ pub async fn one(visit: &Visit) -> Result<Reply> {
         }
     };
     let tools = html! {
-        (export::buttons(visit))
+        (parts::downloads(visit))
         @if open && manages(visit, campaign.team_id.as_deref()) {
             (forms::confirmed(
                 visit,

@@ -3,7 +3,7 @@
 use super::prelude::*;
 use crate::domain::id::RoleName;
 use crate::domain::policy::RoleScope;
-use crate::http::console::pictures::{self, hierarchy, matrix, reach};
+use crate::http::console::pictures::{self, hierarchy, matrix};
 use crate::service::policy::role_book::{Ability, RoleBook, RoleView};
 use crate::worker::blocking::heavy;
 
@@ -67,7 +67,7 @@ fn rank(role: RoleView<'_>) -> Markup {
     };
     html! {
         span.tags {
-            (parts::badge(reach::tone(spec.scope), kind))
+            (parts::badge(held::tone(spec.scope), kind))
             (parts::badge(Tone::Plain, format!("up to {}", spec.clearance)))
         }
     }

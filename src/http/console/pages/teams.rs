@@ -1,7 +1,7 @@
 //! Teams as a whole: the list, one team's overview, and making and ending them.
 
 use super::prelude::*;
-use super::{reach, roles};
+use super::roles;
 use crate::domain::id::{TeamId, UserId};
 use crate::domain::policy::{DELETE_TEAM, MANAGE_SETTINGS, RoleScope};
 use crate::domain::text::{JsonObject, MAX_LINE_BYTES, free_text};
@@ -86,7 +86,7 @@ pub async fn overview(visit: &Visit) -> Result<Reply> {
     };
     let own = html! {
         dl.facts.body {
-            dt { "Roles" } dd { (reach::held(&standing.roles)) }
+            dt { "Roles" } dd { (held::roles(&standing.roles)) }
             dt { "You can" } dd { (roles::in_words(&standing.abilities, LISTED)) }
         }
     };

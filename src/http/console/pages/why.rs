@@ -6,7 +6,6 @@ use crate::domain::id::{Permission, ResourceId, ResourceRef, ResourceType, TeamI
 use crate::engine::checks::explain::Explanation;
 use crate::http::console::pictures::path;
 use crate::http::console::reply::status;
-use crate::http::console::view::failure;
 
 /// How many permissions are suggested, and how many roles named.
 const LISTED: usize = 100;
@@ -32,7 +31,7 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
             Ok(answer) => answer,
             // A slip of the hand is shown beside the question.
             Err(error) if status(&error) == http::StatusCode::BAD_REQUEST => {
-                parts::banner(Tone::Bad, failure::sentence(&error))
+                parts::banner(Tone::Bad, words::sentence(&error))
             }
             Err(error) => return Err(error),
         }

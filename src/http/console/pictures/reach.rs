@@ -6,16 +6,13 @@ use maud::Markup;
 use super::graph::{Graph, Node, centred};
 use crate::domain::policy::RoleScope;
 use crate::http::console::links;
+use crate::http::console::view::held::tone;
 use crate::http::console::view::parts::Tone;
 use crate::http::console::view::words::count;
 use crate::service::teams::reach::{Membership, RoleGroup, UserReach};
 
 /// The most roles that one diagram shows of each scope.
 pub const MAX_ROLES: usize = 16;
-
-pub fn tone(scope: RoleScope) -> Tone {
-    if scope == RoleScope::Global { Tone::Warn } else { Tone::Accent }
-}
 
 /// A suspended user's roles are drawn as cut off.
 pub fn of_user(name: &str, id: &str, suspended: bool, reach: &UserReach) -> Markup {

@@ -4,7 +4,7 @@ use maud::{DOCTYPE, Markup, html};
 
 use super::icons::{self, Icon};
 use super::parts::{self, Tone};
-use super::{failure, forms, words};
+use super::{forms, words};
 use crate::domain::error::Result;
 use crate::domain::id::TeamId;
 use crate::domain::policy::{MANAGE_MEMBERS, READ_TEAM};
@@ -221,7 +221,7 @@ fn messages(visit: &Visit) -> Markup {
     html! {
         @if let Some(notice) = visit.browser.take_notice() { (parts::banner(Tone::Good, notice)) }
         @if let Some(error) = &visit.refusal {
-            (parts::banner(Tone::Bad, failure::sentence(error)))
+            (parts::banner(Tone::Bad, words::sentence(error)))
         }
     }
 }

@@ -2,6 +2,7 @@
 
 pub mod failure;
 pub mod forms;
+pub mod held;
 pub mod icons;
 pub mod layout;
 pub mod parts;

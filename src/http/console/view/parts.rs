@@ -6,6 +6,7 @@ use maud::{Markup, Render, html};
 
 use super::icons::{self, Icon};
 use super::words;
+use crate::domain::audit::export::Format;
 use crate::http::console::visit::Visit;
 
 /// A colour, by what it means. Each is a class in the style sheet.
@@ -205,4 +206,15 @@ pub fn json(value: &impl serde::Serialize) -> Markup {
 
 pub fn or_dash(value: Option<impl Render>) -> Markup {
     html! { @if let Some(value) = value { (value) } @else { span.soft { "–" } } }
+}
+
+/// The links to this page's list as a file.
+pub fn downloads(visit: &Visit) -> Markup {
+    html! {
+        @for (format, text) in [(Format::Csv, "CSV"), (Format::JsonLines, "JSON lines")] {
+            a.button href=(visit.link("/export", &[("format", format.as_str()), ("page", "")])) {
+                (icons::DOWNLOAD) (text)
+            }
+        }
+    }
 }

@@ -2,6 +2,7 @@
 
 use maud::{Markup, html};
 
+use crate::domain::error::Error;
 use crate::domain::time::{Expiry, Time};
 
 pub fn day(time: Time) -> Markup {
@@ -63,4 +64,36 @@ pub fn shortened(text: &str, letters: usize) -> String {
 /// What to call someone who may have no name.
 pub fn name_or<'a>(name: &'a str, id: &'a str) -> &'a str {
     if name.trim().is_empty() { id } else { name }
+}
+
+/// The API's fields, as the forms label them.
+const LABELS: &[(&str, &str)] = &[
+    ("user_id", "user"),
+    ("team_id", "team"),
+    ("owner_id", "owner"),
+    ("id", "ID"),
+    ("email", "address"),
+    ("new_email", "new address"),
+    ("expire_time", "end date"),
+    ("role_expire_time", "end date"),
+    ("display_name", "name"),
+    ("token", "link"),
+    ("page_token", "link to this page"),
+];
+
+/// An error as a sentence about the form that caused it.
+pub fn sentence(error: &Error) -> String {
+    // A form does not number its items as a batch does.
+    let item = error.detail("index").and_then(|_| error.message.split_once("]: "));
+    let message = item.map_or(error.message.as_str(), |(_, rest)| rest);
+    let field = error.detail("field").and_then(|field| Some((field, message.strip_prefix(field)?)));
+    let text = match field {
+        Some((_, cause)) if cause.contains("\" is no known ") => cause.trim_start().to_owned(),
+        Some((field, cause)) => match LABELS.iter().find(|(name, _)| *name == field) {
+            Some((_, label)) => format!("The {label}{cause}"),
+            None => format!("The {}{cause}", field.replace('_', " ")),
+        },
+        None => capitalised(&message.replacen("this call ", "this ", 1)),
+    };
+    if text.ends_with('?') { text } else { text + "." }
 }

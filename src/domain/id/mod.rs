@@ -3,15 +3,17 @@
 //! Keeping the two apart is why erasing a person rewrites no history, and why an ID that is
 //! deleted and created again inherits nothing.
 
+pub(super) mod internal;
+
 use std::borrow::Borrow;
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
 use smol_str::SmolStr;
-use uuid::Uuid;
 
-use super::error::{Error, Result};
-use super::text::{MAX_LINE_BYTES, quote, within};
+pub use self::internal::{KeyId, RoleKey, TeamKey, UserKey};
+use crate::domain::error::{Error, Result};
+use crate::domain::text::{MAX_LINE_BYTES, quote, within};
 
 macro_rules! text_type {
     ($(#[$meta:meta])* $name:ident, $check:path) => {
@@ -134,39 +136,6 @@ fn name(field: &str, text: &str) -> Result<()> {
         None => Ok(()),
     }
 }
-
-macro_rules! uuid_key {
-    ($(#[$meta:meta])* $name:ident) => {
-        $(#[$meta])*
-        #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-        #[serde(transparent)]
-        pub struct $name(pub Uuid);
-
-        impl $name {
-            pub fn random() -> Self {
-                Self(Uuid::new_v4())
-            }
-        }
-    };
-}
-
-uuid_key!(
-    /// What rows and logs call a user.
-    UserKey
-);
-uuid_key!(
-    /// What rows and logs call a team.
-    TeamKey
-);
-uuid_key!(
-    /// Names a service key. It is no secret.
-    KeyId
-);
-
-/// What rows call a role. It survives a rename, which is how holders keep their role.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-#[serde(transparent)]
-pub struct RoleKey(pub i32);
 
 /// Names one resource.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
