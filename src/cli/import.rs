@@ -42,18 +42,18 @@ enum Command {
     #[command(after_help = EXAMPLES)]
     Members {
         #[command(flatten)]
-        source: Source,
+        source: FileArgs,
         /// Whether 03/04/2027 has the day first (dmy) or the month (mdy)
         #[arg(long, env = "TEAMGATE_DATE_ORDER", value_name = "ORDER", value_parser = date_order)]
         date_order: Option<DateOrder>,
     },
     /// Register resources; columns: type, id, team, owner, classification, data_subject, purpose
     #[command(after_help = EXAMPLES)]
-    Resources(Source),
+    Resources(FileArgs),
 }
 
 #[derive(clap::Args)]
-struct Source {
+struct FileArgs {
     /// A CSV file, or - for standard input
     file: PathBuf,
     /// Judge and count the rows, and write nothing

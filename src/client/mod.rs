@@ -28,7 +28,6 @@ mod transport;
 use std::time::Duration;
 
 use http::{HeaderName, HeaderValue, header};
-use tonic_types::StatusExt;
 
 pub use self::connect::{Builder, ConfigError};
 pub use self::guard::{Guard, GuardLayer, Rule};

@@ -6,9 +6,9 @@ use crate::domain::checks::question::{Described, Place, Question, Target};
 use crate::domain::checks::verdict::Verdict;
 use crate::domain::error::Result;
 use crate::domain::id::{Permission, ResourceId, ResourceType, TeamId, UserId};
-use crate::engine::checks::decide::{Outcome, Source};
+use crate::engine::checks::decide::{Outcome, RoleSource};
 use crate::engine::checks::explain::{Considered, Explanation};
-use crate::proto::*;
+use crate::proto::{self, *};
 
 /// A request's `target`, of which each has its own generated type.
 pub trait IntoTarget {
@@ -107,9 +107,9 @@ impl From<Result<Outcome<'_>>> for CheckResult {
 impl From<Considered> for ConsideredRole {
     fn from(considered: Considered) -> Self {
         let source = match considered.source {
-            Source::Team => RoleSource::Team,
-            Source::Resource => RoleSource::Resource,
-            Source::Global => RoleSource::Global,
+            RoleSource::Team => proto::RoleSource::Team,
+            RoleSource::Resource => proto::RoleSource::Resource,
+            RoleSource::Global => proto::RoleSource::Global,
         };
         Self {
             role: considered.role.to_string(),

@@ -77,7 +77,8 @@ pub enum Change {
         after: Option<ResourceFacts>,
     },
     /// A team role on one resource.
-    Share {
+    #[serde(rename = "share")]
+    ResourceGrant {
         user: UserKey,
         team: TeamKey,
         resource: ResourceRef,
@@ -115,7 +116,7 @@ pub struct PersonEdit {
 
 /// The personal part of a change to a team.
 #[derive(Serialize, Deserialize)]
-struct TeamEdit {
+struct TeamDetailsEdit {
     before: Option<TeamDetails>,
     after: Option<TeamDetails>,
 }
@@ -166,7 +167,7 @@ impl Change {
             Self::Team { before, after, .. } => ("team", before.is_some(), after.is_some()),
             Self::Grant { before, after, .. } => ("grant", before.is_some(), after.is_some()),
             Self::Resource { before, after, .. } => ("resource", before.is_some(), after.is_some()),
-            Self::Share { before, after, .. } => {
+            Self::ResourceGrant { before, after, .. } => {
                 ("resource_grant", before.is_some(), after.is_some())
             }
         };
@@ -183,7 +184,7 @@ impl Change {
         match self {
             Self::User { user, .. }
             | Self::Grant { user, .. }
-            | Self::Share { user, .. }
+            | Self::ResourceGrant { user, .. }
             | Self::Consent { user, .. } => Some(*user),
             Self::Event(event) => event.user,
             _ => None,
@@ -193,7 +194,7 @@ impl Change {
     /// The team in whose history the change belongs.
     pub fn team(&self) -> Option<TeamKey> {
         match self {
-            Self::Team { team, .. } | Self::Share { team, .. } => Some(*team),
+            Self::Team { team, .. } | Self::ResourceGrant { team, .. } => Some(*team),
             Self::Grant { team, .. } => *team,
             Self::Resource { before, after, .. } => {
                 after.as_ref().or(before.as_ref()).map(|facts| facts.team)
@@ -205,7 +206,9 @@ impl Change {
 
     pub fn resource(&self) -> Option<&ResourceRef> {
         match self {
-            Self::Resource { resource, .. } | Self::Share { resource, .. } => Some(resource),
+            Self::Resource { resource, .. } | Self::ResourceGrant { resource, .. } => {
+                Some(resource)
+            }
             _ => None,
         }
     }
@@ -218,7 +221,7 @@ impl Change {
             Self::Team { before, after, .. } => {
                 let [before, after] =
                     [before, after].map(|side| side.as_deref().map(TeamDetails::of));
-                serde_json::to_string(&TeamEdit { before, after }).map(Some)
+                serde_json::to_string(&TeamDetailsEdit { before, after }).map(Some)
             }
             Self::Event(event) => event.personal.as_ref().map(serde_json::to_string).transpose(),
             _ => Ok(None),
@@ -234,7 +237,7 @@ impl Change {
             }
             Self::Team { before, after, .. } => {
                 let Some(personal) = personal else { return Ok(change) };
-                let edit: TeamEdit = serde_json::from_str(personal)?;
+                let edit: TeamDetailsEdit = serde_json::from_str(personal)?;
                 for (facts, details) in [(before, edit.before), (after, edit.after)] {
                     if let (Some(facts), Some(TeamDetails { name, settings, billing })) =
                         (facts, details)

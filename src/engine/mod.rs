@@ -10,4 +10,4 @@ pub mod policy;
 pub mod rules;
 pub mod writes;
 
-pub use self::index::{Grant, Index, Loader, Resource, ResourceTable, Share, Team, User};
+pub use self::index::{Grant, Index, Loader, Resource, ResourceGrant, ResourceTable, Team, User};

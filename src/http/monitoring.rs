@@ -53,7 +53,7 @@ impl Monitoring {
 
 async fn readiness(State(monitoring): State<Monitoring>) -> (StatusCode, &'static str) {
     let service = &monitoring.service;
-    let obstacle = if service.draining.is_cancelled() {
+    let cause = if service.draining.is_cancelled() {
         "not ready: stopping\n"
     } else if *service.ready.borrow() {
         return (StatusCode::OK, "ready\n");
@@ -62,7 +62,7 @@ async fn readiness(State(monitoring): State<Monitoring>) -> (StatusCode, &'stati
     } else {
         "not ready: the database is unavailable\n"
     };
-    (StatusCode::SERVICE_UNAVAILABLE, obstacle)
+    (StatusCode::SERVICE_UNAVAILABLE, cause)
 }
 
 async fn metrics(State(monitoring): State<Monitoring>) -> Response {

@@ -54,7 +54,7 @@ pub struct Service {
     audit: audit::Audit,
     max_staleness: Duration,
     /// This replica's writers queue here, not in Postgres, so they hold one connection between them.
-    write_turns: write::queue::Turns,
+    write_queue: write::queue::WriteQueue,
 }
 
 impl Service {
@@ -66,7 +66,7 @@ impl Service {
             accounts: Accounts::new(&config.accounts)?,
             gateway: Gateway::start(&config.gateway)?,
             audit: audit::Audit::new(&config.audit, &database),
-            write_turns: write::queue::Turns::new(database.write_lock),
+            write_queue: write::queue::WriteQueue::new(database.write_lock),
             database,
             replica: Arc::default(),
             ready: watch::Sender::new(false),

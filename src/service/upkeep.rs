@@ -194,11 +194,13 @@ fn cutoff(now: Time, days: u16) -> Option<Time> {
 /// The removal of as many grants that had expired by `cutoff` as one write should take.
 fn expired(index: &Index, cutoff: Time) -> Vec<Change> {
     let removals = index.users().flat_map(|user| {
-        let shares = user.shares.iter().filter(move |share| !in_force(share.expire_time, cutoff));
-        let shares = shares
-            .filter_map(move |share| index.share_change(user, &share.resource, share.role, None));
+        let resource_grants =
+            user.resource_grants.iter().filter(move |grant| !in_force(grant.expire_time, cutoff));
+        let resource_grants = resource_grants.filter_map(move |grant| {
+            index.resource_grant_change(user, &grant.resource, grant.role, None)
+        });
         let grants = user.grants.iter().filter(move |grant| !in_force(grant.expire_time, cutoff));
-        shares.chain(
+        resource_grants.chain(
             grants.filter_map(move |grant| index.grant_change(user, grant.team, grant.role, None)),
         )
     });

@@ -45,7 +45,7 @@ pub struct Jwks {
     wanted: Arc<Notify>,
 }
 
-enum Source {
+enum Location {
     File(PathBuf),
     Url(reqwest::Client, Url),
 }
@@ -72,9 +72,9 @@ impl Keys {
 impl Jwks {
     /// A file must be usable now. A URL may be down, which fails only the JWTs.
     pub fn start(location: &str, allow_http: bool, interval: Duration) -> Result<Self> {
-        let source = Source::new(location, allow_http)?;
+        let source = Location::new(location, allow_http)?;
         let mut first = State::default();
-        if let Source::File(path) = &source {
+        if let Location::File(path) = &source {
             let keys = Keys::parse(watched::read(path)?)
                 .map_err(|error| Error::new(error.reason, format_args!("{location}: {error}")))?;
             if keys.set.is_empty() {
@@ -110,7 +110,7 @@ impl Jwks {
 }
 
 async fn follow(
-    source: Source,
+    source: Location,
     interval: Duration,
     state: watch::Sender<State>,
     wanted: Arc<Notify>,
@@ -137,7 +137,7 @@ async fn follow(
     }
 }
 
-impl Source {
+impl Location {
     fn new(location: &str, allow_http: bool) -> Result<Self> {
         if !location.contains("://") {
             return Ok(Self::File(location.into()));

@@ -103,7 +103,7 @@ pub struct Changes {
 }
 
 #[derive(clap::Args)]
-pub struct Access {
+pub struct AccessArgs {
     /// Only in this team. A team admin must give it
     #[arg(long)]
     team: Option<String>,
@@ -201,7 +201,7 @@ impl Changes {
     }
 }
 
-impl Access {
+impl AccessArgs {
     pub async fn run(self, client: &Client, out: Output) -> anyhow::Result<()> {
         let request = ListAccessRequest {
             team_id: self.team.unwrap_or_default(),

@@ -61,7 +61,7 @@ enum Command {
     /// Check the change log's hash chain
     Verify(chain::Verify),
     /// Report who holds what, who granted it and how it was used
-    Access(lists::Access),
+    Access(lists::AccessArgs),
     /// List the teams that have no active owner
     Ownerless,
     /// List those who hold roles that exclude each other

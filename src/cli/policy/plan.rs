@@ -25,13 +25,13 @@ const SHOWN: usize = 50;
 const EXAMPLES: usize = 3;
 
 /// An [`AccessReach`] that can be ordered: the place itself, own resources and other resources.
-type Reach = [i32; 3];
+type SortableReach = [i32; 3];
 
 /// Permissions that change in one way for the same people.
 struct Shift<'a> {
     permissions: Vec<&'a str>,
-    before: Reach,
-    after: Reach,
+    before: SortableReach,
+    after: SortableReach,
     effects: Vec<&'a PlannedEffect>,
 }
 
@@ -139,7 +139,7 @@ fn shifts(effects: &[PlannedEffect]) -> Vec<Shift<'_>> {
         let AccessReach { allowed, own_resources, other_resources } = reach.unwrap_or_default();
         [allowed.into(), own_resources.unwrap_or_default(), other_resources.unwrap_or_default()]
     };
-    let mut affected = BTreeMap::<(&str, Reach, Reach), Vec<usize>>::new();
+    let mut affected = BTreeMap::<(&str, SortableReach, SortableReach), Vec<usize>>::new();
     for (position, effect) in effects.iter().enumerate() {
         for one in &effect.differences {
             let key = (one.permission.as_str(), reach(one.before), reach(one.after));
@@ -216,7 +216,7 @@ impl Shift<'_> {
     }
 
     fn json(&self) -> Value {
-        let reach = |[allowed, own, others]: Reach| json!({ "allowed": allowed > 0, "own_resources": class(own), "other_resources": class(others) });
+        let reach = |[allowed, own, others]: SortableReach| json!({ "allowed": allowed > 0, "own_resources": class(own), "other_resources": class(others) });
         let holders = self.holders().map(|holder| {
             let resource = holder.resource.as_ref();
             json!({
@@ -242,7 +242,7 @@ fn class(number: i32) -> Option<String> {
     output::label(Classification::try_from(number).ok()?.as_str_name(), "CLASSIFICATION_")
 }
 
-fn in_words([allowed, own, others]: Reach) -> String {
+fn in_words([allowed, own, others]: SortableReach) -> String {
     match (class(own), class(others)) {
         (None, _) => if allowed > 0 { "allowed" } else { "denied" }.into(),
         (Some(own), None) => format!("allowed on own resources up to {own}"),

@@ -53,7 +53,7 @@ pub struct AccessQuery {
 
 /// One grant, in public IDs.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
-pub struct Holding {
+pub struct GrantRecord {
     /// `None` once the holder is erased.
     pub user_id: Option<String>,
     pub team_id: Option<String>,
@@ -69,15 +69,15 @@ pub struct Holding {
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
-pub struct Access {
+pub struct AccessEntry {
     #[serde(flatten)]
-    pub holding: Holding,
+    pub grant: GrantRecord,
     /// The first hundred.
     pub unused_permissions: Vec<String>,
     pub unused_permission_count: usize,
 }
 
-impl Exportable for Access {
+impl Exportable for AccessEntry {
     const COLUMNS: &str = "user_id,team_id,resource_type,resource_id,role,expire_time,\
         granted_by_user_id,granted_by_key_id,grant_time,last_use_time,flags,unused_permissions,\
         unused_permission_count";
@@ -124,7 +124,7 @@ pub struct ReviewItem {
     pub campaign_id: Uuid,
     pub number: i64,
     #[serde(flatten)]
-    pub holding: Holding,
+    pub grant: GrantRecord,
     pub outcome: Outcome,
     pub reviewer_user_id: Option<String>,
     pub reviewer_key_id: Option<Uuid>,

@@ -15,13 +15,13 @@ use crate::domain::error::{Error, Reason, Result};
 use crate::domain::text::{quote, suggestion};
 
 #[derive(Clone, Copy)]
-pub struct Source<'a> {
+pub struct SourceFile<'a> {
     pub file_name: &'a str,
     pub text: &'a str,
 }
 
 pub struct Node<'a> {
-    source: Source<'a>,
+    source: SourceFile<'a>,
     offset: usize,
     /// The key under which the value, or the list that holds it, stands. A list's items share it:
     /// copies of a long one would take memory by the square of the file's length.
@@ -41,7 +41,7 @@ pub enum Value<'a> {
     Other(&'static str),
 }
 
-impl<'a> Source<'a> {
+impl<'a> SourceFile<'a> {
     pub fn toml(self) -> Result<Node<'a>> {
         let table = DeTable::parse(self.text).map_err(|error| {
             self.syntax(line_of(self.text, error.span().map_or(0, |at| at.start)), error.message())
@@ -240,7 +240,7 @@ impl<'a> Node<'a> {
 /// addresses are positions. Any other value takes the position of the last such string.
 #[derive(Clone)]
 struct Json<'a, 'b> {
-    source: Source<'a>,
+    source: SourceFile<'a>,
     key: SmolStr,
     offset: &'b Cell<usize>,
     /// How many have been read, keys included.

@@ -11,7 +11,7 @@ use crate::domain::checks::question::{Described, Place, Target};
 use crate::domain::email::{Email, FoldedEmail};
 use crate::domain::error::{Error, Reason, Result, at_most};
 use crate::domain::facts::Classification;
-use crate::domain::formats::document::{Node, Source, Value};
+use crate::domain::formats::document::{Node, SourceFile, Value};
 use crate::domain::id::{Permission, ResourceId, ResourceRef, ResourceType, TeamId, UserId};
 use crate::domain::named_enum;
 use crate::domain::page::Paging;
@@ -276,7 +276,7 @@ fn ip(node: &Node<'_>) -> Result<Option<IpAddr>> {
 }
 
 fn tree(body: &str) -> Result<Node<'_>> {
-    let mut root = Source { file_name: "request", text: body }.json_within(MAX_VALUES)?;
+    let mut root = SourceFile { file_name: "request", text: body }.json_within(MAX_VALUES)?;
     root.key = "the body".into();
     root.table()?;
     Ok(root)

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::domain::error::Result;
-use crate::domain::formats::document::{Node, Source};
+use crate::domain::formats::document::{Node, SourceFile};
 use crate::domain::id::ResourceType;
 use crate::domain::text::quote;
 
@@ -44,7 +44,7 @@ impl Default for Types {
 
 impl Types {
     pub fn parse(file_name: &str, text: &str) -> Result<Self> {
-        let root = Source { file_name, text }.toml()?;
+        let root = SourceFile { file_name, text }.toml()?;
         root.only(&["subject_types", "resource_types"])?;
         if root.children().is_empty() {
             return Err(root.invalid("has neither subject_types nor resource_types"));

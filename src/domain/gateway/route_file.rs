@@ -7,7 +7,7 @@ use percent_encoding::{CONTROLS, utf8_percent_encode};
 use super::route_path::{RequestPath, host_name};
 use super::routes::{Need, Origin, Part, Route, Routes, is_method};
 use crate::domain::error::{Error, Result, at_most};
-use crate::domain::formats::document::{Node, Source, Value};
+use crate::domain::formats::document::{Node, SourceFile, Value};
 use crate::domain::id::{Permission, ResourceType, TeamId};
 use crate::domain::text::quote;
 
@@ -28,7 +28,7 @@ const KEYS: &[&str] = &[
 const PLACE_KEYS: &[&str] = &["team", "resource", "resource_id", "global"];
 
 pub fn parse(file_name: &str, text: &str) -> Result<Routes> {
-    let root = Source { file_name, text }.toml()?;
+    let root = SourceFile { file_name, text }.toml()?;
     root.only(&["routes"])?;
     let Some(list) = root.get("routes") else {
         return Err(root.invalid("has no rules; start each with [[routes]]"));

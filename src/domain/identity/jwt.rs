@@ -40,10 +40,10 @@ pub struct Verified {
 }
 
 #[derive(Debug)]
-pub struct KeySet(Vec<Key>);
+pub struct KeySet(Vec<PublicKey>);
 
 #[derive(Debug)]
-struct Key {
+struct PublicKey {
     id: Option<String>,
     algorithms: Vec<Algorithm>,
     public: DecodingKey,
@@ -116,7 +116,7 @@ impl KeySet {
             Error::invalid("the key set", cause)
         })?;
         at_most("the key set", document.keys.len(), MAX_KEYS)?;
-        Ok(Self(document.keys.iter().filter_map(Key::parse).collect()))
+        Ok(Self(document.keys.iter().filter_map(PublicKey::parse).collect()))
     }
 
     pub fn is_empty(&self) -> bool {
@@ -152,7 +152,7 @@ impl KeySet {
     }
 }
 
-impl Key {
+impl PublicKey {
     fn parse(jwk: &Value) -> Option<Self> {
         let text = |name: &str| jwk.get(name).and_then(Value::as_str);
         let encoded = |name: &str| text(name).map(|text| text.trim_end_matches('='));

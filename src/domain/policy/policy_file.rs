@@ -9,7 +9,7 @@ use super::{
 };
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::facts::Classification;
-use crate::domain::formats::document::{Node, Source, Value};
+use crate::domain::formats::document::{Node, SourceFile, Value};
 use crate::domain::id::{ExclusionName, Permission, RoleName};
 use crate::domain::text::{MAX_TEXT_BYTES, free_text, quote};
 
@@ -83,7 +83,7 @@ fn is_json(text: &str) -> bool {
 }
 
 fn tree<'a>(file_name: &'a str, text: &'a str) -> Result<Node<'a>> {
-    let source = Source { file_name, text };
+    let source = SourceFile { file_name, text };
     if is_json(text) || file_name.ends_with(".json") { source.json() } else { source.toml() }
 }
 

@@ -44,7 +44,7 @@ pub enum Consent {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Source {
+pub enum RoleSource {
     Team,
     Resource,
     Global,
@@ -54,7 +54,7 @@ pub enum Source {
 #[derive(Debug, Clone, Copy)]
 pub struct Holding<'a> {
     pub role: &'a Role,
-    pub source: Source,
+    pub source: RoleSource,
     pub expire_time: Expiry,
 }
 
@@ -85,7 +85,7 @@ impl From<Verdict> for Outcome<'_> {
     }
 }
 
-impl Source {
+impl RoleSource {
     fn allows(self) -> Verdict {
         match self {
             Self::Team => Verdict::TeamRole,
@@ -128,7 +128,7 @@ impl Holding<'_> {
 
     #[inline]
     pub fn is_cleared_for(&self, site: &Site<'_>) -> bool {
-        self.source == Source::Resource
+        self.source == RoleSource::Resource
             || site.object.is_none_or(|object| self.role.clearance >= object.classification)
     }
 }
@@ -215,26 +215,26 @@ impl Index {
         now: Time,
     ) -> impl Iterator<Item = Holding<'a>> + use<'a> {
         let in_team: &[Grant] = site.team.map_or(&[], |team| user.grants_in(Some(team)));
-        let shares = match site.object.and_then(|object| object.name) {
+        let resource_grants = match site.object.and_then(|object| object.name) {
             Some((kind, id)) if in_team.iter().any(|grant| in_force(grant.expire_time, now)) => {
-                user.shares_on(kind, id)
+                user.grants_on(kind, id)
             }
             _ => &[],
         };
-        let shares = shares.iter().map(move |share| {
+        let resource_grants = resource_grants.iter().map(move |grant| {
             // A grant on a resource ends with the membership.
             let outlasted =
-                in_team.iter().any(|grant| lasts_until(grant.expire_time, share.expire_time));
+                in_team.iter().any(|grant| lasts_until(grant.expire_time, grant.expire_time));
             let membership_end = || in_team.iter().filter_map(|grant| grant.expire_time).max();
             (
-                share.role,
-                Source::Resource,
-                if outlasted { share.expire_time } else { membership_end() },
+                grant.role,
+                RoleSource::Resource,
+                if outlasted { grant.expire_time } else { membership_end() },
             )
         });
-        let row = |source: Source| move |grant: &Grant| (grant.role, source, grant.expire_time);
-        let global = user.grants_in(None).iter().map(row(Source::Global));
-        in_team.iter().map(row(Source::Team)).chain(shares).chain(global).filter_map(
+        let row = |source: RoleSource| move |grant: &Grant| (grant.role, source, grant.expire_time);
+        let global = user.grants_in(None).iter().map(row(RoleSource::Global));
+        in_team.iter().map(row(RoleSource::Team)).chain(resource_grants).chain(global).filter_map(
             |(role, source, expire_time)| {
                 Some(Holding { role: self.rules.role(role)?, source, expire_time })
             },

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, VecDeque};
 
 use itertools::Itertools;
 
-use super::decide::{Answer, Holding, Source};
+use super::decide::{Answer, Holding, RoleSource};
 use crate::domain::checks::question::Question;
 use crate::domain::checks::verdict::Verdict;
 use crate::domain::id::{Permission, RoleName, UserKey};
@@ -27,7 +27,7 @@ pub struct Explanation {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Considered {
     pub role: RoleName,
-    pub source: Source,
+    pub source: RoleSource,
     pub expire_time: Expiry,
     pub verdict: Verdict,
     pub explanation: String,
@@ -79,7 +79,7 @@ impl Index {
         let key = answer.user.map_or(UserKey(uuid::Uuid::nil()), |user| user.key);
         let grantable = |role: &&Role| site.team.is_some() || role.scope == RoleScope::Global;
         let allowing = self.rules().roles().iter().filter(grantable).filter(|role| {
-            let holding = Holding { role, source: Source::Team, expire_time: None };
+            let holding = Holding { role, source: RoleSource::Team, expire_time: None };
             holding.judge(key, permission, &site, now).allows()
         });
         let ranked = allowing.sorted_by_key(|role| (role.scope, role.level));

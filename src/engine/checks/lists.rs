@@ -4,11 +4,11 @@
 use itertools::{Either, Itertools};
 
 use super::decide::Site;
-use super::scope::Reach;
+use super::scope::Clearance;
 use crate::domain::facts::Classification;
 use crate::domain::id::{ResourceType, TeamKey};
 use crate::domain::time::Time;
-use crate::engine::index::resources::Shelf;
+use crate::engine::index::resources::ListKey;
 use crate::engine::rules::PermissionIx;
 use crate::engine::{Index, Resource, Team, User};
 
@@ -52,15 +52,15 @@ impl Index {
     ) -> impl Iterator<Item = &'a Resource> + use<'a> {
         let mut streams = Vec::new();
         if let Some(table) = self.resource_table(kind) {
-            let shelves = self.shelves_in_reach(user, permission, team, now);
-            streams
-                .extend(shelves.into_iter().map(|shelf| Either::Left(table.shelf(shelf, after))));
-            let start = user.shares.partition_point(|share| {
-                (&share.resource.kind, share.resource.id.as_str()) <= (kind, after)
+            let lists = self.lists_to_read(user, permission, team, now);
+            streams.extend(lists.into_iter().map(|key| Either::Left(table.list(key, after))));
+            let start = user.resource_grants.partition_point(|grant| {
+                (&grant.resource.kind, grant.resource.id.as_str()) <= (kind, after)
             });
-            let shared =
-                user.shares[start..].iter().take_while(move |share| share.resource.kind == *kind);
-            streams.push(Either::Right(shared.filter_map(|share| table.get(&share.resource.id))));
+            let shared = user.resource_grants[start..]
+                .iter()
+                .take_while(move |grant| grant.resource.kind == *kind);
+            streams.push(Either::Right(shared.filter_map(|grant| table.get(&grant.resource.id))));
         }
         streams
             .into_iter()
@@ -72,27 +72,27 @@ impl Index {
             })
     }
 
-    fn shelves_in_reach(
+    fn lists_to_read(
         &self,
         user: &User,
         permission: PermissionIx,
         only: Option<TeamKey>,
         now: Time,
-    ) -> Vec<Shelf> {
-        let classes = |above: Option<Classification>, reach: Reach| {
+    ) -> Vec<ListKey> {
+        let classes = |above: Option<Classification>, clearance: Clearance| {
             let all = Classification::ALL.iter().copied();
-            all.filter(move |class| above < Some(*class) && Some(*class) <= reach.any)
+            all.filter(move |class| above < Some(*class) && Some(*class) <= clearance.any)
         };
-        let global = self.reach(user, permission, None, now);
-        let mut shelves = classes(None, global).map(|class| Shelf::of(only, class)).collect_vec();
+        let global = self.clearance(user, permission, None, now);
+        let mut lists = classes(None, global).map(|class| ListKey::of(only, class)).collect_vec();
         let mut owned = global.own > global.any;
         for team in user.teams(now).filter(|team| only.is_none_or(|only| only == *team)) {
-            let reach = self.reach(user, permission, Some(team), now);
-            shelves.extend(classes(global.any, reach).map(|class| Shelf::InTeam(team, class)));
-            owned |= reach.own > reach.any;
+            let clearance = self.clearance(user, permission, Some(team), now);
+            lists.extend(classes(global.any, clearance).map(|class| ListKey::InTeam(team, class)));
+            owned |= clearance.own > clearance.any;
         }
-        shelves.extend(owned.then_some(Shelf::OwnedBy(user.key)));
-        shelves
+        lists.extend(owned.then_some(ListKey::OwnedBy(user.key)));
+        lists
     }
 
     /// The users after `after` who have the permission at the site, in order of ID.

@@ -1,4 +1,4 @@
-//! A user's reach as a filter that a caller puts in its own `WHERE` clause.
+//! What a user may see, as a filter that a caller puts in its own `WHERE` clause.
 
 use std::collections::BTreeMap;
 
@@ -13,7 +13,7 @@ use crate::engine::{Index, User};
 
 /// The highest classification on which some roles allow a permission.
 #[derive(Debug, Clone, Copy, Default)]
-pub(in crate::engine) struct Reach {
+pub(in crate::engine) struct Clearance {
     /// Whoever owns the resource.
     pub any: Option<Classification>,
     /// On the user's own resources. Never lower than `any`.
@@ -37,22 +37,22 @@ pub struct ScopeRule {
 }
 
 impl Index {
-    /// The reach of the user's roles in one team or (`None`) of their global roles.
-    pub(in crate::engine) fn reach(
+    /// The clearance of the user's roles in one team or (`None`) of their global roles.
+    pub(in crate::engine) fn clearance(
         &self,
         user: &User,
         permission: PermissionIx,
         team: Option<TeamKey>,
         now: Time,
-    ) -> Reach {
+    ) -> Clearance {
         let live = user
             .grants_in(team)
             .iter()
             .filter(|grant| !user.suspended && in_force(grant.expire_time, now));
         let roles = live.filter_map(|grant| self.rules().role(grant.role));
-        roles.fold(Reach::default(), |reach, role| Reach {
-            any: reach.any.max(role.holds_outright(permission).then_some(role.clearance)),
-            own: reach.own.max(role.holds(permission).then_some(role.clearance)),
+        roles.fold(Clearance::default(), |clearance, role| Clearance {
+            any: clearance.any.max(role.holds_outright(permission).then_some(role.clearance)),
+            own: clearance.own.max(role.holds(permission).then_some(role.clearance)),
         })
     }
 
@@ -64,13 +64,13 @@ impl Index {
         now: Time,
     ) -> Scope {
         let mut scope = Scope::default();
-        let global = self.reach(user, permission, None, now);
-        for (own_only, max_classification) in beyond(global, Reach::default()) {
+        let global = self.clearance(user, permission, None, now);
+        for (own_only, max_classification) in beyond(global, Clearance::default()) {
             scope.rules.push(ScopeRule { teams: None, own_only, max_classification });
         }
         let mut grouped: BTreeMap<(bool, Classification), Vec<TeamId>> = BTreeMap::new();
         for team in self.teams_of(user, "", now) {
-            for condition in beyond(self.reach(user, permission, Some(team.key), now), global) {
+            for condition in beyond(self.clearance(user, permission, Some(team.key), now), global) {
                 grouped.entry(condition).or_default().push(team.id.clone());
             }
         }
@@ -81,14 +81,14 @@ impl Index {
         let Some(table) = self.resource_table(kind) else { return scope };
         let verdict =
             |resource| self.decide(user, permission, &self.site_of(kind, resource), now).verdict;
-        let shared = user.shares.iter().filter(|share| share.resource.kind == *kind);
-        let shared = shared.map(|share| &share.resource.id).dedup().filter_map(|id| table.get(id));
+        let shared = user.resource_grants.iter().filter(|grant| grant.resource.kind == *kind);
+        let shared = shared.map(|grant| &grant.resource.id).dedup().filter_map(|id| table.get(id));
         scope.ids = shared
             .filter(|resource| verdict(*resource) == Verdict::ResourceRole)
             .map(|resource| resource.id.clone())
             .collect();
         scope.excluded = table
-            .consensual()
+            .with_data_subject()
             .filter(|resource| verdict(*resource) == Verdict::ConsentMissing)
             .map(|resource| resource.id.clone())
             .collect();
@@ -96,10 +96,15 @@ impl Index {
     }
 }
 
-/// The conditions (own rows only?, highest classification) of `reach` that `covered` lacks.
-fn beyond(reach: Reach, covered: Reach) -> impl Iterator<Item = (bool, Classification)> {
-    let any = reach.any.filter(|_| reach.any > covered.any).map(|class| (false, class));
-    let own =
-        reach.own.filter(|_| reach.own > reach.any.max(covered.own)).map(|class| (true, class));
+/// The conditions (own rows only?, highest classification) of `clearance` that `covered` lacks.
+fn beyond(
+    clearance: Clearance,
+    covered: Clearance,
+) -> impl Iterator<Item = (bool, Classification)> {
+    let any = clearance.any.filter(|_| clearance.any > covered.any).map(|class| (false, class));
+    let own = clearance
+        .own
+        .filter(|_| clearance.own > clearance.any.max(covered.own))
+        .map(|class| (true, class));
     any.into_iter().chain(own)
 }

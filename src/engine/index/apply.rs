@@ -5,7 +5,7 @@ use smallvec::{Array, SmallVec};
 use triomphe::Arc;
 
 use super::shared::Sorted;
-use super::{Grant, Index, Resource, Share, Team, User};
+use super::{Grant, Index, Resource, ResourceGrant, Team, User};
 use crate::domain::change::{Change, UserState};
 use crate::domain::email::FoldedEmail;
 use crate::domain::error::{Error, Result};
@@ -28,8 +28,8 @@ impl Index {
                 self.set_grant(*user, *team, *role, *after)
             }
             Change::Resource { resource, after, .. } => self.set_resource(resource, after.as_ref()),
-            Change::Share { user, team, resource, role, after, .. } => {
-                self.set_share(*user, *team, resource, *role, *after)
+            Change::ResourceGrant { user, team, resource, role, after, .. } => {
+                self.set_resource_grant(*user, *team, resource, *role, *after)
             }
             Change::Consent { user, purpose, after, .. } => {
                 let consents = &mut self.user_mut(*user)?.consents;
@@ -95,7 +95,10 @@ impl Index {
         let user = user.ok_or_else(|| misfit("an unknown user"))?;
         self.release_email(key, user.email.clone());
         let owns = self.resource_tables().any(|(_, table)| table.owned_by(key).next().is_some());
-        fits(user.grants.is_empty() && user.shares.is_empty() && !owns, "a user still referred to")
+        fits(
+            user.grants.is_empty() && user.resource_grants.is_empty() && !owns,
+            "a user still referred to",
+        )
     }
 
     fn put_team(&mut self, key: TeamKey, facts: &TeamFacts) -> Result<()> {
@@ -136,7 +139,7 @@ impl Index {
         Ok(())
     }
 
-    fn set_share(
+    fn set_resource_grant(
         &mut self,
         user: UserKey,
         team: TeamKey,
@@ -151,18 +154,19 @@ impl Index {
         )?;
         let user = self.user_mut(user)?;
         let found = user
-            .shares
-            .binary_search_by(|share| (&share.resource, share.role).cmp(&(resource, role)));
-        let share = terms.map(|terms| Share {
+            .resource_grants
+            .binary_search_by(|grant| (&grant.resource, grant.role).cmp(&(resource, role)));
+        let grant = terms.map(|terms| ResourceGrant {
             resource: resource.clone(),
             role,
             team,
             expire_time: terms.expire_time,
         });
-        set_at(&mut user.shares, found, share)?;
+        set_at(&mut user.resource_grants, found, grant)?;
         let (id, listed) =
-            (user.id.clone(), !user.shares_on(&resource.kind, &resource.id).is_empty());
-        self.sharers.edit(resource, |sharers| set_listed(sharers, id, listed));
+            (user.id.clone(), !user.grants_on(&resource.kind, &resource.id).is_empty());
+        self.resource_holders
+            .edit(resource, |resource_holders| set_listed(resource_holders, id, listed));
         Ok(())
     }
 
@@ -175,7 +179,9 @@ impl Index {
             Some(facts) => {
                 fits(self.team_id(facts.team).is_some(), "a resource of an unknown team")?
             }
-            None => fits(self.sharers.get(resource).is_none(), "a resource still referred to")?,
+            None => {
+                fits(self.resource_holders.get(resource).is_none(), "a resource still referred to")?
+            }
         }
         self.resources.edit(&resource.kind, |table| {
             let table = Arc::make_mut(table);

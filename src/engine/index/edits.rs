@@ -42,7 +42,7 @@ impl Index {
     }
 
     /// Gives the user a role on one resource, or with `None` takes it.
-    pub fn share_change(
+    pub fn resource_grant_change(
         &self,
         user: &User,
         resource: &ResourceRef,
@@ -50,12 +50,12 @@ impl Index {
         after: Option<Terms>,
     ) -> Option<Change> {
         let held =
-            user.shares_on(&resource.kind, &resource.id).iter().find(|share| share.role == role);
-        let before = held.map(|share| Terms { expire_time: share.expire_time });
+            user.grants_on(&resource.kind, &resource.id).iter().find(|grant| grant.role == role);
+        let before = held.map(|grant| Terms { expire_time: grant.expire_time });
         let team = self.resource(&resource.kind, &resource.id)?.facts.team;
         let role_name = self.rules().role(role)?.name.clone();
         let (user, resource) = (user.key, resource.clone());
-        (before != after).then_some(Change::Share {
+        (before != after).then_some(Change::ResourceGrant {
             user,
             team,
             resource,
@@ -78,11 +78,11 @@ impl Index {
         if let Some(old) =
             before.take_if(|old| after.as_ref().is_none_or(|new| new.team != old.team))
         {
-            for user in self.sharers(resource, "") {
-                let shares = user.shares_on(&resource.kind, &resource.id).iter();
-                changes.extend(
-                    shares.filter_map(|share| self.share_change(user, resource, share.role, None)),
-                );
+            for user in self.resource_holders(resource, "") {
+                let resource_grants = user.grants_on(&resource.kind, &resource.id).iter();
+                changes.extend(resource_grants.filter_map(|grant| {
+                    self.resource_grant_change(user, resource, grant.role, None)
+                }));
             }
             changes.push(Change::Resource {
                 resource: resource.clone(),
@@ -118,13 +118,13 @@ impl Index {
 
     /// Takes every role and grant that the user has, anywhere.
     pub fn access_removal(&self, user: &User) -> Vec<Change> {
-        let shares = user
-            .shares
+        let resource_grants = user
+            .resource_grants
             .iter()
-            .map(|share| self.share_change(user, &share.resource, share.role, None));
+            .map(|grant| self.resource_grant_change(user, &grant.resource, grant.role, None));
         let grants =
             user.grants.iter().map(|grant| self.grant_change(user, grant.team, grant.role, None));
-        shares.chain(grants).flatten().collect()
+        resource_grants.chain(grants).flatten().collect()
     }
 
     /// Removes the user with their roles and consents, and leaves their resources without an owner.
@@ -149,7 +149,12 @@ impl Index {
     /// Removes the grants on single resources that `changes`, which led from `base` to this index,
     /// have left without a membership. That includes those of a member whose roles had expired and
     /// who joins again: they start with nothing shared.
-    pub fn orphaned_shares(&self, base: &Self, changes: &[Change], now: Time) -> Vec<Change> {
+    pub fn orphaned_resource_grants(
+        &self,
+        base: &Self,
+        changes: &[Change],
+        now: Time,
+    ) -> Vec<Change> {
         let touched: BTreeSet<(UserKey, TeamKey)> = changes
             .iter()
             .filter_map(|change| match change {
@@ -162,11 +167,16 @@ impl Index {
             let Some(user) = self.user_by_key(key) else { continue };
             let lapsed = base.user_by_key(key).filter(|earlier| !earlier.is_member(team, now));
             let left = !user.is_member(team, now);
-            for share in user.shares.iter().filter(|share| share.team == team) {
-                let (kind, id) = (&share.resource.kind, &share.resource.id);
-                if left || lapsed.is_some_and(|earlier| earlier.shares_on(kind, id).contains(share))
+            for grant in user.resource_grants.iter().filter(|grant| grant.team == team) {
+                let (kind, id) = (&grant.resource.kind, &grant.resource.id);
+                if left || lapsed.is_some_and(|earlier| earlier.grants_on(kind, id).contains(grant))
                 {
-                    removals.extend(self.share_change(user, &share.resource, share.role, None));
+                    removals.extend(self.resource_grant_change(
+                        user,
+                        &grant.resource,
+                        grant.role,
+                        None,
+                    ));
                 }
             }
         }

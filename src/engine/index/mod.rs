@@ -39,7 +39,7 @@ pub struct Index {
     /// Who has a row for a team or, under `None`, for a global role. It may have expired.
     pub(super) holders: Table<(Option<TeamKey>, Sorted<UserId>)>,
     pub(super) resources: Table<(ResourceType, Arc<ResourceTable>)>,
-    pub(super) sharers: Table<(ResourceRef, Sorted<UserId>)>,
+    pub(super) resource_holders: Table<(ResourceRef, Sorted<UserId>)>,
     pub(super) keys: Table<(SecretHash, std::sync::Arc<Key>)>,
 }
 
@@ -52,7 +52,7 @@ pub struct User {
     /// usual few lie in the user itself, which spares a decision one miss of the cache.
     pub grants: SmallVec<[Grant; 3]>,
     /// Sorted by resource, then role. Expired ones are included.
-    pub shares: SmallVec<[Share; 0]>,
+    pub resource_grants: SmallVec<[ResourceGrant; 0]>,
     pub consents: BTreeSet<Purpose>,
     pub email: Option<FoldedEmail>,
 }
@@ -67,7 +67,7 @@ pub struct Grant {
 
 /// A team role on one resource.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Share {
+pub struct ResourceGrant {
     pub resource: ResourceRef,
     pub role: RoleKey,
     pub team: TeamKey,
@@ -84,8 +84,8 @@ pub struct Team {
 impl User {
     /// One who is active and holds nothing.
     pub(super) fn new(key: UserKey, id: UserId) -> Self {
-        let (grants, shares, consents) = Default::default();
-        Self { key, id, suspended: false, grants, shares, consents, email: None }
+        let (grants, resource_grants, consents) = Default::default();
+        Self { key, id, suspended: false, grants, resource_grants, consents, email: None }
     }
 
     /// The rows for one team or, with `None`, the global ones.
@@ -102,10 +102,12 @@ impl User {
         self.grants_in(team).iter().find(|grant| grant.role == role)
     }
 
-    pub fn shares_on(&self, kind: &ResourceType, id: &ResourceId) -> &[Share] {
-        let order = |share: &Share| (&share.resource.kind, &share.resource.id).cmp(&(kind, id));
-        let rest = &self.shares[self.shares.partition_point(|share| order(share).is_lt())..];
-        &rest[..rest.iter().take_while(|share| order(share).is_eq()).count()]
+    pub fn grants_on(&self, kind: &ResourceType, id: &ResourceId) -> &[ResourceGrant] {
+        let order =
+            |grant: &ResourceGrant| (&grant.resource.kind, &grant.resource.id).cmp(&(kind, id));
+        let rest = &self.resource_grants
+            [self.resource_grants.partition_point(|grant| order(grant).is_lt())..];
+        &rest[..rest.iter().take_while(|grant| order(grant).is_eq()).count()]
     }
 
     /// Whether they hold an unexpired role in the team itself. Suspension does not end that.
@@ -176,12 +178,12 @@ impl Index {
     }
 
     /// Those with a grant, expired or not, on the resource, in order of ID.
-    pub fn sharers<'a>(
+    pub fn resource_holders<'a>(
         &'a self,
         resource: &ResourceRef,
         after: &str,
     ) -> impl Iterator<Item = &'a User> + use<'a> {
-        self.users_of(self.sharers.value(resource), after)
+        self.users_of(self.resource_holders.value(resource), after)
     }
 
     fn users_of<'a>(

@@ -16,21 +16,21 @@ pub struct Resource {
     pub facts: ResourceFacts,
 }
 
-/// The lists that a resource is in. Splitting them by classification lets a list read only what
-/// its user is cleared for, so a page costs the same however much is hidden from them.
+/// Names one of the sorted lists that a resource is in. They are split by classification, so that
+/// a page reads only what its user is cleared for, and costs the same however much is hidden.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(in crate::engine) enum Shelf {
+pub(in crate::engine) enum ListKey {
     Anywhere(Classification),
     InTeam(TeamKey, Classification),
     OwnedBy(UserKey),
     /// Those that name a data subject.
-    Consensual,
+    WithDataSubject,
 }
 
 #[derive(Debug, Clone, Default)]
 pub struct ResourceTable {
     by_id: Table<Arc<Resource>>,
-    shelves: Table<(Shelf, Sorted<Arc<Resource>>)>,
+    lists: Table<(ListKey, Sorted<Arc<Resource>>)>,
 }
 
 impl ResourceTable {
@@ -39,49 +39,49 @@ impl ResourceTable {
         resources.sort_unstable_by(|one, two| one.id.cmp(&two.id));
         // Made first, so that the steps below take the memory that it needs for a moment.
         let by_id = Table::of(resources.iter().cloned());
-        let mut table = Self { by_id, shelves: Table::default() };
-        table.shelve_all(&resources, |facts| facts.owner.map(Shelf::OwnedBy));
-        table.shelve_all(&resources, |facts| Some(Shelf::InTeam(facts.team, facts.classification)));
-        let anywhere = Classification::ALL.iter().map(|class| Shelf::Anywhere(*class));
-        for shelf in anywhere.chain([Shelf::Consensual]) {
-            let belongs = |resource: &&Arc<Resource>| shelves_of(&resource.facts).contains(&shelf);
+        let mut table = Self { by_id, lists: Table::default() };
+        table.file_all(&resources, |facts| facts.owner.map(ListKey::OwnedBy));
+        table.file_all(&resources, |facts| Some(ListKey::InTeam(facts.team, facts.classification)));
+        let anywhere = Classification::ALL.iter().map(|class| ListKey::Anywhere(*class));
+        for key in anywhere.chain([ListKey::WithDataSubject]) {
+            let belongs = |resource: &&Arc<Resource>| keys_of(&resource.facts).contains(&key);
             let list = Sorted::of(resources.iter().filter(belongs).cloned());
             if !list.is_empty() {
-                table.shelves.insert((shelf, list));
+                table.lists.insert((key, list));
             }
         }
         table
     }
 
-    /// Sorts the resources onto the many shelves of one kind, and keeps their order on each.
-    fn shelve_all(
+    /// Sorts the resources into the many lists of one kind, and keeps their order in each.
+    fn file_all(
         &mut self,
         resources: &[Arc<Resource>],
-        shelf_of: impl Fn(&ResourceFacts) -> Option<Shelf>,
+        key_of: impl Fn(&ResourceFacts) -> Option<ListKey>,
     ) {
-        // A short hash stands in for the shelf, which would take several times the memory.
+        // A short hash stands in for the key, which would take several times the memory.
         let hasher = RandomState::default();
         let mut order = Vec::with_capacity(resources.len());
         order.extend(resources.iter().zip(0_u32..).filter_map(|(resource, position)| {
-            Some((hasher.hash_one(shelf_of(&resource.facts)?) as u32, position))
+            Some((hasher.hash_one(key_of(&resource.facts)?) as u32, position))
         }));
         order.sort_unstable();
         let at = |position: u32| &resources[position as usize];
         let sorted = order.chunk_by_mut(|one, two| one.0 == two.0).flat_map(|run| {
-            // Two shelves may share a hash.
-            run.sort_unstable_by_key(|(_, position)| (shelf_of(&at(*position).facts), *position));
+            // Two lists may share a hash.
+            run.sort_unstable_by_key(|(_, position)| (key_of(&at(*position).facts), *position));
             run.iter().map(|(_, position)| at(*position))
         });
-        let entries = sorted.filter_map(|item| Some((shelf_of(&item.facts)?, Arc::clone(item))));
+        let entries = sorted.filter_map(|item| Some((key_of(&item.facts)?, Arc::clone(item))));
         for list in Sorted::groups(entries) {
-            self.shelves.insert(list);
+            self.lists.insert(list);
         }
     }
 
     /// The teams that have a resource here, some more than once.
     pub(in crate::engine) fn teams(&self) -> impl Iterator<Item = TeamKey> {
-        self.shelves.iter().filter_map(|(shelf, _)| match shelf {
-            Shelf::InTeam(team, _) => Some(*team),
+        self.lists.iter().filter_map(|(key, _)| match key {
+            ListKey::InTeam(team, _) => Some(*team),
             _ => None,
         })
     }
@@ -105,40 +105,35 @@ impl ResourceTable {
         team: Option<TeamKey>,
         after: &str,
     ) -> impl Iterator<Item = &'a Resource> + use<'a> {
-        let shelves =
-            Classification::ALL.iter().map(|class| self.shelf(Shelf::of(team, *class), after));
-        shelves.collect_vec().into_iter().kmerge_by(|one, two| one.id < two.id)
+        let lists =
+            Classification::ALL.iter().map(|class| self.list(ListKey::of(team, *class), after));
+        lists.collect_vec().into_iter().kmerge_by(|one, two| one.id < two.id)
     }
 
     pub fn owned_by(&self, user: UserKey) -> impl Iterator<Item = &Resource> {
-        self.shelf(Shelf::OwnedBy(user), "")
+        self.list(ListKey::OwnedBy(user), "")
     }
 
     /// The resources that name a data subject.
-    pub fn consensual(&self) -> impl Iterator<Item = &Resource> {
-        self.shelf(Shelf::Consensual, "")
+    pub fn with_data_subject(&self) -> impl Iterator<Item = &Resource> {
+        self.list(ListKey::WithDataSubject, "")
     }
 
-    pub(in crate::engine) fn shelf<'a>(
+    pub(in crate::engine) fn list<'a>(
         &'a self,
-        shelf: Shelf,
+        key: ListKey,
         after: &str,
     ) -> impl Iterator<Item = &'a Resource> + use<'a> {
-        self.shelves
-            .value(&shelf)
-            .map(|list| list.after(after))
-            .into_iter()
-            .flatten()
-            .map(Arc::as_ref)
+        self.lists.value(&key).map(|list| list.after(after)).into_iter().flatten().map(Arc::as_ref)
     }
 
     pub(in crate::engine) fn insert(&mut self, resource: Resource) {
         let resource = Arc::new(resource);
         if let Some(old) = self.by_id.insert(Arc::clone(&resource)) {
-            self.unshelve(&old);
+            self.unlist(&old);
         }
-        for shelf in shelves_of(&resource.facts) {
-            self.shelves.edit(&shelf, |list| {
+        for key in keys_of(&resource.facts) {
+            self.lists.edit(&key, |list| {
                 list.insert(Arc::clone(&resource));
                 true
             });
@@ -147,13 +142,13 @@ impl ResourceTable {
 
     pub(in crate::engine) fn remove(&mut self, id: &ResourceId) {
         if let Some(old) = self.by_id.remove(id.as_str()) {
-            self.unshelve(&old);
+            self.unlist(&old);
         }
     }
 
-    fn unshelve(&mut self, resource: &Resource) {
-        for shelf in shelves_of(&resource.facts) {
-            self.shelves.edit(&shelf, |list| {
+    fn unlist(&mut self, resource: &Resource) {
+        for key in keys_of(&resource.facts) {
+            self.lists.edit(&key, |list| {
                 list.remove(resource.id.as_str());
                 !list.is_empty()
             });
@@ -161,15 +156,15 @@ impl ResourceTable {
     }
 }
 
-impl Shelf {
+impl ListKey {
     pub(in crate::engine) fn of(team: Option<TeamKey>, classification: Classification) -> Self {
         team.map_or(Self::Anywhere(classification), |team| Self::InTeam(team, classification))
     }
 }
 
-fn shelves_of(facts: &ResourceFacts) -> impl Iterator<Item = Shelf> {
-    [Shelf::Anywhere(facts.classification), Shelf::InTeam(facts.team, facts.classification)]
+fn keys_of(facts: &ResourceFacts) -> impl Iterator<Item = ListKey> {
+    [ListKey::Anywhere(facts.classification), ListKey::InTeam(facts.team, facts.classification)]
         .into_iter()
-        .chain(facts.owner.map(Shelf::OwnedBy))
-        .chain(facts.subject.as_ref().map(|_| Shelf::Consensual))
+        .chain(facts.owner.map(ListKey::OwnedBy))
+        .chain(facts.subject.as_ref().map(|_| ListKey::WithDataSubject))
 }

@@ -59,7 +59,7 @@ pub fn effects(before: &Index, after: &Index, now: Time) -> Result<Vec<Effect>> 
     for user in before.users().filter(|user| !user.suspended) {
         survey.visit(user, Site::default());
         user.teams(now).for_each(|team| survey.visit(user, Site::team(team)));
-        for name in user.shares.iter().map(|share| &share.resource).dedup() {
+        for name in user.resource_grants.iter().map(|grant| &grant.resource).dedup() {
             if let Some(resource) = before.resource(&name.kind, &name.id) {
                 survey.visit(user, before.site_of(&name.kind, resource));
             }

@@ -55,11 +55,17 @@ impl Index {
                     changes.extend(self.grant_change(user, grant.team, grant.role, None));
                 }
             }
-            for share in user.shares.iter().filter(|share| roles.contains_key(&share.role)) {
-                if in_force(share.expire_time, now) && user.is_member(share.team, now) {
-                    holders.entry(share.role).or_default().insert(user.key);
+            for grant in user.resource_grants.iter().filter(|grant| roles.contains_key(&grant.role))
+            {
+                if in_force(grant.expire_time, now) && user.is_member(grant.team, now) {
+                    holders.entry(grant.role).or_default().insert(user.key);
                 } else {
-                    changes.extend(self.share_change(user, &share.resource, share.role, None));
+                    changes.extend(self.resource_grant_change(
+                        user,
+                        &grant.resource,
+                        grant.role,
+                        None,
+                    ));
                 }
             }
         }

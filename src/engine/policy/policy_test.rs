@@ -7,7 +7,7 @@ use crate::domain::checks::question::{Place, Question, Target};
 use crate::domain::error::{Error, Result};
 use crate::domain::facts::{Classification, Person, TeamFacts, Terms};
 use crate::domain::formats::date;
-use crate::domain::formats::document::{Node, Source, Value};
+use crate::domain::formats::document::{Node, SourceFile, Value};
 use crate::domain::id::{
     Permission, Purpose, ResourceId, ResourceRef, ResourceType, RoleName, TeamId, TeamKey, UserId,
     UserKey,
@@ -60,7 +60,7 @@ pub struct Failure {
 
 impl<'a> Suite<'a> {
     pub fn read(file_name: &'a str, text: &'a str) -> Result<Self> {
-        let source = Source { file_name, text };
+        let source = SourceFile { file_name, text };
         let root =
             if text.trim_start().starts_with('{') { source.json()? } else { source.toml()? };
         root.only(KEYS)?;
@@ -80,7 +80,7 @@ impl<'a> Suite<'a> {
             ("members", World::add_member),
             ("suspended", World::suspend),
             ("resources", World::add_resource),
-            ("shares", World::add_share),
+            ("shares", World::add_resource_grant),
             ("consents", World::add_consent),
         ];
         for (key, add) in sections {
@@ -180,7 +180,7 @@ impl World {
         self.import::<ResourceStep>(node, row)
     }
 
-    fn add_share(&mut self, node: &Node<'_>) -> Result<()> {
+    fn add_resource_grant(&mut self, node: &Node<'_>) -> Result<()> {
         node.only(&["user", "resource", "role", "expires"])?;
         let user = self.user(required(node, "user")?)?;
         let resource = self.resource(required(node, "resource")?)?;
@@ -192,7 +192,7 @@ impl World {
             return Err(node.invalid("has a user who is no member of the resource's team"));
         }
         let terms = Terms { expire_time: node.get("expires").map(moment).transpose()? };
-        let change = self.index.share_change(user, resource, role.key, Some(terms));
+        let change = self.index.resource_grant_change(user, resource, role.key, Some(terms));
         self.apply(node, change)
     }
 

@@ -135,8 +135,8 @@ impl Index {
             held.extend(
                 user.grants_in(Some(team)).iter().map(|grant| (grant.role, grant.expire_time)),
             );
-            let shares = user.shares.iter().filter(|share| share.team == team);
-            held.extend(shares.map(|share| (share.role, share.expire_time)));
+            let resource_grants = user.resource_grants.iter().filter(|grant| grant.team == team);
+            held.extend(resource_grants.map(|grant| (grant.role, grant.expire_time)));
         }
         let live =
             held.into_iter().filter(|(_, expiry)| in_force(*expiry, now)).map(|(role, _)| role);

@@ -8,7 +8,7 @@ use crate::domain::error::{Error, Reason, Result};
 use crate::domain::id::TeamKey;
 use crate::domain::policy::{MANAGE_MEMBERS, OWNER};
 use crate::domain::time::{Expiry, Time, in_force, lasts_until};
-use crate::engine::checks::decide::{Holding, Site, Source};
+use crate::engine::checks::decide::{Holding, RoleSource, Site};
 use crate::engine::rules::bits::Bits;
 use crate::engine::rules::{Role, Rules};
 use crate::engine::{Index, User};
@@ -89,7 +89,7 @@ impl Index {
 
 /// Owners and system admins grant every team role and change every member.
 fn is_unbounded(holding: &Holding<'_>) -> bool {
-    holding.role.is_system_admin || (holding.role.is_owner && holding.source == Source::Team)
+    holding.role.is_system_admin || (holding.role.is_owner && holding.source == RoleSource::Team)
 }
 
 fn manages_members(rules: &Rules, role: &Role) -> bool {
@@ -100,7 +100,7 @@ fn manages_members(rules: &Rules, role: &Role) -> bool {
 fn level_of(rules: &Rules, held: &[Holding<'_>]) -> Option<i32> {
     let ranking = held
         .iter()
-        .filter(|held| held.source != Source::Global || manages_members(rules, held.role));
+        .filter(|held| held.source != RoleSource::Global || manages_members(rules, held.role));
     ranking.map(|held| held.role.level).max()
 }
 

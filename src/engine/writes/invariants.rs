@@ -18,7 +18,7 @@ pub fn check(base: &Index, draft: &Index, changes: &[Change], now: Time) -> Resu
             Change::Grant { user, team, role, before, after, .. } => {
                 (*user, *team, *role, before, after)
             }
-            Change::Share { user, team, role, before, after, .. } => {
+            Change::ResourceGrant { user, team, role, before, after, .. } => {
                 (*user, Some(*team), *role, before, after)
             }
             Change::Policy(_) => {

@@ -9,7 +9,7 @@ use crate::engine::checks::decide::Site;
 
 impl Index {
     /// Why a pending invitation can no longer stand, if it cannot.
-    pub fn obstacle(&self, invitation: &Invitation, now: Time) -> Option<RevokeCause> {
+    pub fn revoke_cause(&self, invitation: &Invitation, now: Time) -> Option<RevokeCause> {
         if self.team_id(invitation.team).is_none() {
             return Some(RevokeCause::TeamDeleted);
         }

@@ -4,7 +4,7 @@
 use itertools::Itertools;
 
 use crate::domain::time::Time;
-use crate::engine::checks::decide::{Site, Source};
+use crate::engine::checks::decide::{RoleSource, Site};
 use crate::engine::{Index, User};
 
 impl Index {
@@ -18,7 +18,7 @@ impl Index {
             // An owner can grant themselves any role, so there is nothing that they lack.
             let owns = |site: &Site<'_>| {
                 let mut held = self.live_holdings(user, site, moment);
-                held.any(|held| held.role.is_owner && held.source == Source::Team)
+                held.any(|held| held.role.is_owner && held.source == RoleSource::Team)
             };
             let is_new = |permission| !self.allows(user, permission, before, moment);
             !owns(before)

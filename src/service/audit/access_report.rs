@@ -7,7 +7,7 @@ use itertools::Itertools;
 
 use super::cursor;
 use crate::domain::audit::export::weight;
-use crate::domain::audit::review::{Access, AccessQuery};
+use crate::domain::audit::review::{AccessEntry, AccessQuery};
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::id::{RoleKey, RoleName, TeamId};
 use crate::domain::page::{Page, Paging};
@@ -37,7 +37,7 @@ impl Service {
         caller: &Caller,
         query: &AccessQuery,
         paging: &Paging,
-    ) -> Result<Page<Access>> {
+    ) -> Result<Page<AccessEntry>> {
         let reader = caller.reader(query.team.as_ref())?;
         let cursor = cursor(paging, "ListAccess", query)?;
         let rules = caller.index.rules();
@@ -77,13 +77,16 @@ impl Service {
         let mut sql = self.audit.pool.read().await?;
         let rows =
             access::list(&mut sql, &selection, &flagging, &cursor.after, cursor.fetch()).await?;
-        let view = |Row { mut holding, role, used_actions, place }: Row| {
-            reader.veil(holding.resource_type.as_deref(), &mut holding.resource_id);
+        let view = |Row { mut grant, role, used_actions, place }: Row| {
+            reader.hide_resource(grant.resource_type.as_deref(), &mut grant.resource_id);
             let role = rules.role(role).filter(|_| self.usage_tracked());
             let unused = role.map(|role| unused(rules, role, &used_actions)).unwrap_or_default();
             let unused_permissions =
                 unused.iter().take(MAX_UNUSED).map(ToString::to_string).collect();
-            (place, Access { holding, unused_permissions, unused_permission_count: unused.len() })
+            (
+                place,
+                AccessEntry { grant, unused_permissions, unused_permission_count: unused.len() },
+            )
         };
         let grants = heavy(|| rows.into_iter().map(view).collect_vec());
         Ok(cursor

@@ -170,7 +170,10 @@ impl Write<'_> {
                 |role: RoleKey, end| keys.binary_search(&role).is_ok() && in_force(end, caller.now);
             let held = self.draft().users().any(|user| {
                 user.grants.iter().any(|grant| counts(grant.role, grant.expire_time))
-                    || user.shares.iter().any(|share| counts(share.role, share.expire_time))
+                    || user
+                        .resource_grants
+                        .iter()
+                        .any(|grant| counts(grant.role, grant.expire_time))
             });
             let name = format!("Roles widened after revision {}", caller.revision());
             held.then(|| opening(name, Trigger::PolicyChange, &widened, caller.now))

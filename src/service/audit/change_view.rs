@@ -99,7 +99,7 @@ impl Reader<'_> {
                 (before.map(side).into(), after.map(side).into())
             }
             Change::Grant { role_name, before, after, .. }
-            | Change::Share { role_name, before, after, .. } => {
+            | Change::ResourceGrant { role_name, before, after, .. } => {
                 (grant(&role_name, before), grant(&role_name, after))
             }
             Change::Resource { before, after, .. } => {

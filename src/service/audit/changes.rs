@@ -57,7 +57,7 @@ impl Service {
     ) -> Result<Vec<ChangeEntry>> {
         // Later entries could name users whom the caller's index does not know yet.
         let before = resume(before)?.unwrap_or(i64::MAX).min(reader.caller.revision() + 1);
-        if reader.is_blind_to(&query.filter)? {
+        if reader.hides_resource_of(&query.filter)? {
             return Ok(Vec::new());
         }
         let mut sql = self.audit.pool.read().await?;

@@ -54,7 +54,7 @@ impl Service {
             search::list(&mut sql, &selection, before, limit, reader.caller.now).await?;
         if reader.team.is_some() {
             for entry in &mut entries {
-                reader.veil(entry.resource_type.as_deref(), &mut entry.resource_id);
+                reader.hide_resource(entry.resource_type.as_deref(), &mut entry.resource_id);
                 entry.peer_ip = None;
                 if !reader.knows(entry.user_key.map(UserKey)) {
                     (entry.end_user_ip, entry.request_id) = (None, None);
@@ -124,8 +124,8 @@ impl Reader<'_> {
     /// A search for someone who is no member would show which of the unnamed denials are theirs.
     fn finds_no_decisions(&self, query: &DecisionQuery) -> Result<bool> {
         let user = self.user_key(query.filter.user.as_ref()).map(UserKey);
-        let is_veiled = user.is_some() && !self.knows(user) && query.allowed != Some(true);
-        Ok(self.is_blind_to(&query.filter)? || is_veiled)
+        let is_hidden = user.is_some() && !self.knows(user) && query.allowed != Some(true);
+        Ok(self.hides_resource_of(&query.filter)? || is_hidden)
     }
 
     fn selection<'a>(&self, query: &'a DecisionQuery, teams: &'a [uuid::Uuid]) -> Selection<'a> {

@@ -130,15 +130,15 @@ impl Reader<'_> {
     }
 
     /// Removes the ID of a resource that the reader may not see.
-    pub fn veil(&self, kind: Option<&str>, id: &mut Option<String>) {
+    pub fn hide_resource(&self, kind: Option<&str>, id: &mut Option<String>) {
         id.take_if(|id| {
             let kind = ResourceType::stored(kind.unwrap_or_default());
             !self.sees(&ResourceRef { kind, id: ResourceId::stored(id) })
         });
     }
 
-    /// Whether the filter names a resource that [`Self::veil`] would hide. It then finds nothing.
-    pub fn is_blind_to(&self, filter: &LogFilter) -> Result<bool> {
+    /// Whether the filter names a resource that the reader may not see. It then finds nothing.
+    pub fn hides_resource_of(&self, filter: &LogFilter) -> Result<bool> {
         if filter.start.zip(filter.end).is_some_and(|(start, end)| end < start) {
             return Err(Error::invalid("end_time", "is before start_time"));
         }

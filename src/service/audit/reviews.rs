@@ -43,7 +43,7 @@ impl Service {
         let mut sql = self.audit.pool.read().await?;
         let items = campaigns::items(&mut sql, &selection, cursor.fetch()).await?;
         let views = items.into_iter().map(|Item { mut view, .. }| {
-            reader.veil(view.holding.resource_type.as_deref(), &mut view.holding.resource_id);
+            reader.hide_resource(view.grant.resource_type.as_deref(), &mut view.grant.resource_id);
             let reviewer = view
                 .reviewer_user_id
                 .as_deref()
@@ -103,7 +103,7 @@ impl Service {
             let after = json!({
                 "campaign_id": campaign,
                 "number": review.number,
-                "role": item.view.holding.role,
+                "role": item.view.grant.role,
                 "outcome": outcome,
             });
             write.record(permit, [event("review.decided", Some(item.user), item.team, after)])?;
@@ -161,13 +161,13 @@ impl Caller {
             return self.index.grant_change(holder, item.team, item.role, None);
         };
         // The resource may have moved since, and a grant in its new team is not this one.
-        let mut shares = holder.shares_on(&name.kind, &name.id).iter();
-        shares.find(|share| {
-            share.role == item.role
-                && Some(share.team) == item.team
-                && in_force(share.expire_time, self.now)
+        let mut resource_grants = holder.grants_on(&name.kind, &name.id).iter();
+        resource_grants.find(|grant| {
+            grant.role == item.role
+                && Some(grant.team) == item.team
+                && in_force(grant.expire_time, self.now)
         })?;
-        self.index.share_change(holder, name, item.role, None)
+        self.index.resource_grant_change(holder, name, item.role, None)
     }
 }
 

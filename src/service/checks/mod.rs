@@ -13,7 +13,7 @@ use crate::domain::id::{Permission, RoleName, TeamId, UserId};
 use crate::domain::identity::key::KeyScope;
 use crate::domain::policy::{ADMIN, OWNER, RoleScope};
 use crate::engine::User;
-use crate::engine::checks::decide::{Answer, Outcome, Site, Source};
+use crate::engine::checks::decide::{Answer, Outcome, RoleSource, Site};
 use crate::engine::checks::explain::Explanation;
 use crate::engine::rules::unknown_permission;
 use crate::service::{Call, Caller, Service};
@@ -234,7 +234,7 @@ impl Caller {
     /// The user's roles at a site, and what these allow there.
     pub fn standing(&self, user: &User, site: &Site<'_>) -> Standing {
         let held = self.index.live_holdings(user, site, self.now).collect_vec();
-        let ranking = if site.team.is_some() { Source::Team } else { Source::Global };
+        let ranking = if site.team.is_some() { RoleSource::Team } else { RoleSource::Global };
         let permissions = self.index.permissions(user, site, self.now).into_iter();
         Standing {
             roles: held.iter().map(|held| held.role.name.clone()).sorted().dedup().collect(),

@@ -113,7 +113,7 @@ impl Service {
         let permit = caller.token_holder();
         invitation.check_pending(caller.now)?;
         // No write marks the moment at which an inviter's role runs out, so that is found here.
-        if let Some(cause) = caller.index.obstacle(&invitation, caller.now) {
+        if let Some(cause) = caller.index.revoke_cause(&invitation, caller.now) {
             invitation.revoke(cause, caller.now);
             write.end_invitations(permit, &[invitation]).await?;
             write.commit().await?;
@@ -245,7 +245,7 @@ impl Caller {
     /// The team and role of an invitation that can be accepted now.
     fn offer(&self, invitation: &Invitation) -> Result<(&Team, &Role)> {
         invitation.check_pending(self.now)?;
-        if let Some(cause) = self.index.obstacle(invitation, self.now) {
+        if let Some(cause) = self.index.revoke_cause(invitation, self.now) {
             return Err(revoked(cause));
         }
         let team = self

@@ -11,7 +11,7 @@ use crate::domain::error::Result;
 use crate::domain::id::TeamKey;
 use crate::service::TeamAccess;
 use crate::service::identity::AccountConfig;
-use crate::store::identity::rate_counters::{self, Counter, Tally};
+use crate::store::identity::rate_counters::{self, Counter, Usage};
 
 const WINDOW: Duration = Duration::from_secs(3600);
 const PER_ADDRESS: u32 = 10;
@@ -21,7 +21,7 @@ pub(in crate::service) struct Quota {
     limit: u32,
     /// The team's counter and, since anyone can make more teams, the inviting user's.
     shared: Vec<(Counter, &'static str)>,
-    tallies: HashMap<Counter, Tally>,
+    usages: HashMap<Counter, Usage>,
     /// The counter of each address that was invited.
     taken: Vec<Counter>,
 }
@@ -43,9 +43,9 @@ impl Quota {
         );
         let mut counters = shared.iter().map(|(counter, _)| *counter).collect_vec();
         counters.extend(emails.iter().map(|email| Counter::invitations_to(team, email)));
-        let tallies = rate_counters::add(sql, &counters, 0, WINDOW).await?;
-        let tallies = counters.into_iter().zip(tallies).collect();
-        Ok(Self { team, limit: config.invitations_per_hour, shared, tallies, taken: Vec::new() })
+        let usages = rate_counters::add(sql, &counters, 0, WINDOW).await?;
+        let usages = counters.into_iter().zip(usages).collect();
+        Ok(Self { team, limit: config.invitations_per_hour, shared, usages, taken: Vec::new() })
     }
 
     pub(in crate::service) fn take(&mut self, email: &FoldedEmail) -> Result<()> {
@@ -55,8 +55,8 @@ impl Quota {
         for (counter, limit, what) in
             shared.chain([(own, PER_ADDRESS, "invitations to this address")])
         {
-            if let Some(tally) = self.tallies.get(&counter).filter(|tally| tally.count >= limit) {
-                return Err(tally.refusal(what));
+            if let Some(usage) = self.usages.get(&counter).filter(|usage| usage.count >= limit) {
+                return Err(usage.refusal(what));
             }
         }
         self.taken.push(own);

@@ -144,8 +144,9 @@ fn is_digest(text: &str) -> bool {
 fn holder_counts(index: &Index, now: Time) -> HashMap<RoleKey, usize> {
     let held = index.users().flat_map(|user| {
         let grants = user.grants.iter().map(|grant| (grant.role, grant.expire_time));
-        let shares = user.shares.iter().map(|share| (share.role, share.expire_time));
-        let live = grants.chain(shares).filter(|(_, expiry)| in_force(*expiry, now));
+        let resource_grants =
+            user.resource_grants.iter().map(|grant| (grant.role, grant.expire_time));
+        let live = grants.chain(resource_grants).filter(|(_, expiry)| in_force(*expiry, now));
         live.map(|(role, _)| role).sorted_unstable().dedup()
     });
     held.counts()

@@ -64,7 +64,7 @@ pub struct MatrixRow<'a> {
 }
 
 /// A role that the caller can grant, and what it would change for a member who then held it alone.
-pub struct Offer<'a> {
+pub struct RoleChoice<'a> {
     pub role: RoleView<'a>,
     pub max_expire_time: Expiry,
     pub gained: Vec<Ability<'a>>,
@@ -84,14 +84,14 @@ impl Service {
     }
 
     /// Without a member, nothing is gained or lost. It fails if the caller may not change them.
-    pub fn role_offers<'a>(
+    pub fn role_choices<'a>(
         &self,
         caller: &'a Caller,
         team: &TeamId,
         member: Option<&UserId>,
         search: &str,
         paging: &Paging,
-    ) -> Result<Page<Offer<'a>>> {
+    ) -> Result<Page<RoleChoice<'a>>> {
         let access = caller.team(team)?;
         access.require(MANAGE_MEMBERS)?;
         let Caller { index, now, .. } = caller;
@@ -114,7 +114,7 @@ impl Service {
                 let beyond = |more: &[&Role], less: &[&Role]| {
                     member.map_or_else(Vec::new, |_| book.beyond(more, less))
                 };
-                Offer {
+                RoleChoice {
                     role: view,
                     max_expire_time: limit(view.role).ok().flatten(),
                     gained: beyond(&offered, &held),

@@ -38,7 +38,7 @@ impl Service {
             write.record(permit, [Change::User { user: user.key, before, after, person: None }])?;
         }
         if !write.changes().is_empty() {
-            let after = json!({ "roles": user.grants.len(), "resource_grants": user.shares.len(), "sign_ins": ended });
+            let after = json!({ "roles": user.grants.len(), "resource_grants": user.resource_grants.len(), "sign_ins": ended });
             write.record(permit, [event("user.deprovisioned", Some(user.key), None, after)])?;
         }
         write.commit().await

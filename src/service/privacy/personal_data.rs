@@ -93,7 +93,7 @@ impl Service {
                     limit,
                 )
                 .await?;
-                rows.into_iter().map(|row| (row.place, json!(row.holding))).collect()
+                rows.into_iter().map(|row| (row.place, json!(row.grant))).collect()
             }
             Section::Consent => {
                 let consents =

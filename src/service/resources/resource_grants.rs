@@ -29,11 +29,11 @@ impl Service {
             let message = "you cannot grant yourself a role on a resource";
             return Err(Error::new(Reason::RoleNotGrantable, message).in_team(access.team.key));
         }
-        let change = caller.index.share_change(member, resource, role.key, Some(terms));
+        let change = caller.index.resource_grant_change(member, resource, role.key, Some(terms));
         // Replacing a grant can shorten it, which only those who could revoke it may do.
         if change.is_some()
             && member
-                .shares_on(&resource.kind, &resource.id)
+                .grants_on(&resource.kind, &resource.id)
                 .iter()
                 .any(|held| held.role == role.key)
         {
@@ -57,7 +57,8 @@ impl Service {
             own.map_or_else(|| access.require(MANAGE_MEMBERS), |(_, permit)| Ok(permit))?;
         let role = caller.index.rules().role_in(RoleScope::Team, role)?;
         if let Some(holder) = access.target(user)?
-            && let Some(change) = caller.index.share_change(holder, resource, role.key, None)
+            && let Some(change) =
+                caller.index.resource_grant_change(holder, resource, role.key, None)
         {
             access.may_change(holder)?;
             write.record(permit, [change])?;
@@ -80,16 +81,16 @@ impl Service {
         let key = |grant: &Assignment| holder_key(&grant.user, &grant.role);
         let holders = caller
             .index
-            .sharers(resource, "")
+            .resource_holders(resource, "")
             .filter(|user| user.is_member(access.team.key, caller.now));
         let grants = holders.flat_map(|user| {
             let live = user
-                .shares_on(&resource.kind, &resource.id)
+                .grants_on(&resource.kind, &resource.id)
                 .iter()
-                .filter(|share| in_force(share.expire_time, caller.now));
-            let grants = live.filter_map(|share| {
-                let role = caller.index.rules().role(share.role)?.name.clone();
-                Some(Assignment { user: user.id.clone(), role, expire_time: share.expire_time })
+                .filter(|grant| in_force(grant.expire_time, caller.now));
+            let grants = live.filter_map(|grant| {
+                let role = caller.index.rules().role(grant.role)?.name.clone();
+                Some(Assignment { user: user.id.clone(), role, expire_time: grant.expire_time })
             });
             grants.sorted_by(|one, two| one.role.cmp(&two.role))
         });

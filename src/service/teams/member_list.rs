@@ -22,7 +22,7 @@ const COLLEAGUE_LEVEL: i32 = 2;
 
 /// How much a reader sees of a member. Each tier includes those before it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Sight {
+pub enum Visibility {
     /// ID and display name.
     Name,
     /// Roles and address.
@@ -55,17 +55,17 @@ pub struct GrantableRole {
 
 impl TeamAccess<'_> {
     /// It follows permissions and level, not role names, so custom roles work.
-    pub fn sight(&self) -> Sight {
+    pub fn visibility(&self) -> Visibility {
         let Caller { index, now, .. } = self.caller;
         let Some(reader) = self.bounded_by.filter(|_| !self.has(MANAGE_MEMBERS)) else {
-            return Sight::Manager;
+            return Visibility::Manager;
         };
         let read_team = index.rules().find_permission(READ_TEAM);
         let mut reading = index.live_holdings(reader, &self.site, *now).map(|held| held.role);
         let is_colleague = reading.any(|role| {
             role.level >= COLLEAGUE_LEVEL && read_team.is_some_and(|asked| role.holds(asked))
         });
-        if is_colleague { Sight::Colleague } else { Sight::Name }
+        if is_colleague { Visibility::Colleague } else { Visibility::Name }
     }
 }
 
@@ -88,7 +88,7 @@ impl Service {
             Page { items: directory::users(pool, &page.items).await?, next_token: page.next_token }
         } else {
             // A search must not confirm an address that the reader may not see.
-            let by_email = access.sight() >= Sight::Colleague;
+            let by_email = access.visibility() >= Visibility::Colleague;
             let found =
                 directory::search_members(pool, key, search, by_email, &cursor, caller.now).await?;
             cursor.page(found, |user| user.person.id.to_string())
@@ -123,13 +123,13 @@ impl Service {
         access: &TeamAccess<'_>,
         records: Vec<UserRecord>,
     ) -> Result<Vec<MemberView>> {
-        let (caller, team, sight) = (access.caller, access.team.key, access.sight());
-        let sight_of = |record: &UserRecord| {
-            if Some(record.key) == caller.actor().user { Sight::Manager } else { sight }
+        let (caller, team, visibility) = (access.caller, access.team.key, access.visibility());
+        let visibility_of = |record: &UserRecord| {
+            if Some(record.key) == caller.actor().user { Visibility::Manager } else { visibility }
         };
         let managed = records
             .iter()
-            .filter(|record| sight_of(record) == Sight::Manager)
+            .filter(|record| visibility_of(record) == Visibility::Manager)
             .map(|record| record.key)
             .collect_vec();
         let origins = match managed.is_empty() {
@@ -141,8 +141,10 @@ impl Service {
                 .index
                 .user_by_key(record.key)
                 .filter(|user| user.is_member(team, caller.now))?;
-            let (colleague, manager) =
-                (sight_of(&record) >= Sight::Colleague, sight_of(&record) == Sight::Manager);
+            let (colleague, manager) = (
+                visibility_of(&record) >= Visibility::Colleague,
+                visibility_of(&record) == Visibility::Manager,
+            );
             let grants = caller.grant_views(user, Some(team), &origins);
             Some(MemberView {
                 id: record.person.id,

@@ -11,7 +11,7 @@ use crate::domain::page::{Page, Paging, RECORD_PAGES};
 use crate::domain::policy::{MANAGE_MEMBERS, RoleScope};
 use crate::domain::time::{Expiry, in_force};
 use crate::engine::User;
-use crate::engine::checks::decide::{Holding, Source};
+use crate::engine::checks::decide::{Holding, RoleSource};
 use crate::service::grants::GrantView;
 use crate::service::policy::role_book::{Ability, describe};
 use crate::service::{Caller, Service};
@@ -31,7 +31,7 @@ pub struct Membership {
     pub name: String,
     pub grants: Vec<GrantView>,
     /// The roles that they hold on single resources of the team.
-    pub shares: Vec<(ResourceRef, RoleName)>,
+    pub resource_grants: Vec<(ResourceRef, RoleName)>,
 }
 
 /// A team, and what the caller is in it.
@@ -97,17 +97,17 @@ impl Service {
             [team.id.as_str(), &team.name].iter().any(|text| text.to_lowercase().contains(&search))
         });
         let teams = teams.take(cursor.fetch()).map(|team| {
-            let shares = user.shares.iter();
-            let shares =
-                shares.filter(|share| share.team == team.key && in_force(share.expire_time, *now));
-            let shares = shares.filter_map(|share| {
-                Some((share.resource.clone(), index.rules().role(share.role)?.name.clone()))
+            let resource_grants = user.resource_grants.iter();
+            let resource_grants = resource_grants
+                .filter(|grant| grant.team == team.key && in_force(grant.expire_time, *now));
+            let resource_grants = resource_grants.filter_map(|grant| {
+                Some((grant.resource.clone(), index.rules().role(grant.role)?.name.clone()))
             });
             Membership {
                 id: team.id.clone(),
                 name: team.name.clone(),
                 grants: caller.grant_views(user, Some(team.key), &origins),
-                shares: shares.collect(),
+                resource_grants: resource_grants.collect(),
             }
         });
         let teams = cursor.page(teams.collect(), |team| team.id.to_string());
@@ -171,7 +171,7 @@ impl Service {
                     people.len() < cursor.fetch() && user.id.as_str() > cursor.after.as_str();
                 let mut roles = Vec::new();
                 for held in index.live_holdings(user, &access.site, *now) {
-                    let named = outsiders_named || held.source != Source::Global;
+                    let named = outsiders_named || held.source != RoleSource::Global;
                     let group = (held.role.scope, -held.role.level, &held.role.name);
                     let (count, first) = groups.entry(group).or_default();
                     *count += 1;

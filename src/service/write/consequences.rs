@@ -73,7 +73,7 @@ impl Touched {
         if self.deleted_roles.contains(&invitation.role) {
             Some(RevokeCause::RoleDeleted)
         } else {
-            draft.obstacle(invitation, now)
+            draft.revoke_cause(invitation, now)
         }
     }
 }

@@ -51,7 +51,7 @@ impl Service {
     /// Takes the write lock. The caller that comes back is judged by the locked facts; only permits
     /// from that one are accepted.
     pub async fn begin(&self, caller: &Caller) -> Result<(Write<'_>, Caller)> {
-        let turn = self.write_turns.take().await;
+        let turn = self.write_queue.take().await;
         let (transaction, head) = change_log::lock(&self.database).await?;
         let index = match self.replica.current().filter(|index| index.position == head) {
             Some(index) => index,
@@ -165,7 +165,7 @@ impl Write<'_> {
     async fn settle(&mut self) -> Result<()> {
         let Caller { index: base, now, .. } = self.caller.clone();
         blocking::sized(weight(&self.changes), || {
-            self.follow_with(self.draft.orphaned_shares(&base, &self.changes, now))?;
+            self.follow_with(self.draft.orphaned_resource_grants(&base, &self.changes, now))?;
             invariants::check(&base, &self.draft, &self.changes, now)
         })?;
         self.review_widened_roles(&self.caller.clone()).await?;

@@ -11,13 +11,13 @@ use tokio::time::{Instant, timeout_at};
 
 pub type Turn = OwnedMutexGuard<()>;
 
-pub struct Turns {
+pub struct WriteQueue {
     /// Held by the first in line: what the writer before them holds, and since when.
     front: Mutex<(Arc<Mutex<()>>, Instant)>,
     longest: Duration,
 }
 
-impl Turns {
+impl WriteQueue {
     pub fn new(longest: Duration) -> Self {
         Self { front: Mutex::new((Arc::default(), Instant::now())), longest }
     }

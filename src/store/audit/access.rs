@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use sqlx::PgConnection;
 use uuid::Uuid;
 
-use crate::domain::audit::review::{Flag, Holding};
+use crate::domain::audit::review::{Flag, GrantRecord};
 use crate::domain::id::{ResourceRef, RoleKey, TeamKey, UserId};
 use crate::domain::time::Time;
 
@@ -30,7 +30,7 @@ pub struct Selection<'a> {
 }
 
 pub struct Row {
-    pub holding: Holding,
+    pub grant: GrantRecord,
     pub role: RoleKey,
     pub used_actions: Vec<String>,
     /// The user's ID, a line feed, and then what orders their grants. It goes into page tokens, so
@@ -94,7 +94,7 @@ pub async fn list(
         place: format!("{}\n{}", row.user_id, row.place),
         role: RoleKey(row.role_key),
         used_actions: row.actions.unwrap_or_default(),
-        holding: Holding {
+        grant: GrantRecord {
             user_id: Some(row.user_id),
             team_id: row.team_id,
             resource_type: row.resource_type,

@@ -4,7 +4,7 @@ use sqlx::PgConnection;
 use uuid::Uuid;
 
 use super::access::Flagging;
-use crate::domain::audit::review::{Campaign, Holding, Outcome, ReviewItem, Trigger};
+use crate::domain::audit::review::{Campaign, GrantRecord, Outcome, ReviewItem, Trigger};
 use crate::domain::facts::Actor;
 use crate::domain::id::{ResourceId, ResourceRef, ResourceType, RoleKey, TeamKey, UserKey};
 use crate::domain::time::Time;
@@ -226,7 +226,7 @@ pub async fn items(
             kind: ResourceType::stored(kind),
             id: ResourceId::stored(id),
         });
-        let holding = Holding {
+        let grant = GrantRecord {
             user_id: row.user_id,
             team_id: row.team_id,
             resource_type: row.resource_type,
@@ -242,7 +242,7 @@ pub async fn items(
         let view = ReviewItem {
             campaign_id: row.campaign_id,
             number: row.number,
-            holding,
+            grant,
             outcome: Outcome::parse("outcome", &row.outcome).map_err(sqlx::Error::decode)?,
             reviewer_user_id: row.reviewer_id,
             reviewer_key_id: row.reviewer_key,

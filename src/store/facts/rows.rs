@@ -24,7 +24,7 @@ struct Rows<'a> {
     teams: Latest<TeamKey, &'a TeamFacts>,
     grants: Latest<(UserKey, Option<TeamKey>, RoleKey), Terms>,
     resources: Latest<&'a ResourceRef, &'a ResourceFacts>,
-    shares: Latest<(UserKey, &'a ResourceRef, RoleKey), (TeamKey, Terms)>,
+    resource_grants: Latest<(UserKey, &'a ResourceRef, RoleKey), (TeamKey, Terms)>,
     consents: Latest<(UserKey, &'a Purpose), ()>,
     keys: BTreeMap<&'a SecretHash, &'a Key>,
 }
@@ -87,8 +87,9 @@ impl<'a> Rows<'a> {
                 Change::Resource { resource, after, .. } => {
                     rows.resources.insert(resource, after.as_ref());
                 }
-                Change::Share { user, team, resource, role, after, .. } => {
-                    rows.shares.insert((*user, resource, *role), after.map(|terms| (*team, terms)));
+                Change::ResourceGrant { user, team, resource, role, after, .. } => {
+                    rows.resource_grants
+                        .insert((*user, resource, *role), after.map(|terms| (*team, terms)));
                 }
                 Change::Consent { user, purpose, after, .. } => {
                     rows.consents.insert((*user, purpose), after.then_some(()));
@@ -101,16 +102,16 @@ impl<'a> Rows<'a> {
     }
 
     async fn delete_grants(&self, sql: &mut PgConnection) -> sqlx::Result<()> {
-        let shares = deleted(&self.shares);
-        if !shares.is_empty() {
+        let resource_grants = deleted(&self.resource_grants);
+        if !resource_grants.is_empty() {
             sqlx::query!(
                 "DELETE FROM resource_grants USING unnest($1::uuid[], $2::text[], $3::text[], $4::int[])
                     AS gone (holder, type, id, role)
                  WHERE (user_key, resource_type, resource_id, role_key) = (holder, type, id, role)",
-                column!(shares, (user, _, _) => user.0) as _,
-                column!(shares, (_, resource, _) => resource.kind.as_str()) as _,
-                column!(shares, (_, resource, _) => resource.id.as_str()) as _,
-                column!(shares, (_, _, role) => role.0) as _,
+                column!(resource_grants, (user, _, _) => user.0) as _,
+                column!(resource_grants, (_, resource, _) => resource.kind.as_str()) as _,
+                column!(resource_grants, (_, resource, _) => resource.id.as_str()) as _,
+                column!(resource_grants, (_, _, role) => role.0) as _,
             )
             .execute(&mut *sql)
             .await?;
@@ -290,7 +291,7 @@ impl<'a> Rows<'a> {
             .execute(&mut *sql)
             .await?;
         }
-        for ((user, resource, role), (team, terms)) in kept(&self.shares) {
+        for ((user, resource, role), (team, terms)) in kept(&self.resource_grants) {
             sqlx::query!(
                 "INSERT INTO resource_grants (user_key, resource_type, resource_id, role_key, team_key,
                     expire_time, granted_by_user, granted_by_key, grant_time)

@@ -139,12 +139,12 @@ async fn read_access(
     })
     .await?;
 
-    let shares = sqlx::query!(
+    let resource_grants = sqlx::query!(
         "SELECT user_key, team_key, resource_type, resource_id, role_key, expire_time FROM resource_grants
          ORDER BY user_key, resource_type, resource_id, role_key"
     );
-    each(shares.fetch(sql), |row| {
-        sink(Change::Share {
+    each(resource_grants.fetch(sql), |row| {
+        sink(Change::ResourceGrant {
             user: UserKey(row.user_key),
             team: TeamKey(row.team_key),
             resource: resource_ref(&row.resource_type, &row.resource_id),

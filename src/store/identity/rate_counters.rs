@@ -60,12 +60,12 @@ fn network(source: IpAddr) -> Ipv6Addr {
 }
 
 #[derive(Debug, Clone, Copy)]
-pub struct Tally {
+pub struct Usage {
     pub count: u32,
     seconds_left: i64,
 }
 
-impl Tally {
+impl Usage {
     /// Says that there were too many of `what`, and when the window ends.
     pub fn refusal(&self, what: impl std::fmt::Display) -> Error {
         let wait = match self.seconds_left {
@@ -77,13 +77,13 @@ impl Tally {
     }
 }
 
-/// Adds `amount`, which may be zero, to each of some distinct counters. The tallies are in order.
+/// Adds `amount`, which may be zero, to each of some distinct counters. The usages are in order.
 pub async fn add(
     sql: &mut PgConnection,
     counters: &[Counter],
     amount: usize,
     window: Duration,
-) -> Result<Vec<Tally>> {
+) -> Result<Vec<Usage>> {
     let rows = sqlx::query!(
         r#"WITH counted AS (
                INSERT INTO rate_counters AS old (key, count, window_end)
@@ -103,9 +103,9 @@ pub async fn add(
     )
     .fetch_all(sql)
     .await?;
-    let tallies = rows.into_iter();
-    Ok(tallies
-        .map(|row| Tally { count: row.count.unsigned_abs(), seconds_left: row.seconds_left })
+    let usages = rows.into_iter();
+    Ok(usages
+        .map(|row| Usage { count: row.count.unsigned_abs(), seconds_left: row.seconds_left })
         .collect())
 }
 
@@ -117,11 +117,8 @@ pub async fn spend(
     window: Duration,
     what: &str,
 ) -> Result<()> {
-    let tallies = add(sql, &[counter], 1, window).await?;
-    tallies
-        .iter()
-        .find(|tally| tally.count > limit)
-        .map_or(Ok(()), |tally| Err(tally.refusal(what)))
+    let usages = add(sql, &[counter], 1, window).await?;
+    usages.iter().find(|usage| usage.count > limit).map_or(Ok(()), |usage| Err(usage.refusal(what)))
 }
 
 /// Takes back one that was spent.

@@ -55,7 +55,11 @@ pub fn contents(index: &Index) -> Vec<String> {
         lines.push(format!("holders {team:?} {:?}", Vec::from_iter(holders)));
     }
     for (kind, table) in index.resource_tables() {
-        lines.push(format!("{kind} {} {:?}", table.len(), Vec::from_iter(table.consensual())));
+        lines.push(format!(
+            "{kind} {} {:?}",
+            table.len(),
+            Vec::from_iter(table.with_data_subject())
+        ));
         for team in &teams {
             lines.push(format!("{kind} in {team:?} {:?}", Vec::from_iter(table.after(*team, ""))));
         }
@@ -68,8 +72,9 @@ pub fn contents(index: &Index) -> Vec<String> {
         }
         for resource in table.after(None, "") {
             let name = ResourceRef { kind: kind.clone(), id: resource.id.clone() };
-            let sharers = Vec::from_iter(index.sharers(&name, "").map(|user| &user.id));
-            lines.push(format!("{name} {:?} {sharers:?}", table.get(&resource.id)));
+            let resource_holders =
+                Vec::from_iter(index.resource_holders(&name, "").map(|user| &user.id));
+            lines.push(format!("{name} {:?} {resource_holders:?}", table.get(&resource.id)));
         }
     }
     lines.sort();

@@ -5,7 +5,7 @@ use serde_json::Value;
 use crate::convert::{count, structure, text, timestamp};
 use crate::domain::audit::chain::Position;
 use crate::domain::audit::log::{ChangeEntry, DecisionCount, DecisionEntry};
-use crate::domain::audit::review::{Access, Campaign, Holding, Outcome, ReviewItem};
+use crate::domain::audit::review::{AccessEntry, Campaign, GrantRecord, Outcome, ReviewItem};
 use crate::domain::audit::verify::Verification;
 use crate::proto;
 
@@ -17,13 +17,13 @@ fn side(value: Value) -> Option<prost_types::Struct> {
     if let Value::Object(fields) = value { Some(structure(fields)) } else { None }
 }
 
-fn grant(holding: &Holding) -> proto::RoleGrant {
+fn role_grant(grant: &GrantRecord) -> proto::RoleGrant {
     proto::RoleGrant {
-        role: holding.role.clone(),
-        expire_time: holding.expire_time.map(timestamp),
-        granted_by_user_id: text(holding.granted_by_user_id.as_ref()),
-        granted_by_key_id: text(holding.granted_by_key_id),
-        grant_time: Some(timestamp(holding.grant_time)),
+        role: grant.role.clone(),
+        expire_time: grant.expire_time.map(timestamp),
+        granted_by_user_id: text(grant.granted_by_user_id.as_ref()),
+        granted_by_key_id: text(grant.granted_by_key_id),
+        grant_time: Some(timestamp(grant.grant_time)),
     }
 }
 
@@ -119,15 +119,17 @@ impl From<Verification> for proto::VerifyChainResponse {
     }
 }
 
-impl From<Access> for proto::Access {
-    fn from(Access { holding, unused_permissions, unused_permission_count }: Access) -> Self {
+impl From<AccessEntry> for proto::Access {
+    fn from(
+        AccessEntry { grant, unused_permissions, unused_permission_count }: AccessEntry,
+    ) -> Self {
         Self {
-            grant: Some(grant(&holding)),
-            user_id: text(holding.user_id),
-            team_id: text(holding.team_id),
-            resource: resource(holding.resource_type, holding.resource_id),
-            last_use_time: holding.last_use_time.map(timestamp),
-            flags: holding.flags,
+            grant: Some(role_grant(&grant)),
+            user_id: text(grant.user_id),
+            team_id: text(grant.team_id),
+            resource: resource(grant.resource_type, grant.resource_id),
+            last_use_time: grant.last_use_time.map(timestamp),
+            flags: grant.flags,
             unused_permissions,
             unused_permission_count: count(unused_permission_count),
         }
@@ -157,15 +159,15 @@ impl From<Campaign> for proto::Campaign {
 
 impl From<ReviewItem> for proto::ReviewItem {
     fn from(item: ReviewItem) -> Self {
-        let holding = item.holding;
+        let grant = item.grant;
         Self {
             number: item.number,
-            grant: Some(grant(&holding)),
-            user_id: text(holding.user_id),
-            team_id: text(holding.team_id),
-            resource: resource(holding.resource_type, holding.resource_id),
-            last_use_time: holding.last_use_time.map(timestamp),
-            flags: holding.flags,
+            grant: Some(role_grant(&grant)),
+            user_id: text(grant.user_id),
+            team_id: text(grant.team_id),
+            resource: resource(grant.resource_type, grant.resource_id),
+            last_use_time: grant.last_use_time.map(timestamp),
+            flags: grant.flags,
             outcome: outcome_number(item.outcome),
             reviewer_user_id: text(item.reviewer_user_id),
             reviewer_key_id: text(item.reviewer_key_id),

@@ -11,7 +11,7 @@ use crate::service::invitations::{InvitationView, Sending};
 
 /// The roles that the caller can grant: a choice or, if they are many, a name to type.
 pub fn role_field(visit: &Visit, team: &TeamId) -> Result<Markup> {
-    let offers = visit.service.role_offers(&visit.caller, team, None, "", &Paging::default())?;
+    let offers = visit.service.role_choices(&visit.caller, team, None, "", &Paging::default())?;
     let names = offers.items.iter().map(|offer| offer.role.name);
     Ok(html! {
         (Input::new(visit, "role", "Role")

@@ -6,8 +6,8 @@ use crate::domain::error::{Error, Reason};
 use crate::domain::id::{TeamId, UserId};
 use crate::domain::page::Page;
 use crate::domain::policy::MANAGE_MEMBERS;
-use crate::service::policy::role_book::{Ability, Offer};
-use crate::service::teams::member_list::{MemberView, Sight};
+use crate::service::policy::role_book::{Ability, RoleChoice};
+use crate::service::teams::member_list::{MemberView, Visibility};
 
 /// How many roles are offered at once.
 const OFFERS: i32 = 10;
@@ -21,7 +21,7 @@ pub async fn list(visit: &Visit) -> Result<Reply> {
         visit.service.list_members(&visit.caller, &id, visit.search(), &visit.paging()).await?;
     let access = visit.caller.team(&id)?;
     let (colleague, manager) =
-        (access.sight() >= Sight::Colleague, access.sight() == Sight::Manager);
+        (access.visibility() >= Visibility::Colleague, access.visibility() == Visibility::Manager);
     let rows = members.items.iter().map(|member| {
         let link = manager.then(|| links::member(id.as_str(), member.id.as_str()));
         let ends = member.grants.iter().filter_map(|grant| Some((&grant.role, grant.expire_time?)));
@@ -94,7 +94,7 @@ pub async fn add(visit: &Visit) -> Result<Reply> {
 pub async fn one(visit: &Visit) -> Result<Reply> {
     let Visit { service, caller, .. } = visit;
     let (id, user) = (visit.team()?, visit.user()?);
-    let offers = match service.role_offers(
+    let offers = match service.role_choices(
         caller,
         &id,
         Some(&user),
@@ -140,7 +140,7 @@ pub async fn one(visit: &Visit) -> Result<Reply> {
     })
 }
 
-fn change(visit: &Visit, member: &MemberView, offers: &Page<Offer<'_>>) -> Markup {
+fn change(visit: &Visit, member: &MemberView, offers: &Page<RoleChoice<'_>>) -> Markup {
     // A change of role must not make a temporary member permanent unasked.
     let ends: Option<Vec<_>> = member.grants.iter().map(|grant| grant.expire_time).collect();
     let was_sent = visit.form.all("expire_time").next().is_some();
@@ -173,7 +173,7 @@ fn change(visit: &Visit, member: &MemberView, offers: &Page<Offer<'_>>) -> Marku
     parts::card_with("Change role", about, forms::search(visit, "q", "Search roles"), content)
 }
 
-fn choice(visit: &Visit, member: &MemberView, offer: &Offer<'_>) -> Markup {
+fn choice(visit: &Visit, member: &MemberView, offer: &RoleChoice<'_>) -> Markup {
     let (name, spec) = (offer.role.name, offer.role.spec);
     let current = member.roles.contains(name);
     let chosen = match visit.form.get("role") {

@@ -11,7 +11,7 @@ use crate::service::teams::reach::UserReach;
 const TEAMS: i32 = 12;
 
 /// How many of a team's shared resources are named.
-const SHARES: usize = 8;
+const RESOURCE_GRANTS: usize = 8;
 
 pub fn of(visit: &Visit, person: &Person) -> Result<UserReach> {
     visit.service.user_reach(
@@ -30,18 +30,20 @@ pub fn card(
     reach: &UserReach,
 ) -> Markup {
     let teams = reach.teams.items.iter().map(|team| {
-        let shares = team
-            .shares
+        let resource_grants = team
+            .resource_grants
             .iter()
-            .take(SHARES)
+            .take(RESOURCE_GRANTS)
             .map(|(resource, role)| format!("{} {}: {role}", resource.kind, resource.id));
-        let more = (team.shares.len() > SHARES)
-            .then(|| format!("and {} more", words::number(team.shares.len() - SHARES)));
+        let more = (team.resource_grants.len() > RESOURCE_GRANTS).then(|| {
+            format!("and {} more", words::number(team.resource_grants.len() - RESOURCE_GRANTS))
+        });
         [
             parts::who(&team.name, team.id.as_str(), Some(links::team(team.id.as_str()))),
             held::grants(RoleScope::Team, &team.grants),
             parts::or_dash(
-                (!team.shares.is_empty()).then(|| parts::badges(Tone::Plain, shares.chain(more))),
+                (!team.resource_grants.is_empty())
+                    .then(|| parts::badges(Tone::Plain, resource_grants.chain(more))),
             ),
         ]
     });

@@ -2,7 +2,7 @@
 
 use super::audit;
 use super::prelude::*;
-use crate::domain::audit::review::{AccessQuery, Flag, Holding};
+use crate::domain::audit::review::{AccessQuery, Flag, GrantRecord};
 use crate::domain::id::{RoleName, UserId};
 
 pub fn query(visit: &Visit) -> Result<AccessQuery> {
@@ -16,7 +16,7 @@ pub fn query(visit: &Visit) -> Result<AccessQuery> {
 }
 
 /// The cells for a grant's user, role, place and last use.
-pub fn cells(visit: &Visit, grant: &Holding) -> [Markup; 4] {
+pub fn cells(visit: &Visit, grant: &GrantRecord) -> [Markup; 4] {
     let flags = grant.flags.iter().filter(|flag| *flag != Flag::Global.as_str());
     [
         html! {
@@ -54,7 +54,7 @@ pub async fn list(visit: &Visit) -> Result<Reply> {
             .one_of([("", "Any".to_owned())].into_iter().chain(flags)))
     };
     let rows = page.items.iter().map(|access| {
-        let [user, role, place, used] = cells(visit, &access.holding);
+        let [user, role, place, used] = cells(visit, &access.grant);
         let unused = html! {
             @if access.unused_permission_count == 0 { span.soft { "None" } } @else {
                 details {

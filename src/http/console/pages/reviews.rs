@@ -111,7 +111,7 @@ pub async fn one(visit: &Visit) -> Result<Reply> {
     let open =
         campaign.close_time.is_none() && manages(visit, query.team.as_ref().map(TeamId::as_str));
     let rows = page.items.iter().map(|item| {
-        let [user, role, place, used] = report::cells(visit, &item.holding);
+        let [user, role, place, used] = report::cells(visit, &item.grant);
         [user, role, place, used, verdict(visit, item, open)]
     });
     let none = parts::nothing(
@@ -168,7 +168,7 @@ pub async fn one(visit: &Visit) -> Result<Reply> {
 }
 
 fn verdict(visit: &Visit, item: &ReviewItem, open: bool) -> Markup {
-    let holder = item.holding.user_id.as_deref();
+    let holder = item.grant.user_id.as_deref();
     let tone = match item.outcome {
         Outcome::Kept => Tone::Good,
         Outcome::Revoked => Tone::Bad,
@@ -184,7 +184,7 @@ fn verdict(visit: &Visit, item: &ReviewItem, open: bool) -> Markup {
             span.soft { "Yours: someone else reviews it" }
         } @else {
             div.switch role="radiogroup"
-                aria-label={ (item.holding.role) " of " (holder.unwrap_or("an erased user")) } {
+                aria-label={ (item.grant.role) " of " (holder.unwrap_or("an erased user")) } {
                 @for (value, text, tone) in VERDICTS {
                     label class=(tone.class()) {
                         input type="radio" name=(name) value=(value)

@@ -6,7 +6,7 @@ use maud::Markup;
 use super::graph::{Graph, Node, centred};
 use crate::domain::checks::question::Question;
 use crate::domain::checks::verdict::Verdict;
-use crate::engine::checks::decide::Source;
+use crate::engine::checks::decide::RoleSource;
 use crate::engine::checks::explain::{Considered, Explanation};
 use crate::http::console::view::parts::Tone;
 
@@ -43,11 +43,11 @@ fn stop(verdict: Verdict) -> (Step, &'static str) {
     }
 }
 
-pub fn source(source: Source) -> &'static str {
+pub fn source(source: RoleSource) -> &'static str {
     match source {
-        Source::Team => "Team role",
-        Source::Resource => "Granted on the resource",
-        Source::Global => "Global role",
+        RoleSource::Team => "Team role",
+        RoleSource::Resource => "Granted on the resource",
+        RoleSource::Global => "Global role",
     }
 }
 

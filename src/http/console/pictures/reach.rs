@@ -57,7 +57,7 @@ pub fn of_user(name: &str, id: &str, suspended: bool, reach: &UserReach) -> Mark
     };
     // In the order of their roles, so that few lines cross.
     for (row, team) in teams.iter().sorted_by_key(|team| held(team)).enumerate() {
-        let note = match team.shares.len() {
+        let note = match team.resource_grants.len() {
             0 => team.id.to_string(),
             shared => format!("and {}", count(shared, "shared resource", "shared resources")),
         };
