@@ -6,9 +6,10 @@ use crate::domain::checks::question::{Described, Place, Question, Target};
 use crate::domain::checks::verdict::Verdict;
 use crate::domain::error::Result;
 use crate::domain::id::{Permission, ResourceId, ResourceType, TeamId, UserId};
-use crate::engine::checks::decide::{Outcome, RoleSource};
+use crate::engine::RoleSource;
+use crate::engine::checks::decide::Outcome;
 use crate::engine::checks::explain::{Considered, Explanation};
-use crate::proto::{self, *};
+use crate::proto::*;
 
 /// A request's `target`, of which each has its own generated type.
 pub trait IntoTarget {
@@ -107,9 +108,9 @@ impl From<Result<Outcome<'_>>> for CheckResult {
 impl From<Considered> for ConsideredRole {
     fn from(considered: Considered) -> Self {
         let source = match considered.source {
-            RoleSource::Team => proto::RoleSource::Team,
-            RoleSource::Resource => proto::RoleSource::Resource,
-            RoleSource::Global => proto::RoleSource::Global,
+            RoleSource::Team => crate::proto::RoleSource::Team,
+            RoleSource::Resource => crate::proto::RoleSource::Resource,
+            RoleSource::Global => crate::proto::RoleSource::Global,
         };
         Self {
             role: considered.role.to_string(),

@@ -10,4 +10,7 @@ pub mod policy;
 pub mod rules;
 pub mod writes;
 
-pub use self::index::{Grant, Index, Loader, Resource, ResourceGrant, ResourceTable, Team, User};
+pub use self::index::{
+    Consent, Grant, Holding, Index, Loader, Object, On, Resource, ResourceTable, RoleSource, Site,
+    Team, User,
+};

@@ -11,9 +11,8 @@ use crate::domain::checks::verdict::Verdict;
 use crate::domain::error::{Error, Result};
 use crate::domain::id::{ResourceType, TeamId, TeamKey};
 use crate::domain::import::{MemberRow, ResourceRow, Tally};
-use crate::domain::time::in_force;
 use crate::engine::import::{People, Rehearsal, Step, rehearse};
-use crate::engine::{Resource, User};
+use crate::engine::{On, Resource, User};
 use crate::store::facts::directory;
 use crate::worker::blocking::heavy;
 
@@ -119,21 +118,19 @@ impl Extract {
 
     fn roles_of(&self, user: &User) -> impl Iterator<Item = MemberRow> {
         let Caller { index, now, .. } = &self.caller;
-        let grants = if self.team.is_some() { user.grants_in(self.team) } else { &user.grants[..] };
-        grants.iter().filter(move |grant| in_force(grant.expire_time, *now)).filter_map(
-            move |grant| {
-                Some(MemberRow {
-                    user: user.id.as_str().into(),
-                    team: match grant.team {
-                        Some(team) => index.team_id(team)?.as_str().into(),
-                        None => SmolStr::default(),
-                    },
-                    role: index.rules().role(grant.role)?.name.as_str().into(),
-                    expiry: Some(grant.expire_time),
-                    ..MemberRow::default()
-                })
-            },
-        )
+        let grants = user.live_grants(self.team.map_or(On::Anything, On::Team), *now);
+        grants.filter(|grant| grant.resource.is_none()).filter_map(move |grant| {
+            Some(MemberRow {
+                user: user.id.as_str().into(),
+                team: match grant.team {
+                    Some(team) => index.team_id(team)?.as_str().into(),
+                    None => SmolStr::default(),
+                },
+                role: index.rules().role(grant.role)?.name.as_str().into(),
+                expiry: Some(grant.expire_time),
+                ..MemberRow::default()
+            })
+        })
     }
 
     /// Sorted by type, then ID.

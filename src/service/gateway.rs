@@ -19,8 +19,7 @@ use crate::domain::gateway::forwarded::{Forwarded, Refusal};
 use crate::domain::gateway::route_file;
 use crate::domain::gateway::routes::{Matched, Need, Route, Routes};
 use crate::domain::identity::key::KeyScope;
-use crate::engine::User;
-use crate::engine::checks::decide::Site;
+use crate::engine::{Site, User};
 use crate::wire::access::Access;
 use crate::worker::watched::Watched;
 

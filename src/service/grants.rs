@@ -55,7 +55,7 @@ impl Caller {
     ) -> Result<Option<Change>> {
         let end = future_expiry(end, self.now)?;
         let held = user
-            .grant(team, role)
+            .grant(team.into(), role)
             .filter(|held| end.is_none() || lasts_until(held.expire_time, end));
         let after = end.map(|_| Terms { expire_time: end });
         Ok(held.and_then(|_| self.index.grant_change(user, team, role, after)))
@@ -68,8 +68,7 @@ impl Caller {
         team: Option<TeamKey>,
         origins: &HashMap<(UserKey, RoleKey), (Actor, Time)>,
     ) -> Vec<GrantView> {
-        let live =
-            user.grants_in(team).iter().filter(|grant| in_force(grant.expire_time, self.now));
+        let live = user.live_grants(team.into(), self.now);
         let views = live.filter_map(|grant| {
             let origin = origins.get(&(user.key, grant.role));
             Some(GrantView {

@@ -15,7 +15,7 @@ use crate::domain::audit::verify::{TRIMMED, Trim};
 use crate::domain::change::Change;
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::time::{self, Time, in_force};
-use crate::engine::Index;
+use crate::engine::{Index, On};
 use crate::store::audit::{changes, uses};
 use crate::store::decisions::partitions;
 use crate::store::facts::change_log::CHUNK_ROWS;
@@ -194,15 +194,7 @@ fn cutoff(now: Time, days: u16) -> Option<Time> {
 /// The removal of as many grants that had expired by `cutoff` as one write should take.
 fn expired(index: &Index, cutoff: Time) -> Vec<Change> {
     let removals = index.users().flat_map(|user| {
-        let resource_grants =
-            user.resource_grants.iter().filter(move |grant| !in_force(grant.expire_time, cutoff));
-        let resource_grants = resource_grants.filter_map(move |grant| {
-            index.resource_grant_change(user, &grant.resource, grant.role, None)
-        });
-        let grants = user.grants.iter().filter(move |grant| !in_force(grant.expire_time, cutoff));
-        resource_grants.chain(
-            grants.filter_map(move |grant| index.grant_change(user, grant.team, grant.role, None)),
-        )
+        index.grant_removals(user, On::Anything, |grant| !in_force(grant.expire_time, cutoff))
     });
     heavy(|| removals.take(CHUNK_ROWS).collect())
 }

@@ -9,54 +9,13 @@
 
 use itertools::Itertools;
 
-use crate::domain::checks::question::{Described, Place, Target};
+use crate::domain::checks::question::Place;
 use crate::domain::checks::verdict::Verdict;
-use crate::domain::facts::Classification;
-use crate::domain::id::{Purpose, ResourceId, ResourceType, TeamKey, UserId, UserKey};
-use crate::domain::time::{Expiry, Time, in_force, lasts_until};
+use crate::domain::id::{TeamKey, UserId, UserKey};
+use crate::domain::time::{Time, in_force};
 use crate::engine::rules::bits::Bits;
 use crate::engine::rules::{PermissionIx, Role};
-use crate::engine::{Grant, Index, Resource, User};
-
-/// A [`Place`] whose facts have been looked up.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Site<'a> {
-    pub team: Option<TeamKey>,
-    pub object: Option<Object<'a>>,
-}
-
-/// What a decision needs to know of a resource.
-#[derive(Debug, Clone, Copy)]
-pub struct Object<'a> {
-    /// Set if it is registered; only then can roles be granted on it.
-    pub name: Option<(&'a ResourceType, &'a ResourceId)>,
-    pub owner: Option<UserKey>,
-    pub classification: Classification,
-    pub consent: Consent,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Consent {
-    /// It is given, or none is needed.
-    Settled,
-    /// Only the data subject, if they exist, may reach the resource.
-    Missing { subject: Option<UserKey> },
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum RoleSource {
-    Team,
-    Resource,
-    Global,
-}
-
-/// A role that a user has at a site. It may have expired.
-#[derive(Debug, Clone, Copy)]
-pub struct Holding<'a> {
-    pub role: &'a Role,
-    pub source: RoleSource,
-    pub expire_time: Expiry,
-}
+use crate::engine::{Consent, Holding, Index, RoleSource, Site, User};
 
 #[derive(Debug, Clone, Copy)]
 pub struct Outcome<'a> {
@@ -71,12 +30,6 @@ pub struct Answer<'a> {
     pub outcome: Outcome<'a>,
     pub user: Option<&'a User>,
     pub site: Option<Site<'a>>,
-}
-
-impl Site<'_> {
-    pub fn team(team: TeamKey) -> Self {
-        Self { team: Some(team), object: None }
-    }
 }
 
 impl From<Verdict> for Outcome<'_> {
@@ -205,72 +158,6 @@ impl Index {
         self.decide(user, permission, site, now).verdict.allows()
     }
 
-    /// The user's roles at a site, expired ones included. Global roles come last, so one decides
-    /// (and is logged as privileged) only where nothing else would have allowed.
-    #[inline]
-    pub fn holdings<'a>(
-        &'a self,
-        user: &'a User,
-        site: &Site<'_>,
-        now: Time,
-    ) -> impl Iterator<Item = Holding<'a>> + use<'a> {
-        let in_team: &[Grant] = site.team.map_or(&[], |team| user.grants_in(Some(team)));
-        let resource_grants = match site.object.and_then(|object| object.name) {
-            Some((kind, id)) if in_team.iter().any(|grant| in_force(grant.expire_time, now)) => {
-                user.grants_on(kind, id)
-            }
-            _ => &[],
-        };
-        let resource_grants = resource_grants.iter().map(move |grant| {
-            // A grant on a resource ends with the membership.
-            let outlasted =
-                in_team.iter().any(|grant| lasts_until(grant.expire_time, grant.expire_time));
-            let membership_end = || in_team.iter().filter_map(|grant| grant.expire_time).max();
-            (
-                grant.role,
-                RoleSource::Resource,
-                if outlasted { grant.expire_time } else { membership_end() },
-            )
-        });
-        let row = |source: RoleSource| move |grant: &Grant| (grant.role, source, grant.expire_time);
-        let global = user.grants_in(None).iter().map(row(RoleSource::Global));
-        in_team.iter().map(row(RoleSource::Team)).chain(resource_grants).chain(global).filter_map(
-            |(role, source, expire_time)| {
-                Some(Holding { role: self.rules.role(role)?, source, expire_time })
-            },
-        )
-    }
-
-    /// The roles that count at a site now. A suspended user has none.
-    pub fn live_holdings<'a>(
-        &'a self,
-        user: &'a User,
-        site: &Site<'_>,
-        now: Time,
-    ) -> impl Iterator<Item = Holding<'a>> + use<'a> {
-        self.holdings(user, site, now)
-            .filter(move |holding| !user.suspended && in_force(holding.expire_time, now))
-    }
-
-    /// The role that makes the user a system admin, if they are one.
-    pub fn system_admin_role<'a>(&'a self, user: &'a User, now: Time) -> Option<&'a Role> {
-        self.live_holdings(user, &Site::default(), now)
-            .map(|holding| holding.role)
-            .find(|role| role.is_system_admin)
-    }
-
-    /// The user's highest role in the team itself.
-    pub fn top_team_role<'a>(
-        &'a self,
-        user: &'a User,
-        team: TeamKey,
-        now: Time,
-    ) -> Option<&'a Role> {
-        let live =
-            user.grants_in(Some(team)).iter().filter(|grant| in_force(grant.expire_time, now));
-        live.filter_map(|grant| self.rules.role(grant.role)).max_by_key(|role| role.level)
-    }
-
     /// The guards' decision: does the user hold a role in the team itself, of at least `level` if
     /// one is asked for? Failing that, a system admin passes where `admins_pass`.
     pub fn rank<'a>(
@@ -281,7 +168,8 @@ impl Index {
         admins_pass: bool,
         now: Time,
     ) -> Outcome<'a> {
-        let top = team.and_then(|team| self.top_team_role(user, team, now));
+        let top =
+            team.and_then(|team| self.team_roles(user, team, now).max_by_key(|role| role.level));
         let admin = self.system_admin_role(user, now).filter(|_| admins_pass);
         let (verdict, role) = match (top, admin) {
             _ if user.suspended => (Verdict::UserSuspended, None),
@@ -301,52 +189,5 @@ impl Index {
             .for_each(|holding| held.add_all(&holding.role.as_owner));
         let held = held.iter().filter_map(|bit| Some(known.get(bit)?.1));
         held.filter(|permission| self.allows(user, *permission, site, now)).collect_vec()
-    }
-
-    #[inline]
-    pub fn locate<'a>(&'a self, place: &'a Place) -> Result<Site<'a>, Verdict> {
-        let team_key = |id| self.team(id).map(|team| team.key).ok_or(Verdict::UnknownTeam);
-        let asked = place.team.as_ref().map(team_key).transpose()?;
-        let Some(target) = &place.resource else { return Ok(Site { team: asked, object: None }) };
-        let registered = target.id().and_then(|id| self.resource(target.kind(), id));
-        let site = match (registered, target) {
-            (Some(resource), _) => self.site_of(target.kind(), resource),
-            (None, Target::Registered(_)) => return Err(Verdict::UnknownResource),
-            (None, Target::Described(described)) => Site {
-                team: described.team.as_ref().map(team_key).transpose()?.or(asked),
-                object: Some(self.described(described)),
-            },
-        };
-        if asked.is_some() && asked != site.team { Err(Verdict::TeamMismatch) } else { Ok(site) }
-    }
-
-    #[inline]
-    pub fn site_of<'a>(&self, kind: &'a ResourceType, resource: &'a Resource) -> Site<'a> {
-        let facts = &resource.facts;
-        let consent = facts.subject.as_ref().map_or(Consent::Settled, |subject| {
-            consent_of(self.user_by_key(subject.user), &subject.purpose)
-        });
-        let name = Some((kind, &resource.id));
-        let object =
-            Object { name, owner: facts.owner, classification: facts.classification, consent };
-        Site { team: Some(facts.team), object: Some(object) }
-    }
-
-    fn described(&self, described: &Described) -> Object<'static> {
-        let subject = described.subject.as_ref();
-        Object {
-            name: None,
-            owner: described.owner.as_ref().and_then(|id| self.user(id)).map(|owner| owner.key),
-            classification: described.classification,
-            consent: subject
-                .map_or(Consent::Settled, |(id, purpose)| consent_of(self.user(id), purpose)),
-        }
-    }
-}
-
-fn consent_of(subject: Option<&User>, purpose: &Purpose) -> Consent {
-    match subject {
-        Some(user) if user.consents.contains(purpose) => Consent::Settled,
-        _ => Consent::Missing { subject: subject.map(|user| user.key) },
     }
 }

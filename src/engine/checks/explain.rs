@@ -4,14 +4,14 @@ use std::collections::{BTreeMap, VecDeque};
 
 use itertools::Itertools;
 
-use super::decide::{Answer, Holding, RoleSource};
+use super::decide::Answer;
 use crate::domain::checks::question::Question;
 use crate::domain::checks::verdict::Verdict;
 use crate::domain::id::{Permission, RoleName, UserKey};
 use crate::domain::policy::RoleScope;
 use crate::domain::time::{Expiry, Time};
-use crate::engine::Index;
 use crate::engine::rules::{PermissionIx, Role, Rules};
+use crate::engine::{Holding, Index, RoleSource};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Explanation {

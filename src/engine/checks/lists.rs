@@ -3,14 +3,13 @@
 
 use itertools::{Either, Itertools};
 
-use super::decide::Site;
 use super::scope::Clearance;
 use crate::domain::facts::Classification;
 use crate::domain::id::{ResourceType, TeamKey};
 use crate::domain::time::Time;
 use crate::engine::index::resources::ListKey;
 use crate::engine::rules::PermissionIx;
-use crate::engine::{Index, Resource, Team, User};
+use crate::engine::{Index, Resource, Site, Team, User};
 
 impl Index {
     /// The teams after `after` in which the user has the permission, in order of ID.
@@ -54,13 +53,7 @@ impl Index {
         if let Some(table) = self.resource_table(kind) {
             let lists = self.lists_to_read(user, permission, team, now);
             streams.extend(lists.into_iter().map(|key| Either::Left(table.list(key, after))));
-            let start = user.resource_grants.partition_point(|grant| {
-                (&grant.resource.kind, grant.resource.id.as_str()) <= (kind, after)
-            });
-            let shared = user.resource_grants[start..]
-                .iter()
-                .take_while(move |grant| grant.resource.kind == *kind);
-            streams.push(Either::Right(shared.filter_map(|grant| table.get(&grant.resource.id))));
+            streams.push(Either::Right(self.granted_resources(user, kind, after)));
         }
         streams
             .into_iter()

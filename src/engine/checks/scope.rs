@@ -2,14 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use itertools::Itertools;
-
 use crate::domain::checks::verdict::Verdict;
 use crate::domain::facts::Classification;
 use crate::domain::id::{ResourceId, ResourceType, TeamId, TeamKey};
-use crate::domain::time::{Time, in_force};
+use crate::domain::time::Time;
 use crate::engine::rules::PermissionIx;
-use crate::engine::{Index, User};
+use crate::engine::{Index, RoleSource, Site, User};
 
 /// The highest classification on which some roles allow a permission.
 #[derive(Debug, Clone, Copy, Default)]
@@ -45,11 +43,9 @@ impl Index {
         team: Option<TeamKey>,
         now: Time,
     ) -> Clearance {
-        let live = user
-            .grants_in(team)
-            .iter()
-            .filter(|grant| !user.suspended && in_force(grant.expire_time, now));
-        let roles = live.filter_map(|grant| self.rules().role(grant.role));
+        let held = self.live_holdings(user, &Site { team, object: None }, now);
+        let own = held.filter(|held| team.is_none() || held.source != RoleSource::Global);
+        let roles = own.map(|held| held.role);
         roles.fold(Clearance::default(), |clearance, role| Clearance {
             any: clearance.any.max(role.holds_outright(permission).then_some(role.clearance)),
             own: clearance.own.max(role.holds(permission).then_some(role.clearance)),
@@ -81,9 +77,8 @@ impl Index {
         let Some(table) = self.resource_table(kind) else { return scope };
         let verdict =
             |resource| self.decide(user, permission, &self.site_of(kind, resource), now).verdict;
-        let shared = user.resource_grants.iter().filter(|grant| grant.resource.kind == *kind);
-        let shared = shared.map(|grant| &grant.resource.id).dedup().filter_map(|id| table.get(id));
-        scope.ids = shared
+        scope.ids = self
+            .granted_resources(user, kind, "")
             .filter(|resource| verdict(*resource) == Verdict::ResourceRole)
             .map(|resource| resource.id.clone())
             .collect();

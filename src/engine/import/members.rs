@@ -137,7 +137,7 @@ impl Step for MemberStep {
                 key
             }
         });
-        let held = known.and_then(|user| user.grant(team, role.key));
+        let held = known.and_then(|user| user.grant(team.into(), role.key));
         let before = held.map(|held| Terms { expire_time: held.expire_time });
         let expire_time = self.expiry.unwrap_or(held.and_then(|held| held.expire_time));
         let after = Some(Terms { expire_time });

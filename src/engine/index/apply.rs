@@ -5,7 +5,8 @@ use smallvec::{Array, SmallVec};
 use triomphe::Arc;
 
 use super::shared::Sorted;
-use super::{Grant, Index, Resource, ResourceGrant, Team, User};
+use super::user::{ResourceGrantRow, TeamGrantRow};
+use super::{Index, Resource, Team, User};
 use crate::domain::change::{Change, UserState};
 use crate::domain::email::FoldedEmail;
 use crate::domain::error::{Error, Result};
@@ -96,7 +97,7 @@ impl Index {
         self.release_email(key, user.email.clone());
         let owns = self.resource_tables().any(|(_, table)| table.owned_by(key).next().is_some());
         fits(
-            user.grants.is_empty() && user.resource_grants.is_empty() && !owns,
+            user.team_rows.is_empty() && user.resource_rows.is_empty() && !owns,
             "a user still referred to",
         )
     }
@@ -131,10 +132,10 @@ impl Index {
         fits(self.rules.role(role).is_some(), "a grant of an unknown role")?;
         let user = self.user_mut(user)?;
         let found =
-            user.grants.binary_search_by_key(&(team, role), |grant| (grant.team, grant.role));
-        let grant = terms.map(|terms| Grant { team, role, expire_time: terms.expire_time });
-        set_at(&mut user.grants, found, grant)?;
-        let (id, listed) = (user.id.clone(), !user.grants_in(team).is_empty());
+            user.team_rows.binary_search_by_key(&(team, role), |grant| (grant.team, grant.role));
+        let grant = terms.map(|terms| TeamGrantRow { team, role, expire_time: terms.expire_time });
+        set_at(&mut user.team_rows, found, grant)?;
+        let (id, listed) = (user.id.clone(), !user.team_rows(team).is_empty());
         self.holders.edit(&team, |holders| set_listed(holders, id, listed));
         Ok(())
     }
@@ -154,17 +155,17 @@ impl Index {
         )?;
         let user = self.user_mut(user)?;
         let found = user
-            .resource_grants
+            .resource_rows
             .binary_search_by(|grant| (&grant.resource, grant.role).cmp(&(resource, role)));
-        let grant = terms.map(|terms| ResourceGrant {
+        let grant = terms.map(|terms| ResourceGrantRow {
             resource: resource.clone(),
             role,
             team,
             expire_time: terms.expire_time,
         });
-        set_at(&mut user.resource_grants, found, grant)?;
+        set_at(&mut user.resource_rows, found, grant)?;
         let (id, listed) =
-            (user.id.clone(), !user.grants_on(&resource.kind, &resource.id).is_empty());
+            (user.id.clone(), !user.resource_rows(&resource.kind, &resource.id).is_empty());
         self.resource_holders
             .edit(resource, |resource_holders| set_listed(resource_holders, id, listed));
         Ok(())

@@ -3,7 +3,7 @@
 
 use std::collections::BTreeSet;
 
-use super::{Index, User};
+use super::{Grant, Index, On, User};
 use crate::domain::change::{Change, PersonEdit, UserState};
 use crate::domain::facts::{Person, ResourceFacts, TeamFacts, Terms};
 use crate::domain::id::{ResourceRef, RoleKey, TeamKey, UserKey};
@@ -29,7 +29,8 @@ impl Index {
         role: RoleKey,
         after: Option<Terms>,
     ) -> Option<Change> {
-        let before = user.grant(team, role).map(|grant| Terms { expire_time: grant.expire_time });
+        let before =
+            user.grant(team.into(), role).map(|grant| Terms { expire_time: grant.expire_time });
         let role_name = self.rules().role(role)?.name.clone();
         (before != after).then_some(Change::Grant {
             user: user.key,
@@ -49,8 +50,7 @@ impl Index {
         role: RoleKey,
         after: Option<Terms>,
     ) -> Option<Change> {
-        let held =
-            user.grants_on(&resource.kind, &resource.id).iter().find(|grant| grant.role == role);
+        let held = user.grant(On::Resource(resource), role);
         let before = held.map(|grant| Terms { expire_time: grant.expire_time });
         let team = self.resource(&resource.kind, &resource.id)?.facts.team;
         let role_name = self.rules().role(role)?.name.clone();
@@ -66,6 +66,20 @@ impl Index {
         })
     }
 
+    /// Takes the user's grants that `on` selects and `chosen` keeps.
+    pub fn grant_removals(
+        &self,
+        user: &User,
+        on: On<'_>,
+        chosen: impl Fn(&Grant<'_>) -> bool,
+    ) -> Vec<Change> {
+        let removal = |Grant { team, resource, role, .. }| match resource {
+            Some(resource) => self.resource_grant_change(user, resource, role, None),
+            None => self.grant_change(user, team, role, None),
+        };
+        user.grants(on).filter(chosen).filter_map(removal).collect()
+    }
+
     /// Registers or replaces a resource, or with `None` deletes it. Leaving a team ends its grants.
     pub fn resource_changes(
         &self,
@@ -79,10 +93,7 @@ impl Index {
             before.take_if(|old| after.as_ref().is_none_or(|new| new.team != old.team))
         {
             for user in self.resource_holders(resource, "") {
-                let resource_grants = user.grants_on(&resource.kind, &resource.id).iter();
-                changes.extend(resource_grants.filter_map(|grant| {
-                    self.resource_grant_change(user, resource, grant.role, None)
-                }));
+                changes.extend(self.grant_removals(user, On::Resource(resource), |_| true));
             }
             changes.push(Change::Resource {
                 resource: resource.clone(),
@@ -98,8 +109,7 @@ impl Index {
 
     /// Takes all of the user's roles in the team. Their grants on its resources follow at commit.
     pub fn member_removal(&self, user: &User, team: TeamKey) -> Vec<Change> {
-        let grants = user.grants_in(Some(team)).iter();
-        grants.filter_map(|grant| self.grant_change(user, grant.team, grant.role, None)).collect()
+        self.grant_removals(user, On::Team(team), |_| true)
     }
 
     pub fn team_removal(&self, team: TeamKey, facts: TeamFacts) -> Vec<Change> {
@@ -118,13 +128,7 @@ impl Index {
 
     /// Takes every role and grant that the user has, anywhere.
     pub fn access_removal(&self, user: &User) -> Vec<Change> {
-        let resource_grants = user
-            .resource_grants
-            .iter()
-            .map(|grant| self.resource_grant_change(user, &grant.resource, grant.role, None));
-        let grants =
-            user.grants.iter().map(|grant| self.grant_change(user, grant.team, grant.role, None));
-        resource_grants.chain(grants).flatten().collect()
+        self.grant_removals(user, On::Anything, |_| true)
     }
 
     /// Removes the user with their roles and consents, and leaves their resources without an owner.
@@ -159,7 +163,14 @@ impl Index {
             .iter()
             .filter_map(|change| match change {
                 Change::Grant { user, team, .. } => Some((*user, (*team)?)),
-                _ => None,
+                Change::User { .. }
+                | Change::Team { .. }
+                | Change::Resource { .. }
+                | Change::ResourceGrant { .. }
+                | Change::Consent { .. }
+                | Change::Key { .. }
+                | Change::Policy(_)
+                | Change::Event(_) => None,
             })
             .collect();
         let mut removals = Vec::new();
@@ -167,18 +178,12 @@ impl Index {
             let Some(user) = self.user_by_key(key) else { continue };
             let lapsed = base.user_by_key(key).filter(|earlier| !earlier.is_member(team, now));
             let left = !user.is_member(team, now);
-            for grant in user.resource_grants.iter().filter(|grant| grant.team == team) {
-                let (kind, id) = (&grant.resource.kind, &grant.resource.id);
-                if left || lapsed.is_some_and(|earlier| earlier.grants_on(kind, id).contains(grant))
-                {
-                    removals.extend(self.resource_grant_change(
-                        user,
-                        &grant.resource,
-                        grant.role,
-                        None,
-                    ));
-                }
-            }
+            removals.extend(self.grant_removals(user, On::ResourcesOf(team), |grant| {
+                let earlier = lapsed
+                    .zip(grant.resource)
+                    .and_then(|(user, name)| user.grant(On::Resource(name), grant.role));
+                left || earlier == Some(*grant)
+            }));
         }
         removals
     }

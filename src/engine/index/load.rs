@@ -11,7 +11,8 @@ use triomphe::Arc;
 
 use super::apply::fits;
 use super::shared::{Sorted, Table};
-use super::{Grant, Index, Resource, ResourceTable, User};
+use super::user::TeamGrantRow;
+use super::{Index, Resource, ResourceTable, User};
 use crate::domain::audit::chain::Position;
 use crate::domain::change::Change;
 use crate::domain::error::Result;
@@ -21,7 +22,7 @@ use crate::domain::id::{ResourceType, UserKey};
 pub struct Loader {
     index: Index,
     users: Vec<(UserKey, Arc<User>)>,
-    grants: Vec<(UserKey, Grant)>,
+    grants: Vec<(UserKey, TeamGrantRow)>,
     resources: BTreeMap<ResourceType, Vec<Arc<Resource>>>,
 }
 
@@ -43,7 +44,8 @@ impl Loader {
             }
             Change::Grant { user, team, role, after: Some(terms), .. } => {
                 fits(self.index.rules.role(role).is_some(), "a grant of an unknown role")?;
-                self.grants.push((user, Grant { team, role, expire_time: terms.expire_time }));
+                self.grants
+                    .push((user, TeamGrantRow { team, role, expire_time: terms.expire_time }));
             }
             Change::Resource { resource, after: Some(facts), .. } => {
                 let list = self.resources.entry(resource.kind).or_default();
@@ -97,9 +99,9 @@ impl Loader {
         for (key, user) in &mut self.users {
             let Some(run) = runs.next_if(|run| run[0].0 == *key) else { continue };
             let user = Arc::make_mut(user);
-            user.grants = SmallVec::with_capacity(run.len());
-            user.grants.extend(run.iter().map(|(_, grant)| *grant));
-            let teams = user.grants.iter().map(|grant| grant.team).dedup();
+            user.team_rows = SmallVec::with_capacity(run.len());
+            user.team_rows.extend(run.iter().map(|(_, grant)| *grant));
+            let teams = user.team_rows.iter().map(|grant| grant.team).dedup();
             holders.extend(teams.map(|team| (team, user.id.clone())));
         }
         fits(runs.next().is_none(), "a grant to an unknown user")?;

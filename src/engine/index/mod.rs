@@ -1,28 +1,32 @@
 //! Every fact that a decision needs, at one revision, and how to look each up.
+//!
+//! A user's grants are private to this folder. Others ask [`Index::holdings`] which roles count
+//! at a place, or [`User::grants`] which rows a user holds.
 
 mod apply;
 mod edits;
+mod holdings;
 mod load;
 pub(super) mod resources;
 pub mod shared;
+mod site;
+mod user;
 
-use std::collections::BTreeSet;
-
-use smallvec::SmallVec;
 use triomphe::Arc;
 
+pub use self::holdings::{Holding, RoleSource};
 pub use self::load::Loader;
 pub use self::resources::{Resource, ResourceTable};
 use self::shared::{Keyed, Sorted, Table};
+pub use self::site::{Consent, Object, Site};
+pub use self::user::{Grant, On, User};
 use crate::domain::audit::chain::Position;
 use crate::domain::email::FoldedEmail;
 use crate::domain::id::{
-    KeyId, Purpose, ResourceId, ResourceRef, ResourceType, RoleKey, TeamId, TeamKey, UserId,
-    UserKey,
+    KeyId, ResourceId, ResourceRef, ResourceType, TeamId, TeamKey, UserId, UserKey,
 };
 use crate::domain::identity::key::Key;
 use crate::domain::secret::SecretHash;
-use crate::domain::time::{Expiry, Time, in_force};
 use crate::engine::rules::Rules;
 
 #[derive(Debug, Clone, Default)]
@@ -44,82 +48,10 @@ pub struct Index {
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct User {
-    pub key: UserKey,
-    pub id: UserId,
-    pub suspended: bool,
-    /// Sorted by team, then role, so the global roles come first. Expired ones are included. The
-    /// usual few lie in the user itself, which spares a decision one miss of the cache.
-    pub grants: SmallVec<[Grant; 3]>,
-    /// Sorted by resource, then role. Expired ones are included.
-    pub resource_grants: SmallVec<[ResourceGrant; 0]>,
-    pub consents: BTreeSet<Purpose>,
-    pub email: Option<FoldedEmail>,
-}
-
-/// A role in a team or, without one, a global role.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Grant {
-    pub team: Option<TeamKey>,
-    pub role: RoleKey,
-    pub expire_time: Expiry,
-}
-
-/// A team role on one resource.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct ResourceGrant {
-    pub resource: ResourceRef,
-    pub role: RoleKey,
-    pub team: TeamKey,
-    pub expire_time: Expiry,
-}
-
-#[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Team {
     pub key: TeamKey,
     pub id: TeamId,
     pub name: String,
-}
-
-impl User {
-    /// One who is active and holds nothing.
-    pub(super) fn new(key: UserKey, id: UserId) -> Self {
-        let (grants, resource_grants, consents) = Default::default();
-        Self { key, id, suspended: false, grants, resource_grants, consents, email: None }
-    }
-
-    /// The rows for one team or, with `None`, the global ones.
-    #[inline]
-    pub fn grants_in(&self, team: Option<TeamKey>) -> &[Grant] {
-        let rest = match team {
-            Some(_) => &self.grants[self.grants.partition_point(|grant| grant.team < team)..],
-            None => &self.grants[..],
-        };
-        &rest[..rest.iter().take_while(|grant| grant.team == team).count()]
-    }
-
-    pub fn grant(&self, team: Option<TeamKey>, role: RoleKey) -> Option<&Grant> {
-        self.grants_in(team).iter().find(|grant| grant.role == role)
-    }
-
-    pub fn grants_on(&self, kind: &ResourceType, id: &ResourceId) -> &[ResourceGrant] {
-        let order =
-            |grant: &ResourceGrant| (&grant.resource.kind, &grant.resource.id).cmp(&(kind, id));
-        let rest = &self.resource_grants
-            [self.resource_grants.partition_point(|grant| order(grant).is_lt())..];
-        &rest[..rest.iter().take_while(|grant| order(grant).is_eq()).count()]
-    }
-
-    /// Whether they hold an unexpired role in the team itself. Suspension does not end that.
-    pub fn is_member(&self, team: TeamKey, now: Time) -> bool {
-        self.grants_in(Some(team)).iter().any(|grant| in_force(grant.expire_time, now))
-    }
-
-    /// The teams of which they are a member, each once.
-    pub fn teams(&self, now: Time) -> impl Iterator<Item = TeamKey> {
-        let live = self.grants.iter().filter(move |grant| in_force(grant.expire_time, now));
-        itertools::Itertools::dedup(live.filter_map(|grant| grant.team))
-    }
 }
 
 impl Index {

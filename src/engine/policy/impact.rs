@@ -13,9 +13,8 @@ use crate::domain::error::{Error, Reason, Result};
 use crate::domain::facts::Classification;
 use crate::domain::id::{Permission, ResourceRef, RoleKey, TeamId, UserId};
 use crate::domain::time::Time;
-use crate::engine::checks::decide::{Consent, Object, Site};
 use crate::engine::rules::PermissionIx;
-use crate::engine::{Index, User};
+use crate::engine::{Consent, Index, Object, Site, User};
 
 /// How many holders and differences, taken together, a plan can list.
 pub const MAX_ENTRIES: usize = 5_000_000;
@@ -59,11 +58,7 @@ pub fn effects(before: &Index, after: &Index, now: Time) -> Result<Vec<Effect>> 
     for user in before.users().filter(|user| !user.suspended) {
         survey.visit(user, Site::default());
         user.teams(now).for_each(|team| survey.visit(user, Site::team(team)));
-        for name in user.resource_grants.iter().map(|grant| &grant.resource).dedup() {
-            if let Some(resource) = before.resource(&name.kind, &name.id) {
-                survey.visit(user, before.site_of(&name.kind, resource));
-            }
-        }
+        before.granted_sites(user, None).for_each(|site| survey.visit(user, site));
         if survey.entries > MAX_ENTRIES {
             let message = format_args!("the plan has over {MAX_ENTRIES} entries; split the change");
             return Err(Error::new(Reason::LimitExceeded, message));

@@ -9,9 +9,9 @@ use crate::domain::policy::{
     NamedRole, OWNER, Policy, PolicyFile, RoleScope, SERVICE_PERMISSIONS, SYSTEM_ADMIN,
 };
 use crate::domain::text::{MAX_TEXT_BYTES, free_text};
-use crate::domain::time::{Time, in_force};
-use crate::engine::Index;
+use crate::domain::time::Time;
 use crate::engine::rules::Rules;
+use crate::engine::{Grant, Index, On};
 
 impl Index {
     /// The changes that apply `file`: the removal of expired grants of roles that go, then the
@@ -48,25 +48,16 @@ impl Index {
         let mut holders: BTreeMap<RoleKey, BTreeSet<UserKey>> = BTreeMap::new();
         let mut changes = Vec::new();
         for user in self.users() {
-            for grant in user.grants.iter().filter(|grant| roles.contains_key(&grant.role)) {
-                if in_force(grant.expire_time, now) {
-                    holders.entry(grant.role).or_default().insert(user.key);
-                } else {
-                    changes.extend(self.grant_change(user, grant.team, grant.role, None));
-                }
-            }
-            for grant in user.resource_grants.iter().filter(|grant| roles.contains_key(&grant.role))
+            let vacated = |grant: &Grant<'_>| roles.contains_key(&grant.role);
+            // A grant on a resource lasts no longer than the membership.
+            let live = user.live_grants(On::Anything, now).filter(vacated);
+            for grant in
+                live.filter(|grant| grant.team.is_none_or(|team| user.is_member(team, now)))
             {
-                if in_force(grant.expire_time, now) && user.is_member(grant.team, now) {
-                    holders.entry(grant.role).or_default().insert(user.key);
-                } else {
-                    changes.extend(self.resource_grant_change(
-                        user,
-                        &grant.resource,
-                        grant.role,
-                        None,
-                    ));
-                }
+                holders.entry(grant.role).or_default().insert(user.key);
+            }
+            if holders.is_empty() {
+                changes.extend(self.grant_removals(user, On::Anything, vacated));
             }
         }
         let held = holders.iter().find_map(|(key, users)| {

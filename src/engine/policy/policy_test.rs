@@ -188,7 +188,7 @@ impl World {
             self.index.rules().role_in(RoleScope::Team, &RoleName::parse(field, text)?)
         })?;
         let team = self.index.resource(&resource.kind, &resource.id).map(|found| found.facts.team);
-        if user.grants_in(team).is_empty() {
+        if user.grants(team.into()).next().is_none() {
             return Err(node.invalid("has a user who is no member of the resource's team"));
         }
         let terms = Terms { expire_time: node.get("expires").map(moment).transpose()? };

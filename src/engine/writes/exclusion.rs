@@ -11,7 +11,7 @@ use crate::domain::error::{Error, Reason, Result};
 use crate::domain::id::{ExclusionName, RoleKey, RoleName, TeamId, TeamKey, UserId};
 use crate::domain::time::{Time, in_force};
 use crate::engine::rules::Role;
-use crate::engine::{Index, User};
+use crate::engine::{Index, Site, User};
 
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Conflict {
@@ -128,19 +128,17 @@ impl Index {
     }
 
     /// Suspension takes none away, so that reactivating cannot create a conflict.
-    fn roles_counting(&self, user: &User, team: Option<TeamKey>, now: Time) -> Vec<&Role> {
-        let mut held =
-            user.grants_in(None).iter().map(|grant| (grant.role, grant.expire_time)).collect_vec();
-        if let Some(team) = team.filter(|team| user.is_member(*team, now)) {
-            held.extend(
-                user.grants_in(Some(team)).iter().map(|grant| (grant.role, grant.expire_time)),
-            );
-            let resource_grants = user.resource_grants.iter().filter(|grant| grant.team == team);
-            held.extend(resource_grants.map(|grant| (grant.role, grant.expire_time)));
-        }
-        let live =
-            held.into_iter().filter(|(_, expiry)| in_force(*expiry, now)).map(|(role, _)| role);
-        live.sorted().dedup().filter_map(|role| self.rules().role(role)).collect()
+    fn roles_counting<'a>(
+        &'a self,
+        user: &'a User,
+        team: Option<TeamKey>,
+        now: Time,
+    ) -> Vec<&'a Role> {
+        let resources = team.into_iter().flat_map(|team| self.granted_sites(user, Some(team)));
+        let sites = [Site { team, object: None }].into_iter().chain(resources);
+        let held = sites.flat_map(|site| self.holdings(user, &site, now));
+        let roles = held.filter(|held| in_force(held.expire_time, now)).map(|held| held.role);
+        roles.sorted_by_key(|role| role.key).dedup_by(|one, two| one.key == two.key).collect()
     }
 
     /// Each rule that `held` breaks, with those of its roles that are held.

@@ -7,11 +7,10 @@ use itertools::Itertools;
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::id::TeamKey;
 use crate::domain::policy::{MANAGE_MEMBERS, OWNER};
-use crate::domain::time::{Expiry, Time, in_force, lasts_until};
-use crate::engine::checks::decide::{Holding, RoleSource, Site};
+use crate::domain::time::{Expiry, Time, lasts_until};
 use crate::engine::rules::bits::Bits;
 use crate::engine::rules::{Role, Rules};
-use crate::engine::{Index, User};
+use crate::engine::{Holding, Index, RoleSource, Site, User};
 
 impl Index {
     /// Fails unless `granter` may grant the team role at the site (a team, or one of its
@@ -72,10 +71,8 @@ impl Index {
             return Ok(());
         }
         // Not `live_holdings`: a suspended owner is still no one for an admin to remove.
-        let theirs =
-            member.grants_in(Some(team)).iter().filter(|grant| in_force(grant.expire_time, now));
         let own_level = level_of(self.rules(), &held);
-        let mut theirs = theirs.filter_map(|grant| self.rules().role(grant.role));
+        let mut theirs = self.team_roles(member, team, now);
         if theirs.any(|role| role.is_owner || Some(role.level) >= own_level) {
             let message = format!(
                 "you can change only members of a lower level, and {} is not one",

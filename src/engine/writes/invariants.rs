@@ -25,7 +25,12 @@ pub fn check(base: &Index, draft: &Index, changes: &[Change], now: Time) -> Resu
                 draft.check_inherited_conflicts(base, now)?;
                 continue;
             }
-            _ => continue,
+            Change::User { .. }
+            | Change::Team { .. }
+            | Change::Resource { .. }
+            | Change::Consent { .. }
+            | Change::Key { .. }
+            | Change::Event(_) => continue,
         };
         let gained = after.is_some_and(|after| {
             before.is_none_or(|before| !lasts_until(before.expire_time, after.expire_time))
@@ -52,7 +57,7 @@ pub fn check(base: &Index, draft: &Index, changes: &[Change], now: Time) -> Resu
 }
 
 fn holds_for_good(user: &User, team: Option<TeamKey>, role: RoleKey) -> bool {
-    user.grant(team, role).is_some_and(|grant| grant.expire_time.is_none())
+    user.grant(team.into(), role).is_some_and(|grant| grant.expire_time.is_none())
 }
 
 /// A permanent holder must remain, and an `active` one if the one who went was active: a suspended

@@ -4,8 +4,7 @@ use crate::domain::facts::Actor;
 use crate::domain::invitation::{Invitation, RevokeCause};
 use crate::domain::policy::RoleScope;
 use crate::domain::time::Time;
-use crate::engine::Index;
-use crate::engine::checks::decide::Site;
+use crate::engine::{Index, Site};
 
 impl Index {
     /// Why a pending invitation can no longer stand, if it cannot.

@@ -4,16 +4,14 @@
 use itertools::Itertools;
 
 use crate::domain::time::Time;
-use crate::engine::checks::decide::{RoleSource, Site};
-use crate::engine::{Index, User};
+use crate::engine::{Index, RoleSource, Site, User};
 
 impl Index {
     /// Whether the user could do more with a resource at `after` than at `before`, now or once
     /// some of their roles have expired.
     pub fn gains_by(&self, user: &User, before: &Site<'_>, after: &Site<'_>, now: Time) -> bool {
-        let teams = [None, before.team, after.team].into_iter();
-        let ends =
-            teams.flat_map(|team| user.grants_in(team)).filter_map(|grant| grant.expire_time);
+        let held = [before, after].into_iter().flat_map(|site| self.holdings(user, site, now));
+        let ends = held.filter_map(|held| held.expire_time);
         ends.filter(|end| *end > now).chain([now]).unique().any(|moment| {
             // An owner can grant themselves any role, so there is nothing that they lack.
             let owns = |site: &Site<'_>| {

@@ -13,6 +13,7 @@ use crate::domain::id::{RoleKey, RoleName, TeamId};
 use crate::domain::page::{Page, Paging};
 use crate::domain::policy::{BILLING, DELETE_TEAM, MANAGE_MEMBERS, MANAGE_SETTINGS, OWNER};
 use crate::domain::time::{self, in_force};
+use crate::engine::On;
 use crate::engine::rules::{Role, Rules};
 use crate::engine::writes::exclusion::Conflict;
 use crate::service::auth::authorizer::resource_not_found;
@@ -103,7 +104,7 @@ impl Service {
         let ownerless = index.teams(&cursor.after).filter(|team| {
             let mut active = index.holders(Some(team.key), "").filter(|user| !user.suspended);
             !active.any(|user| {
-                user.grant(Some(team.key), owner)
+                user.grant(On::Team(team.key), owner)
                     .is_some_and(|grant| in_force(grant.expire_time, *now))
             })
         });

@@ -15,6 +15,7 @@ use crate::domain::page::{Page, Paging};
 use crate::domain::policy::MANAGE_MEMBERS;
 use crate::domain::text::{MAX_LINE_BYTES, free_text};
 use crate::domain::time::{Time, in_force};
+use crate::engine::On;
 use crate::engine::rules::Role;
 use crate::service::auth::authorizer::team_not_found;
 use crate::service::{Call, Caller, Service, Write};
@@ -166,15 +167,9 @@ impl Write<'_> {
         let opening = heavy(|| {
             let widened = self.draft().rules().widened_since(caller.index.rules());
             let keys: Vec<RoleKey> = widened.iter().map(|role| role.key).sorted().collect();
-            let counts =
-                |role: RoleKey, end| keys.binary_search(&role).is_ok() && in_force(end, caller.now);
-            let held = self.draft().users().any(|user| {
-                user.grants.iter().any(|grant| counts(grant.role, grant.expire_time))
-                    || user
-                        .resource_grants
-                        .iter()
-                        .any(|grant| counts(grant.role, grant.expire_time))
-            });
+            let mut grants =
+                self.draft().users().flat_map(|user| user.live_grants(On::Anything, caller.now));
+            let held = grants.any(|grant| keys.binary_search(&grant.role).is_ok());
             let name = format!("Roles widened after revision {}", caller.revision());
             held.then(|| opening(name, Trigger::PolicyChange, &widened, caller.now))
         });

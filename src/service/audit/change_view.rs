@@ -16,7 +16,7 @@ use crate::domain::facts::{Person, ResourceFacts, TeamFacts, Terms};
 use crate::domain::id::{RoleName, TeamKey, UserKey};
 use crate::domain::policy::{BILLING, Edit, MANAGE_MEMBERS, MANAGE_SETTINGS, PolicyEdits};
 use crate::domain::text::json_bytes;
-use crate::engine::checks::decide::{Consent, Object, Site};
+use crate::engine::{Consent, Object, Site};
 use crate::service::TeamAccess;
 use crate::store::audit::access;
 use crate::worker::blocking;

@@ -10,7 +10,7 @@ use crate::domain::error::{Error, Reason, Result};
 use crate::domain::id::{ResourceId, ResourceRef, ResourceType, TeamId, UserId, UserKey};
 use crate::domain::identity::key::KeyScope;
 use crate::domain::policy::MANAGE_MEMBERS;
-use crate::engine::checks::decide::Site;
+use crate::engine::Site;
 use crate::engine::rules::Role;
 use crate::service::{Caller, TeamAccess};
 use crate::store::audit::access;

@@ -17,6 +17,7 @@ use crate::domain::page::{Page, Paging};
 use crate::domain::policy::MANAGE_MEMBERS;
 use crate::domain::text::{MAX_TEXT_BYTES, free_text};
 use crate::domain::time::in_force;
+use crate::engine::On;
 use crate::service::{Caller, Permit, Service, Written};
 use crate::store::audit::campaigns::{self, Item, ItemSelection};
 
@@ -154,20 +155,13 @@ impl Caller {
     /// The change that revokes the item's grant, or `None` if it is no longer in force.
     fn removal_of(&self, item: &Item) -> Option<Change> {
         let holder = self.index.user_by_key(item.user)?;
-        let Some(name) = &item.resource else {
-            holder
-                .grant(item.team, item.role)
-                .filter(|grant| in_force(grant.expire_time, self.now))?;
-            return self.index.grant_change(holder, item.team, item.role, None);
-        };
+        let on = item.resource.as_ref().map_or(item.team.into(), On::Resource);
         // The resource may have moved since, and a grant in its new team is not this one.
-        let mut resource_grants = holder.grants_on(&name.kind, &name.id).iter();
-        resource_grants.find(|grant| {
-            grant.role == item.role
-                && Some(grant.team) == item.team
+        let mut removals = self.index.grant_removals(holder, on, |grant| {
+            (grant.role, grant.team) == (item.role, item.team)
                 && in_force(grant.expire_time, self.now)
-        })?;
-        self.index.resource_grant_change(holder, name, item.role, None)
+        });
+        removals.pop()
     }
 }
 

@@ -7,9 +7,8 @@ use crate::domain::checks::verdict::Verdict;
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::id::{ResourceRef, TeamId, TeamKey, UserId};
 use crate::domain::identity::key::KeyScope;
-use crate::engine::checks::decide::Site;
 use crate::engine::rules::Role;
-use crate::engine::{Team, User};
+use crate::engine::{Site, Team, User};
 
 /// Proof that a caller was authorized, by the facts of one revision.
 #[derive(Debug, Clone, Copy)]

@@ -11,9 +11,8 @@ use crate::domain::id::{Permission, ResourceId, ResourceType, TeamId, UserId};
 use crate::domain::identity::key::KeyScope;
 use crate::domain::page::{Cursor, ID_PAGES, Page, Paging};
 use crate::domain::policy::READ_TEAM;
-use crate::engine::User;
-use crate::engine::checks::decide::Site;
 use crate::engine::checks::scope::Scope;
+use crate::engine::{Site, User};
 use crate::service::{Caller, Service};
 use crate::worker::blocking::{heavy, sized};
 

@@ -12,10 +12,10 @@ use crate::domain::error::{Error, Reason, Result, at_most};
 use crate::domain::id::{Permission, RoleName, TeamId, UserId};
 use crate::domain::identity::key::KeyScope;
 use crate::domain::policy::{ADMIN, OWNER, RoleScope};
-use crate::engine::User;
-use crate::engine::checks::decide::{Answer, Outcome, RoleSource, Site};
+use crate::engine::checks::decide::{Answer, Outcome};
 use crate::engine::checks::explain::Explanation;
 use crate::engine::rules::unknown_permission;
+use crate::engine::{RoleSource, Site, User};
 use crate::service::{Call, Caller, Service};
 use crate::worker::blocking;
 

@@ -17,7 +17,8 @@ use crate::domain::identity::sign_in::{Password, SIGN_IN_PREFIX, SignIn};
 use crate::domain::page::{Page, Paging, RECORD_PAGES, recency};
 use crate::domain::secret::{Secret, SecretHash};
 use crate::domain::text::MAX_LINE_BYTES;
-use crate::domain::time::{self, in_force};
+use crate::domain::time::{self};
+use crate::engine::Site;
 use crate::service::auth::caller::unauthenticated;
 use crate::service::{Caller, Identity, Service, Via};
 use crate::store::facts::directory;
@@ -153,10 +154,8 @@ impl Service {
             return Ok(WhoAmI { user: None, global_roles: Vec::new(), key });
         }
         let (user, _) = caller.themselves()?;
-        let live =
-            user.grants_in(None).iter().filter(|grant| in_force(grant.expire_time, caller.now));
-        let roles = live.filter_map(|grant| caller.index.rules().role(grant.role));
-        let global_roles = roles.map(|role| role.name.clone()).sorted().collect();
+        let held = caller.index.live_holdings(user, &Site::default(), caller.now);
+        let global_roles = held.map(|held| held.role.name.clone()).sorted().collect();
         let user = directory::users(&self.database.pool, &[user.key]).await?.pop();
         Ok(WhoAmI { user, global_roles, key })
     }

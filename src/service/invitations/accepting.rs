@@ -11,8 +11,8 @@ use crate::domain::invitation::{Invitation, InvitationStatus, RevokeCause, accep
 use crate::domain::secret::Secret;
 use crate::domain::text::{JsonObject, MAX_LINE_BYTES, free_text};
 use crate::domain::time::{Expiry, Time, in_force};
-use crate::engine::Team;
 use crate::engine::rules::Role;
+use crate::engine::{On, Team};
 use crate::service::identity::bounded;
 use crate::service::{Caller, Service, Write, Written};
 use crate::store::facts::directory;
@@ -192,7 +192,7 @@ impl Service {
         let joined =
             person.filter(|person| invitation.accepted_by == Some(*person)).and_then(|person| {
                 let user = index.user_by_key(person)?;
-                user.grant(Some(invitation.team), invitation.role)
+                user.grant(On::Team(invitation.team), invitation.role)
                     .filter(|grant| in_force(grant.expire_time, caller.now))?;
                 let (team, role) =
                     (index.team_id(invitation.team)?, index.rules().role(invitation.role)?);

@@ -11,10 +11,10 @@ use crate::domain::change::Change;
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::id::RoleKey;
 use crate::domain::policy::{PolicyEdits, PolicyFile, policy_diff, policy_file};
-use crate::domain::time::{Time, in_force};
-use crate::engine::Index;
+use crate::domain::time::Time;
 use crate::engine::policy::impact::{self, Effect};
 use crate::engine::writes::invariants;
+use crate::engine::{Index, On};
 use crate::service::{Caller, Service, Written};
 use crate::worker::blocking::heavy;
 
@@ -143,11 +143,7 @@ fn is_digest(text: &str) -> bool {
 
 fn holder_counts(index: &Index, now: Time) -> HashMap<RoleKey, usize> {
     let held = index.users().flat_map(|user| {
-        let grants = user.grants.iter().map(|grant| (grant.role, grant.expire_time));
-        let resource_grants =
-            user.resource_grants.iter().map(|grant| (grant.role, grant.expire_time));
-        let live = grants.chain(resource_grants).filter(|(_, expiry)| in_force(*expiry, now));
-        live.map(|(role, _)| role).sorted_unstable().dedup()
+        user.live_grants(On::Anything, now).map(|grant| grant.role).sorted_unstable().dedup()
     });
     held.counts()
 }

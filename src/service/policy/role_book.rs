@@ -9,7 +9,8 @@ use crate::domain::facts::Classification;
 use crate::domain::id::{Permission, RoleName, TeamId, UserId};
 use crate::domain::page::{Page, Paging, RECORD_PAGES};
 use crate::domain::policy::{MANAGE_MEMBERS, READ_TEAM, RoleScope, RoleSpec};
-use crate::domain::time::{Expiry, in_force};
+use crate::domain::time::Expiry;
+use crate::engine::On;
 use crate::engine::rules::{PermissionIx, Role, Rules};
 use crate::service::invitations::accepting::Preview;
 use crate::service::{Caller, Service};
@@ -98,8 +99,8 @@ impl Service {
         let book = RoleBook { rules: index.rules(), team_roles_only: true };
         let member = member.map(|id| access.member("user_id", id)).transpose()?;
         member.map_or(Ok(()), |member| access.may_change(member))?;
-        let held = member.iter().flat_map(|member| member.grants_in(Some(access.team.key)));
-        let held = held.filter(|grant| in_force(grant.expire_time, *now));
+        let held =
+            member.iter().flat_map(|member| member.live_grants(On::Team(access.team.key), *now));
         let held = held.filter_map(|grant| book.rules.role(grant.role)).collect_vec();
         let clearance = held.iter().map(|role| role.clearance).max();
         let limit = |role: &Role| {

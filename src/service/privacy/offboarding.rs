@@ -9,7 +9,7 @@ use crate::domain::facts::Terms;
 use crate::domain::id::{RoleName, UserId};
 use crate::domain::policy::OWNER;
 use crate::domain::privacy::Successors;
-use crate::engine::User;
+use crate::engine::{On, User};
 use crate::service::audit::access_report::any_role;
 use crate::service::audit::event;
 use crate::service::{Caller, Service};
@@ -38,7 +38,9 @@ impl Service {
             write.record(permit, [Change::User { user: user.key, before, after, person: None }])?;
         }
         if !write.changes().is_empty() {
-            let after = json!({ "roles": user.grants.len(), "resource_grants": user.resource_grants.len(), "sign_ins": ended });
+            let (on_resources, roles): (Vec<_>, Vec<_>) =
+                user.grants(On::Anything).partition(|grant| grant.resource.is_some());
+            let after = json!({ "roles": roles.len(), "resource_grants": on_resources.len(), "sign_ins": ended });
             write.record(permit, [event("user.deprovisioned", Some(user.key), None, after)])?;
         }
         write.commit().await
@@ -54,13 +56,14 @@ impl Caller {
     ) -> Result<Vec<Change>> {
         let owner = any_role(self.index.rules(), &RoleName::stored(OWNER))?.key;
         let (mut changes, mut stranded) = (Vec::new(), Vec::new());
-        for grant in
-            leaver.grants.iter().filter(|grant| grant.role == owner && grant.expire_time.is_none())
-        {
+        let roles = leaver.grants(On::Anything).filter(|grant| grant.resource.is_none());
+        for grant in roles.filter(|grant| grant.role == owner && grant.expire_time.is_none()) {
             let stays = |other: &User| {
                 other.key != leaver.key
                     && (leaver.suspended || !other.suspended)
-                    && other.grant(grant.team, owner).is_some_and(|held| held.expire_time.is_none())
+                    && other
+                        .grant(grant.team.into(), owner)
+                        .is_some_and(|held| held.expire_time.is_none())
             };
             let Some(team) = grant.team.and_then(|team| self.index.team_id(team)) else { continue };
             if self.index.holders(grant.team, "").any(stays) {

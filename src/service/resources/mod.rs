@@ -9,7 +9,7 @@ use crate::domain::facts::{Classification, DataSubject, ResourceFacts};
 use crate::domain::id::{Purpose, ResourceRef, TeamId, UserId};
 use crate::domain::identity::key::KeyScope;
 use crate::domain::policy::MANAGE_SETTINGS;
-use crate::engine::checks::decide::{Consent, Object, Site};
+use crate::engine::{Consent, Object, Site};
 use crate::service::auth::authorizer::{resource_not_found, team_not_found};
 use crate::service::checks::MAX_BATCH;
 use crate::service::{Caller, Permit, Service, TeamAccess, Written};

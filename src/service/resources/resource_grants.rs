@@ -6,7 +6,7 @@ use crate::domain::error::{Error, Reason, Result};
 use crate::domain::id::{ResourceRef, RoleName, UserId};
 use crate::domain::page::{Page, Paging, RECORD_PAGES};
 use crate::domain::policy::{MANAGE_MEMBERS, RoleScope};
-use crate::domain::time::in_force;
+use crate::engine::On;
 use crate::service::grants::{Assignment, holder_key};
 use crate::service::{Caller, Service};
 
@@ -31,12 +31,7 @@ impl Service {
         }
         let change = caller.index.resource_grant_change(member, resource, role.key, Some(terms));
         // Replacing a grant can shorten it, which only those who could revoke it may do.
-        if change.is_some()
-            && member
-                .grants_on(&resource.kind, &resource.id)
-                .iter()
-                .any(|held| held.role == role.key)
-        {
+        if change.is_some() && member.grant(On::Resource(resource), role.key).is_some() {
             access.may_change(member)?;
         }
         write.record(permit, change)?;
@@ -84,10 +79,7 @@ impl Service {
             .resource_holders(resource, "")
             .filter(|user| user.is_member(access.team.key, caller.now));
         let grants = holders.flat_map(|user| {
-            let live = user
-                .grants_on(&resource.kind, &resource.id)
-                .iter()
-                .filter(|grant| in_force(grant.expire_time, caller.now));
+            let live = user.live_grants(On::Resource(resource), caller.now);
             let grants = live.filter_map(|grant| {
                 let role = caller.index.rules().role(grant.role)?.name.clone();
                 Some(Assignment { user: user.id.clone(), role, expire_time: grant.expire_time })

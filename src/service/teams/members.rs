@@ -8,8 +8,8 @@ use crate::domain::facts::Terms;
 use crate::domain::id::{RoleName, TeamId, UserId};
 use crate::domain::policy::{ADMIN, MANAGE_MEMBERS, OWNER, RoleScope};
 use crate::domain::time::{Expiry, in_force, lasts_until};
-use crate::engine::User;
 use crate::engine::rules::Role;
+use crate::engine::{On, User};
 use crate::service::grants::Assignment;
 use crate::service::{Caller, Service, TeamAccess};
 
@@ -63,10 +63,10 @@ impl<'a> TeamAccess<'a> {
     /// The changes that leave `member` with `role`, and with their other roles unless `alone`.
     fn assign(&self, member: &User, role: &Role, terms: Terms, alone: bool) -> Vec<Change> {
         let (index, team) = (&self.caller.index, Some(self.team.key));
-        let others = member.grants_in(team).iter().filter(|grant| alone && grant.role != role.key);
-        let removals =
-            others.filter_map(|grant| index.grant_change(member, team, grant.role, None));
-        removals.chain(index.grant_change(member, team, role.key, Some(terms))).collect()
+        let mut changes =
+            index.grant_removals(member, team.into(), |grant| alone && grant.role != role.key);
+        changes.extend(index.grant_change(member, team, role.key, Some(terms)));
+        changes
     }
 }
 
@@ -113,9 +113,9 @@ impl Service {
             found => found?,
         };
         // Only a global role gets this far. What is shared with its holder would be prolonged too.
-        let held = member.grants_in(Some(access.team.key));
+        let mut held = member.grants(On::Team(access.team.key));
         if access.bounded_by.is_some_and(|granter| granter.key == member.key)
-            && !held.iter().any(|grant| lasts_until(grant.expire_time, terms.expire_time))
+            && !held.any(|grant| lasts_until(grant.expire_time, terms.expire_time))
         {
             let message = "you cannot prolong your own membership";
             return Err(Error::new(Reason::RoleNotGrantable, message).in_team(access.team.key));
@@ -165,7 +165,9 @@ impl Service {
             access.may_change(member)?;
             write.record(permit, caller.index.member_removal(member, access.team.key))?;
             // To a team's admin this would reveal which stranger has an invited address.
-            if access.bounded_by.is_none() || !member.grants_in(Some(access.team.key)).is_empty() {
+            if access.bounded_by.is_none()
+                || member.grants(On::Team(access.team.key)).next().is_some()
+            {
                 write.revoke_invitations_to(member, Some(access.team.key)).await?;
             }
         }
@@ -200,11 +202,12 @@ impl Service {
         let here = Some(access.team.key);
         let permanent = Terms { expire_time: None };
         let promotion = access.assign(to, owner, permanent, false);
-        let held =
-            from.grant(here, owner.key).filter(|held| in_force(held.expire_time, caller.now));
+        let held = from
+            .grant(here.into(), owner.key)
+            .filter(|held| in_force(held.expire_time, caller.now));
         let Some(held) = held else {
             // A retry finds the handover done.
-            if promotion.is_empty() && from.grant(here, lesser.key).is_some() {
+            if promotion.is_empty() && from.grant(here.into(), lesser.key).is_some() {
                 return write.commit().await;
             }
             access.may_grant(owner, None)?;
@@ -230,7 +233,7 @@ impl Service {
         }
         // The lesser role lasts as long as the ownership would have, and never less than it did.
         let kept = from
-            .grant(here, lesser.key)
+            .grant(here.into(), lesser.key)
             .is_some_and(|kept| lasts_until(kept.expire_time, held.expire_time));
         let demotion = (!kept)
             .then(|| access.assign(from, lesser, Terms { expire_time: held.expire_time }, false));

@@ -14,7 +14,7 @@ use crate::domain::id::{TeamId, TeamKey, UserId};
 use crate::domain::page::{Page, Paging, RECORD_PAGES};
 use crate::domain::policy::{BILLING, DELETE_TEAM, MANAGE_SETTINGS, OWNER, READ_TEAM};
 use crate::domain::text::{JsonObject, json_bytes};
-use crate::engine::checks::decide::Site;
+use crate::engine::{On, Site};
 use crate::service::auth::authorizer::team_not_found;
 use crate::service::{Caller, Service, TeamAccess, Write, Written};
 use crate::store::facts::directory;
@@ -102,7 +102,7 @@ impl Service {
 
         if let Some(existing) = caller.index.team(&facts.id) {
             let same_owner =
-                owner.is_none_or(|owner| owner.grant(Some(existing.key), role).is_some());
+                owner.is_none_or(|owner| owner.grant(On::Team(existing.key), role).is_some());
             if !same_owner || write.team_facts(existing.key).await? != facts {
                 let cause = format_args!("{} is taken by another team", facts.id.quoted());
                 return Err(Error::in_field(Reason::AlreadyExists, "id", cause));
@@ -112,9 +112,11 @@ impl Service {
             let cause = "already made a team, which has since been deleted";
             return Err(Error::in_field(Reason::AlreadyExists, "request_id", cause));
         } else {
-            let owned = caller
-                .team_bound()?
-                .map_or(0, |user| user.grants.iter().filter(|grant| grant.role == role).count());
+            let owned = caller.team_bound()?.map_or(0, |user| {
+                user.grants(On::Anything)
+                    .filter(|grant| grant.role == role && grant.resource.is_none())
+                    .count()
+            });
             if owned >= MAX_OWN_TEAMS {
                 let message = format_args!(
                     "you own {owned} teams; the limit for creating your own is {MAX_OWN_TEAMS}"

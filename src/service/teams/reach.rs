@@ -9,9 +9,8 @@ use crate::domain::error::{Reason, Result};
 use crate::domain::id::{ResourceRef, RoleName, TeamId, UserId, UserKey};
 use crate::domain::page::{Page, Paging, RECORD_PAGES};
 use crate::domain::policy::{MANAGE_MEMBERS, RoleScope};
-use crate::domain::time::{Expiry, in_force};
-use crate::engine::User;
-use crate::engine::checks::decide::{Holding, RoleSource};
+use crate::domain::time::Expiry;
+use crate::engine::{Holding, On, RoleSource, User};
 use crate::service::grants::GrantView;
 use crate::service::policy::role_book::{Ability, describe};
 use crate::service::{Caller, Service};
@@ -97,11 +96,9 @@ impl Service {
             [team.id.as_str(), &team.name].iter().any(|text| text.to_lowercase().contains(&search))
         });
         let teams = teams.take(cursor.fetch()).map(|team| {
-            let resource_grants = user.resource_grants.iter();
-            let resource_grants = resource_grants
-                .filter(|grant| grant.team == team.key && in_force(grant.expire_time, *now));
+            let resource_grants = user.live_grants(On::ResourcesOf(team.key), *now);
             let resource_grants = resource_grants.filter_map(|grant| {
-                Some((grant.resource.clone(), index.rules().role(grant.role)?.name.clone()))
+                Some((grant.resource?.clone(), index.rules().role(grant.role)?.name.clone()))
             });
             Membership {
                 id: team.id.clone(),

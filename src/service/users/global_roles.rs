@@ -6,7 +6,7 @@ use crate::domain::error::Result;
 use crate::domain::id::UserId;
 use crate::domain::page::{Page, Paging, RECORD_PAGES};
 use crate::domain::policy::RoleScope;
-use crate::domain::time::in_force;
+use crate::engine::On;
 use crate::service::grants::{Assignment, GrantView, holder_key};
 use crate::service::{Caller, Service};
 use crate::store::facts::directory;
@@ -50,9 +50,7 @@ impl Service {
             .user(&UserId::stored(last))
             .into_iter()
             .chain(caller.index.holders(None, last));
-        let users = users.filter(|user| {
-            user.grants_in(None).iter().any(|grant| in_force(grant.expire_time, caller.now))
-        });
+        let users = users.filter(|user| user.live_grants(On::System, caller.now).next().is_some());
         let users = users.take(cursor.fetch() + 1).collect_vec();
         let keys = users.iter().map(|user| user.key).collect_vec();
         let origins = directory::grant_origins(&self.database.pool, None, &keys).await?;

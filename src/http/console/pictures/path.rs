@@ -6,7 +6,7 @@ use maud::Markup;
 use super::graph::{Graph, Node, centred};
 use crate::domain::checks::question::Question;
 use crate::domain::checks::verdict::Verdict;
-use crate::engine::checks::decide::RoleSource;
+use crate::engine::RoleSource;
 use crate::engine::checks::explain::{Considered, Explanation};
 use crate::http::console::view::parts::Tone;
 

@@ -1,0 +1,87 @@
+//! Where a question is about, with the facts of that place looked up.
+
+use super::{Index, Resource, User};
+use crate::domain::checks::question::{Described, Place, Target};
+use crate::domain::checks::verdict::Verdict;
+use crate::domain::facts::Classification;
+use crate::domain::id::{Purpose, ResourceId, ResourceType, TeamKey, UserKey};
+
+/// A [`Place`] whose facts have been looked up.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Site<'a> {
+    pub team: Option<TeamKey>,
+    pub object: Option<Object<'a>>,
+}
+
+/// What a decision needs to know of a resource.
+#[derive(Debug, Clone, Copy)]
+pub struct Object<'a> {
+    /// Set if it is registered; only then can roles be granted on it.
+    pub name: Option<(&'a ResourceType, &'a ResourceId)>,
+    pub owner: Option<UserKey>,
+    pub classification: Classification,
+    pub consent: Consent,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Consent {
+    /// It is given, or none is needed.
+    Settled,
+    /// Only the data subject, if they exist, may reach the resource.
+    Missing { subject: Option<UserKey> },
+}
+
+impl Site<'_> {
+    pub fn team(team: TeamKey) -> Self {
+        Self { team: Some(team), object: None }
+    }
+}
+
+impl Index {
+    #[inline]
+    pub fn locate<'a>(&'a self, place: &'a Place) -> Result<Site<'a>, Verdict> {
+        let team_key = |id| self.team(id).map(|team| team.key).ok_or(Verdict::UnknownTeam);
+        let asked = place.team.as_ref().map(team_key).transpose()?;
+        let Some(target) = &place.resource else { return Ok(Site { team: asked, object: None }) };
+        let registered = target.id().and_then(|id| self.resource(target.kind(), id));
+        let site = match (registered, target) {
+            (Some(resource), _) => self.site_of(target.kind(), resource),
+            (None, Target::Registered(_)) => return Err(Verdict::UnknownResource),
+            (None, Target::Described(described)) => Site {
+                team: described.team.as_ref().map(team_key).transpose()?.or(asked),
+                object: Some(self.described(described)),
+            },
+        };
+        if asked.is_some() && asked != site.team { Err(Verdict::TeamMismatch) } else { Ok(site) }
+    }
+
+    #[inline]
+    pub fn site_of<'a>(&self, kind: &'a ResourceType, resource: &'a Resource) -> Site<'a> {
+        let facts = &resource.facts;
+        let consent = facts.subject.as_ref().map_or(Consent::Settled, |subject| {
+            consent_of(self.user_by_key(subject.user), &subject.purpose)
+        });
+        let name = Some((kind, &resource.id));
+        let object =
+            Object { name, owner: facts.owner, classification: facts.classification, consent };
+        Site { team: Some(facts.team), object: Some(object) }
+    }
+
+    fn described(&self, described: &Described) -> Object<'static> {
+        let subject = described.subject.as_ref();
+        Object {
+            name: None,
+            owner: described.owner.as_ref().and_then(|id| self.user(id)).map(|owner| owner.key),
+            classification: described.classification,
+            consent: subject
+                .map_or(Consent::Settled, |(id, purpose)| consent_of(self.user(id), purpose)),
+        }
+    }
+}
+
+fn consent_of(subject: Option<&User>, purpose: &Purpose) -> Consent {
+    match subject {
+        Some(user) if user.consents.contains(purpose) => Consent::Settled,
+        _ => Consent::Missing { subject: subject.map(|user| user.key) },
+    }
+}

@@ -1,0 +1,152 @@
+//! A user, and the grants that are on record for them.
+//!
+//! [`User::grants`] answers "which rows does this user hold?", for whatever lists, edits or removes
+//! rows. It does not say what they may do: for that, ask [`super::Index::holdings`].
+
+use std::collections::BTreeSet;
+
+use itertools::Itertools;
+use smallvec::SmallVec;
+
+use crate::domain::email::FoldedEmail;
+use crate::domain::id::{
+    Purpose, ResourceId, ResourceRef, ResourceType, RoleKey, TeamKey, UserId, UserKey,
+};
+use crate::domain::time::{Expiry, Time, in_force};
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct User {
+    pub key: UserKey,
+    pub id: UserId,
+    pub suspended: bool,
+    /// Sorted by team, then role, so the global roles come first. The usual few lie in the user
+    /// itself, which spares a decision one miss of the cache.
+    pub(super) team_rows: SmallVec<[TeamGrantRow; 3]>,
+    /// Sorted by resource, then role.
+    pub(super) resource_rows: SmallVec<[ResourceGrantRow; 0]>,
+    pub consents: BTreeSet<Purpose>,
+    pub email: Option<FoldedEmail>,
+}
+
+/// A row of `team_members`: a role in a team or, without one, a global role.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) struct TeamGrantRow {
+    pub team: Option<TeamKey>,
+    pub role: RoleKey,
+    pub expire_time: Expiry,
+}
+
+/// A row of `resource_grants`.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(super) struct ResourceGrantRow {
+    pub resource: ResourceRef,
+    pub role: RoleKey,
+    pub team: TeamKey,
+    pub expire_time: Expiry,
+}
+
+/// One row of either kind. It may have expired.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Grant<'a> {
+    /// `None` for a global role.
+    pub team: Option<TeamKey>,
+    /// Set if it is on one of the team's resources, and not on the team itself.
+    pub resource: Option<&'a ResourceRef>,
+    pub role: RoleKey,
+    pub expire_time: Expiry,
+}
+
+/// Which of a user's grants are wanted, by what they are on.
+#[derive(Debug, Clone, Copy)]
+pub enum On<'a> {
+    Anything,
+    /// The global roles.
+    System,
+    /// The team itself.
+    Team(TeamKey),
+    /// Any of the team's resources.
+    ResourcesOf(TeamKey),
+    Resource(&'a ResourceRef),
+}
+
+/// A team or, without one, the system.
+impl From<Option<TeamKey>> for On<'_> {
+    fn from(team: Option<TeamKey>) -> Self {
+        team.map_or(Self::System, Self::Team)
+    }
+}
+
+impl User {
+    /// One who is active and holds nothing.
+    pub(super) fn new(key: UserKey, id: UserId) -> Self {
+        let (team_rows, resource_rows, consents) = Default::default();
+        Self { key, id, suspended: false, team_rows, resource_rows, consents, email: None }
+    }
+
+    /// Expired ones are included. Those on resources come first, which is the order to remove them in.
+    pub fn grants<'a>(&'a self, on: On<'_>) -> impl Iterator<Item = Grant<'a>> + use<'a> {
+        let (resource_rows, team_rows, only): (&[ResourceGrantRow], &[TeamGrantRow], _) = match on {
+            On::Anything => (&self.resource_rows, &self.team_rows, None),
+            On::System => (&[], self.team_rows(None), None),
+            On::Team(team) => (&[], self.team_rows(Some(team)), None),
+            On::ResourcesOf(team) => (&self.resource_rows, &[], Some(team)),
+            On::Resource(name) => (self.resource_rows(&name.kind, &name.id), &[], None),
+        };
+        let resource_rows =
+            resource_rows.iter().filter(move |row| only.is_none_or(|team| team == row.team));
+        let on_resources =
+            resource_rows.map(|&ResourceGrantRow { ref resource, role, team, expire_time }| {
+                Grant { team: Some(team), resource: Some(resource), role, expire_time }
+            });
+        on_resources.chain(team_rows.iter().map(|&TeamGrantRow { team, role, expire_time }| {
+            Grant { team, resource: None, role, expire_time }
+        }))
+    }
+
+    /// Those of [`Self::grants`] that have not expired.
+    pub fn live_grants<'a>(
+        &'a self,
+        on: On<'_>,
+        now: Time,
+    ) -> impl Iterator<Item = Grant<'a>> + use<'a> {
+        self.grants(on).filter(move |grant| in_force(grant.expire_time, now))
+    }
+
+    /// The first of [`Self::grants`] that gives this role.
+    pub fn grant(&self, on: On<'_>, role: RoleKey) -> Option<Grant<'_>> {
+        self.grants(on).find(|grant| grant.role == role)
+    }
+
+    /// Whether they hold an unexpired role in the team itself. Suspension does not end that.
+    pub fn is_member(&self, team: TeamKey, now: Time) -> bool {
+        self.live_grants(On::Team(team), now).next().is_some()
+    }
+
+    /// The teams of which they are a member, each once.
+    pub fn teams(&self, now: Time) -> impl Iterator<Item = TeamKey> {
+        let live = self.team_rows.iter().filter(move |row| in_force(row.expire_time, now));
+        live.filter_map(|row| row.team).dedup()
+    }
+
+    /// The rows for one team or, with `None`, the global ones.
+    #[inline]
+    pub(super) fn team_rows(&self, team: Option<TeamKey>) -> &[TeamGrantRow] {
+        let rest = match team {
+            Some(_) => &self.team_rows[self.team_rows.partition_point(|row| row.team < team)..],
+            None => &self.team_rows[..],
+        };
+        &rest[..rest.iter().take_while(|row| row.team == team).count()]
+    }
+
+    pub(super) fn resource_rows(
+        &self,
+        kind: &ResourceType,
+        id: &ResourceId,
+    ) -> &[ResourceGrantRow] {
+        let order =
+            |row: &ResourceGrantRow| (&row.resource.kind, &row.resource.id).cmp(&(kind, id));
+        let rest =
+            &self.resource_rows[self.resource_rows.partition_point(|row| order(row).is_lt())..];
+        &rest[..rest.iter().take_while(|row| order(row).is_eq()).count()]
+    }
+}
