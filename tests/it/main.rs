@@ -19,6 +19,7 @@ mod policy_as_code;
 mod private_postgres;
 mod properties;
 mod real_input;
+mod release;
 mod rules;
 mod running;
 mod support;

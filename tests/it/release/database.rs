@@ -1,0 +1,59 @@
+//! A database that a release wrote is migrated, gives the same answers, and goes on working.
+
+use sqlx::AssertSqlSafe;
+
+use super::answers::{Answer, departures};
+use super::folder::Release;
+use super::player::Player;
+use crate::support::postgres;
+use crate::support::process::{run, teamgate};
+use crate::support::sql::execute;
+
+pub const DUMP: &str = "database.sql";
+pub const VALUES: &str = "values.json";
+pub const ANSWERS: &str = "answers.jsonl";
+
+/// A player on a new copy of the release's database, who knows its secrets and IDs.
+pub async fn restore(release: &Release) -> Player {
+    let mut player = Player::on(postgres::database().await).await;
+    let dump = sqlx::raw_sql(AssertSqlSafe(release.read(DUMP)));
+    dump.execute(&mut player.sql().await).await.unwrap();
+    player.values = serde_json::from_str(&release.read(VALUES)).unwrap();
+    player
+}
+
+/// Asks the release's questions again, and says where the answers depart from its own.
+pub async fn ask_again(release: &Release, player: &mut Player) -> Vec<String> {
+    let released: Vec<Answer> =
+        release.read(ANSWERS).lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    departures(&released, &player.play(&release.script("questions.txt")).await)
+}
+
+#[tokio::test]
+async fn a_released_database_answers_as_it_did_and_takes_writes() {
+    for release in Release::all() {
+        let mut player = restore(&release).await;
+        release.assert_kept(&ask_again(&release, &mut player).await);
+        player.play(&release.script("afterwards.txt")).await;
+    }
+}
+
+#[tokio::test]
+async fn a_denial_that_became_an_allow_is_noticed() {
+    let release = &Release::all()[0];
+    let mut player = restore(release).await;
+    execute(&player.database_url, "UPDATE team_members SET expire_time = NULL").await;
+    let found = ask_again(release, &mut player).await;
+    assert!(found.iter().any(|line| line.ends_with("/allowed was false and is true")), "{found:?}");
+}
+
+/// The dump holds each migration's checksum, so migrating it proves that none was edited.
+#[tokio::test]
+async fn a_migration_that_differs_from_the_released_one_is_noticed() {
+    let url = restore(&Release::all()[0]).await.database_url;
+    execute(&url, "UPDATE _sqlx_migrations SET checksum = sha384('') WHERE version = 2").await;
+    let mut migrate = teamgate();
+    migrate.args(["migrate", "--database-url", &url]);
+    let ran = run(migrate).await;
+    assert!(ran.code != 0 && ran.stderr.contains("has been modified"), "{ran:?}");
+}

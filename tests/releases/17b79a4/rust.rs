@@ -1,0 +1,4 @@
+#[path = "snippets.rs"]
+mod snippets;
+#[path = "examples/projects/main.rs"]
+mod projects;
