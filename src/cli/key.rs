@@ -83,12 +83,13 @@ pub async fn run(Args { command, remote }: Args) -> anyhow::Result<()> {
                 let (service, _tasks) =
                     background::offline(&configured(&["--database-url", &url])?).await?;
                 let system = service
+                    .auth
                     .system(Call { reason: remote.reason, ..Call::named("CreateKey") })
                     .await?;
                 let scopes =
                     scopes.iter().map(|scope| KeyScope::parse("scopes", scope)).try_collect()?;
                 let key = NewKey { name, scopes, expire_time: expires, request_id: None };
-                let (key, secret) = service.create_key(&system, key).await?.value;
+                let (key, secret) = service.keys.create_key(&system, key).await?.value;
                 return Ok(print_secret(out, key.into(), secret.expose())?);
             }
             let expire_time = expires.map(timestamp);

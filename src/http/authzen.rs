@@ -143,8 +143,8 @@ async fn serve(
 }
 
 async fn admit(service: &Service, credentials: Credentials<'_>, call: Call) -> Result<Caller> {
-    let caller = service.authenticate(credentials, call, None).await?;
-    service.audited(&caller, caller.scope(KeyScope::Check))?;
+    let caller = service.auth.authenticate(credentials, call, None).await?;
+    caller.audited(caller.scope(KeyScope::Check))?;
     Ok(caller)
 }
 
@@ -163,12 +163,12 @@ fn is_json(headers: &HeaderMap) -> bool {
 async fn evaluate(service: &Service, caller: &Caller, request: Evaluations) -> Result<Value> {
     match request {
         Evaluations::Many(items, semantic) => {
-            let verdicts = service.evaluate(caller, items, semantic).await?;
+            let verdicts = service.checks.evaluate(caller, items, semantic).await?;
             Ok(json!({ "evaluations": verdicts.iter().map(decision).collect_vec() }))
         }
         Evaluations::One(item) => {
             let mut verdicts =
-                service.evaluate(caller, vec![Ok(item)], Semantic::ExecuteAll).await?;
+                service.checks.evaluate(caller, vec![Ok(item)], Semantic::ExecuteAll).await?;
             Ok(
                 match verdicts
                     .pop()
@@ -196,7 +196,7 @@ fn decision(verdict: &Result<Verdict>) -> Value {
 }
 
 async fn search(service: &Service, caller: &Caller, search: &parse::Search) -> Result<Value> {
-    let page = service.search(caller, search).await?;
+    let page = service.checks.search(caller, search).await?;
     let results = page.items.iter().map(|id| match &search.result_type {
         Some(kind) => json!({ "type": kind, "id": id }),
         None => json!({ "name": id }),

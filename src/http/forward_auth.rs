@@ -45,15 +45,18 @@ async fn forward_auth(
 async fn judge(service: &Service, peer: Peer, headers: &HeaderMap) -> Result<Ruling> {
     let secret = single(headers, &KEY_HEADER).ok().and_then(|key| str::from_utf8(key).ok());
     let call = Call { peer_ip: Some(peer.ip), ..Call::named("ForwardAuth") };
-    let caller =
-        match service.authenticate(Credentials { secret, acting_user: None }, call, None).await {
-            Err(_) if secret.is_none() => {
-                return Ok(Err(Refusal::gateway_key("send it once, as the header X-Teamgate-Key")));
-            }
-            caller => caller?,
-        };
-    service.audited(&caller, caller.key_with(KeyScope::Check))?;
-    service.judge_request(&caller, &forwarded(&service.gateway.config, headers)?).await
+    let caller = match service
+        .auth
+        .authenticate(Credentials { secret, acting_user: None }, call, None)
+        .await
+    {
+        Err(_) if secret.is_none() => {
+            return Ok(Err(Refusal::gateway_key("send it once, as the header X-Teamgate-Key")));
+        }
+        caller => caller?,
+    };
+    caller.audited(caller.key_with(KeyScope::Check))?;
+    service.gateway.judge_request(&caller, &forwarded(&service.gateway.config, headers)?).await
 }
 
 fn forwarded<'a>(config: &GatewayConfig, headers: &'a HeaderMap) -> Result<Forwarded<'a>> {

@@ -67,7 +67,9 @@ async fn readiness(State(monitoring): State<Monitoring>) -> (StatusCode, &'stati
 
 async fn metrics(State(monitoring): State<Monitoring>) -> Response {
     let mut readings = readings(&monitoring.service);
-    readings.extend(monitoring.service.mail_backlog().await.map(|count| {
+    let ready = *monitoring.service.ready.borrow();
+    let backlog = if ready { monitoring.service.gauges.mail_backlog().await } else { None };
+    readings.extend(backlog.map(|count| {
         Reading::gauge("mail_backlog", "Mails that wait to be sent, by any replica.", count as f64)
     }));
     match exposition(&monitoring.calls, readings) {
@@ -79,13 +81,12 @@ async fn metrics(State(monitoring): State<Monitoring>) -> Response {
 }
 
 fn readings(service: &Service) -> Vec<Reading> {
-    let (replica, pool) = (&service.replica, &service.database.pool);
+    let (replica, pool) = (&service.replica, service.gauges.connections());
     let log = service.decisions.counters();
     let (gauge, counter) = (Reading::gauge, Reading::counter);
     let ready = *service.ready.borrow();
     let revision = *replica.revisions().borrow();
     let staleness = replica.staleness().as_secs_f64();
-    let pool_limit = pool.options().get_max_connections();
     vec![
         gauge("ready", "1 while the replica is ready.", u8::from(ready).into()),
         gauge("revision", "The revision of the index.", revision as f64),
@@ -95,8 +96,8 @@ fn readings(service: &Service) -> Vec<Reading> {
         gauge("decision_log_queue_depth", "Decisions not yet stored.", log.depth as f64),
         counter("decision_log_written", "Decisions stored.", log.written),
         counter("decision_log_dropped", "Decisions left out of a full queue.", log.dropped),
-        gauge("pool_connections", "Open connections in the pool.", pool.size().into()),
-        gauge("pool_idle_connections", "Idle connections in the pool.", pool.num_idle() as f64),
-        gauge("pool_max_connections", "The pool's limit.", pool_limit.into()),
+        gauge("pool_connections", "Open connections in the pool.", pool.open.into()),
+        gauge("pool_idle_connections", "Idle connections in the pool.", pool.idle as f64),
+        gauge("pool_max_connections", "The pool's limit.", pool.limit.into()),
     ]
 }

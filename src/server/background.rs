@@ -8,25 +8,26 @@ use tokio::task::JoinSet;
 use tokio::time::sleep;
 
 use crate::domain::error::Reason;
-use crate::service::{Service, ServiceConfig};
+use crate::service::{Call, Service, ServiceConfig};
+use crate::store::database::Database;
 use crate::store::schema;
 use crate::worker::follower;
 
 const RETRY: Duration = Duration::from_secs(1);
 
 /// Runs until it is dropped. It returns only with a fault that waiting would not mend.
-pub async fn run(service: Arc<Service>, migrate: bool) -> anyhow::Result<()> {
-    while let Err(cause) = schema::prepare(&service.database, migrate).await {
+pub async fn run(service: Arc<Service>, database: Database, migrate: bool) -> anyhow::Result<()> {
+    while let Err(cause) = schema::prepare(&database, migrate).await {
         if !cause.is_transient() {
             return Err(cause.into());
         }
         tracing::warn!(%cause, "waiting for the database");
         sleep(RETRY).await;
     }
-    let mut tasks = load(&service).await?;
-    tasks.spawn(follower::listen(Arc::clone(&service.replica), service.database.clone()));
-    tasks.spawn(crate::worker::evictor::run(service.database.clone()));
-    tasks.spawn(Arc::clone(&service).run_upkeep());
+    let mut tasks = load(&service, &database).await?;
+    tasks.spawn(follower::listen(Arc::clone(&service.replica), database.clone()));
+    tasks.spawn(crate::worker::evictor::run(database.clone()));
+    tasks.spawn(service.upkeep.clone().run());
     tasks.spawn(report_readiness(Arc::clone(&service)));
     let ended = tasks.join_next().await;
     Err(anyhow!("a background task has ended: {ended:?}"))
@@ -35,19 +36,24 @@ pub async fn run(service: Arc<Service>, migrate: bool) -> anyhow::Result<()> {
 /// A service that listens nowhere, for a command that works directly on the database. It can be
 /// used for as long as the tasks are kept.
 pub async fn offline(config: &ServiceConfig) -> anyhow::Result<(Arc<Service>, JoinSet<()>)> {
-    let service = Service::new(config)?;
-    schema::prepare(&service.database, true).await?;
-    let tasks = load(&service).await?;
+    let database = config.database.open()?;
+    let service = Service::new(config, &database)?;
+    schema::prepare(&database, true).await?;
+    let tasks = load(&service, &database).await?;
     Ok((service, tasks))
 }
 
 /// Starts the follower, and waits until the index is loaded and has a policy.
-async fn load(service: &Arc<Service>) -> anyhow::Result<JoinSet<()>> {
+async fn load(service: &Arc<Service>, database: &Database) -> anyhow::Result<JoinSet<()>> {
     let mut tasks = JoinSet::new();
-    tasks.spawn(follower::run(Arc::clone(&service.replica), service.database.clone()));
+    tasks.spawn(follower::run(Arc::clone(&service.replica), database.clone()));
     loop {
         service.replica.health().wait_for(|healthy| *healthy).await?;
-        match service.install_default_policy().await {
+        let install = async {
+            let system = service.auth.system(Call::named("InstallDefaultPolicy")).await?;
+            service.policy.install_default_policy(&system).await
+        };
+        match install.await {
             Err(error) if error.reason == Reason::Unavailable => sleep(RETRY).await,
             other => return Ok(other.map(|()| tasks)?),
         }

@@ -6,11 +6,13 @@ use std::sync::Arc;
 use url::Url;
 
 use crate::service::Service;
+use crate::store::database::Database;
 use crate::worker::mailer::Mailer;
 
 /// Fails at once on bad settings. The task ends when the service stops, after the mail on its way.
 pub(super) fn task(
     service: &Arc<Service>,
+    database: &Database,
     http_addr: SocketAddr,
     tls: bool,
 ) -> anyhow::Result<impl Future<Output = anyhow::Result<()>> + use<>> {
@@ -23,13 +25,12 @@ pub(super) fn task(
     } else if config.mail.smtp_url.is_some() && config.public_url.is_none() {
         tracing::warn!(%listener, "links in mails lead to this replica; set --public-url");
     }
-    let service = Arc::clone(service);
+    let (service, pool) = (Arc::clone(service), database.pool.clone());
     Ok(async move {
         let (mut ready, stop) = (service.ready.subscribe(), service.stopping.clone());
         stop.run_until_cancelled(async { ready.wait_for(|ready| *ready).await.is_ok() }).await;
         if let Some(courier) = courier {
-            let (pool, queued) =
-                (service.database.pool.clone(), Arc::clone(&service.accounts.mail_queued));
+            let queued = Arc::clone(&service.accounts.mail_queued);
             Mailer { pool, courier, queued }.run(stop.clone()).await;
         }
         stop.cancelled().await;

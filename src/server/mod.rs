@@ -47,8 +47,9 @@ impl Server {
         let (grpc_tls, http_tls) = config.tls.load()?.unzip();
         let grpc_listener = bind("--grpc-addr", &mut config.grpc_addr, grpc_tls.is_some()).await?;
         let http_listener = bind("--http-addr", &mut config.http_addr, http_tls.is_some()).await?;
-        let service = Service::new(&config.service)?;
-        let mailer = mail::task(&service, config.http_addr, http_tls.is_some())?;
+        let database = config.service.database.open()?;
+        let service = Service::new(&config.service, &database)?;
+        let mailer = mail::task(&service, &database, config.http_addr, http_tls.is_some())?;
 
         let (reporter, health_service) = tonic_health::server::health_reporter();
         let health_service =
@@ -93,7 +94,7 @@ impl Server {
                 Ok(())
             });
         }
-        background.spawn(background::run(Arc::clone(&service), !config.no_migrate));
+        background.spawn(background::run(Arc::clone(&service), database, !config.no_migrate));
 
         let ServerConfig { grpc_addr, http_addr, .. } = config;
         tracing::info!(%grpc_addr, %http_addr, version = env!("CARGO_PKG_VERSION"), "listening");

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use itertools::Itertools;
 use smol_str::SmolStr;
 
-use super::{Caller, Service};
+use super::Caller;
 use crate::domain::checks::decision::{Decision, DecisionKind};
 use crate::domain::checks::verdict::Verdict;
 use crate::domain::error::{Error, Result};
@@ -13,7 +13,8 @@ use crate::domain::id::{ResourceType, TeamId, TeamKey};
 use crate::domain::import::{MemberRow, ResourceRow, Tally};
 use crate::engine::import::{People, Rehearsal, Step, rehearse};
 use crate::engine::{On, Resource, User};
-use crate::store::facts::directory;
+use crate::service::write::Writer;
+use crate::store::facts::directory::{self, Directory};
 use crate::worker::blocking::heavy;
 
 /// Rows to a transaction. Other writes, revocations among them, wait for one such at most.
@@ -25,7 +26,13 @@ pub struct Extract {
     team: Option<TeamKey>,
 }
 
-impl Service {
+/// Imports and exports.
+pub struct Bulk {
+    pub(super) writer: Writer,
+    pub(super) directory: Directory,
+}
+
+impl Bulk {
     /// Refuses a caller before they have sent any rows.
     pub fn may_import(&self, caller: &Caller) -> Result<()> {
         caller.admin().map(drop)
@@ -47,7 +54,7 @@ impl Service {
         steps: &[S],
         tally: &mut Tally,
     ) -> Result<i64> {
-        let (mut write, caller) = self.begin(caller).await?;
+        let (mut write, caller) = self.writer.begin(caller).await?;
         let permit = caller.admin()?;
         let edited = steps.iter().filter_map(|step| step.edits(&caller.index)).collect_vec();
         let mut people = People::new();
@@ -86,7 +93,7 @@ impl Service {
     /// The rows of some of [`Extract::members`], in their order.
     pub async fn member_rows(&self, extract: &Extract, users: &[&User]) -> Result<Vec<MemberRow>> {
         let keys = users.iter().map(|user| user.key).collect_vec();
-        let records = directory::users(&self.database.pool, &keys).await?;
+        let records = self.directory.users(&keys).await?;
         let people: HashMap<_, _> =
             records.into_iter().map(|user| (user.key, user.person)).collect();
         let mut rows = Vec::new();

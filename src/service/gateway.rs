@@ -8,9 +8,11 @@ use http::{HeaderName, StatusCode};
 use itertools::Itertools;
 use url::Url;
 
+use super::auth::Authenticator;
 use super::auth::caller::unauthenticated;
-use super::auth::jwt::{JwtConfig, Provider};
-use super::{Call, Caller, Credentials, Service};
+use super::auth::jwt::JwtConfig;
+use super::checks::Checks;
+use super::{Call, Caller, Credentials};
 use crate::domain::checks::decision::{Decision, DecisionKind};
 use crate::domain::checks::question::Question;
 use crate::domain::error::{Reason, Result};
@@ -21,6 +23,7 @@ use crate::domain::gateway::routes::{Matched, Need, Route, Routes};
 use crate::domain::identity::key::KeyScope;
 use crate::engine::{Site, User};
 use crate::wire::access::Access;
+use crate::worker::decision_log::DecisionLog;
 use crate::worker::watched::Watched;
 
 #[derive(Debug, Clone, clap::Args)]
@@ -62,24 +65,30 @@ pub struct Gateway {
     pub config: GatewayConfig,
     pub types: Watched<Types>,
     routes: Watched<Routes>,
-    pub(super) provider: Option<Provider>,
+    auth: Arc<Authenticator>,
+    checks: Checks,
+    decisions: DecisionLog,
 }
 
 /// What becomes of a request. A public route lets in someone unknown, as an empty [`Access`].
 pub type Ruling = Result<Access, Refusal>;
 
 impl Gateway {
-    pub(super) fn start(config: &GatewayConfig) -> Result<Self> {
+    pub(super) fn start(
+        config: &GatewayConfig,
+        auth: &Arc<Authenticator>,
+        checks: &Checks,
+    ) -> Result<Self> {
         Ok(Self {
             config: config.clone(),
             types: Watched::start(config.authzen_types.as_deref(), Types::parse)?,
             routes: Watched::start(config.routes.as_deref(), route_file::parse)?,
-            provider: Provider::start(&config.jwt)?,
+            auth: Arc::clone(auth),
+            checks: checks.clone(),
+            decisions: checks.decisions.clone(),
         })
     }
-}
 
-impl Service {
     /// `gateway` is the holder of the `check` key. An error is a failure of that caller's call.
     pub async fn judge_request(&self, gateway: &Caller, request: &Forwarded<'_>) -> Result<Ruling> {
         gateway.key_with(KeyScope::Check)?;
@@ -88,8 +97,8 @@ impl Service {
             request_id: request.request_id(),
             ..Call::clone(&gateway.call)
         };
-        let caller = &Caller { call: Arc::new(call), ..gateway.clone() };
-        let routes = self.gateway.routes.get();
+        let caller = &gateway.with_call(call);
+        let routes = self.routes.get();
         let identified = self.end_user(caller, request).await;
         let known = identified.as_ref().ok().copied();
         let Matched { route, place } = match request.matched(&routes) {
@@ -120,7 +129,7 @@ impl Service {
             (Need::Permission { permission, .. }, Ok(user)) => {
                 let question =
                     Question { user: user.id.clone(), permission: permission.clone(), place };
-                let answer = self.check(caller, &question).await?;
+                let answer = self.checks.check(caller, &question).await?;
                 // One message whatever the grounds, so that it does not tell which IDs exist.
                 let denial =
                     || Refusal::forbidden(format!("you lack the permission \"{permission}\" here"));
@@ -138,7 +147,7 @@ impl Service {
             header.and_then(|header| Credentials::bearer(header).ok()).ok_or_else(|| {
                 unauthenticated("this request needs one header `Authorization: Bearer <token>`")
             })?;
-        let (key, _) = self.user_token(caller, token).await?;
+        let (key, _) = self.auth.user_token(caller, token).await?;
         let user = caller.index.user_by_key(key).filter(|user| !user.suspended);
         user.ok_or_else(|| unauthenticated("the token's user is suspended or gone"))
     }

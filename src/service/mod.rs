@@ -1,8 +1,11 @@
 //! The use cases, and the only place that authorizes. gRPC, HTTP and `teamgate dev` all call these.
 //!
-//! A transport first turns credentials into a [`Caller`], which carries a fresh index. A read then
-//! answers from that index. A write calls [`Service::begin`], gets a [`Permit`] from the caller that
-//! comes back, records its changes and commits.
+//! A transport first turns credentials into a [`Caller`], which carries a fresh index. It then calls
+//! one subject, as in `service.teams.add_member(&caller, …)`. A read answers from the caller's index.
+//! A write calls [`Writer::begin`], gets a [`Permit`] from the caller that comes back, records its
+//! changes and commits.
+//!
+//! A subject is a struct that holds only what its use cases need. None of them sees [`Service`].
 
 pub mod audit;
 pub mod auth;
@@ -10,6 +13,7 @@ pub mod bulk;
 pub mod checks;
 mod config;
 pub mod gateway;
+pub mod gauges;
 pub mod grants;
 pub mod identity;
 pub mod invitations;
@@ -28,51 +32,125 @@ use std::time::Duration;
 use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 
+use self::audit::Audit;
+use self::auth::Authenticator;
 pub use self::auth::authorizer::{Permit, TeamAccess};
 pub use self::auth::caller::{Call, Caller, Credentials, Identity, Via};
+use self::auth::jwt::Provider;
+use self::auth::sign_in_tokens::SignInTokens;
+use self::bulk::Bulk;
+use self::checks::Checks;
 pub use self::config::{DatabaseConfig, ServiceConfig};
 use self::gateway::Gateway;
+use self::gauges::Gauges;
 use self::identity::Accounts;
+use self::invitations::Invitations;
+use self::keys::Keys;
+use self::policy::Policies;
+use self::privacy::Privacy;
+use self::resources::Resources;
+use self::teams::Teams;
+use self::upkeep::Upkeep;
+use self::users::Users;
+use self::write::Writer;
 pub use self::write::{Write, Written};
 use crate::domain::error::Result;
+use crate::store::audit::Pool;
 use crate::store::database::Database;
+use crate::store::facts::directory::Directory;
 use crate::worker::decision_log::DecisionLog;
 use crate::worker::replica::Replica;
 
+/// Every subject, and the state of the replica that they run on.
 pub struct Service {
-    pub database: Database,
+    pub auth: Arc<Authenticator>,
+    pub checks: Checks,
+    pub gateway: Gateway,
+    pub teams: Teams,
+    pub resources: Resources,
+    pub policy: Policies,
+    pub users: Users,
+    pub keys: Keys,
+    pub accounts: Arc<Accounts>,
+    pub invitations: Invitations,
+    pub bulk: Bulk,
+    pub audit: Arc<Audit>,
+    pub privacy: Arc<Privacy>,
+    pub upkeep: Upkeep,
+    pub gauges: Gauges,
+
     pub replica: Arc<Replica>,
     pub decisions: DecisionLog,
-    pub accounts: Accounts,
-    pub gateway: Gateway,
     /// True while this replica should be sent calls.
     pub ready: watch::Sender<bool>,
     /// Cancelled when a shutdown begins.
     pub draining: CancellationToken,
     /// Cancelled when the ports close. Streams end on it.
     pub stopping: CancellationToken,
-    audit: audit::Audit,
-    max_staleness: Duration,
-    /// This replica's writers queue here, not in Postgres, so they hold one connection between them.
-    write_queue: write::queue::WriteQueue,
 }
 
 impl Service {
     /// The service is not ready until `server::background` has loaded its index.
-    pub fn new(config: &ServiceConfig) -> Result<Arc<Self>> {
-        let database = config.database.open()?;
+    pub fn new(config: &ServiceConfig, database: &Database) -> Result<Arc<Self>> {
+        let replica = Arc::<Replica>::default();
+        let decisions = DecisionLog::start(config.decision_log.clone(), database.options.clone());
+        let writer = Writer::new(database, &replica);
+        let (directory, audit_pool) = (Directory::new(database), Pool::new(database));
+
+        let accounts = Arc::new(Accounts::new(&config.accounts, database, &writer, &decisions)?);
+        let auth = Arc::new(Authenticator {
+            replica: replica.clone(),
+            decisions: decisions.clone(),
+            max_staleness: Duration::from_secs(config.max_staleness_seconds),
+            sign_ins: SignInTokens {
+                pool: database.pool.clone(),
+                enabled: !config.accounts.no_passwords,
+                idle_limit: config.accounts.idle_limit(),
+            },
+            jwts: Provider::start(&config.gateway.jwt)?,
+        });
+        let checks = Checks { decisions: decisions.clone() };
+        let audit = Arc::new(Audit::new(&config.audit, &audit_pool, &writer, &replica, &decisions));
+        let privacy = Arc::new(Privacy {
+            writer: writer.clone(),
+            pool: audit_pool.clone(),
+            decisions: decisions.clone(),
+            audit: audit.clone(),
+        });
         Ok(Arc::new(Self {
-            decisions: DecisionLog::start(config.decision_log.clone(), database.options.clone()),
-            accounts: Accounts::new(&config.accounts)?,
-            gateway: Gateway::start(&config.gateway)?,
-            audit: audit::Audit::new(&config.audit, &database),
-            write_queue: write::queue::WriteQueue::new(database.write_lock),
-            database,
-            replica: Arc::default(),
+            gateway: Gateway::start(&config.gateway, &auth, &checks)?,
+            teams: Teams { writer: writer.clone(), directory: directory.clone() },
+            resources: Resources { writer: writer.clone() },
+            policy: Policies { writer: writer.clone() },
+            users: Users { writer: writer.clone(), directory: directory.clone() },
+            keys: Keys { writer: writer.clone() },
+            bulk: Bulk { writer: writer.clone(), directory: directory.clone() },
+            invitations: Invitations {
+                writer: writer.clone(),
+                directory,
+                pool: database.pool.clone(),
+                replica: replica.clone(),
+                accounts: accounts.clone(),
+            },
+            upkeep: Upkeep {
+                writer,
+                pool: audit_pool,
+                replica: replica.clone(),
+                auth: auth.clone(),
+                audit: audit.clone(),
+                privacy: privacy.clone(),
+            },
+            gauges: Gauges::new(database),
+            auth,
+            checks,
+            accounts,
+            audit,
+            privacy,
+            replica,
+            decisions,
             ready: watch::Sender::new(false),
             draining: CancellationToken::new(),
             stopping: CancellationToken::new(),
-            max_staleness: Duration::from_secs(config.max_staleness_seconds),
         }))
     }
 }

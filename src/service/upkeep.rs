@@ -9,18 +9,22 @@ use std::time::Duration;
 use chrono::{NaiveTime, TimeDelta};
 use serde_json::json;
 
-use super::audit::event;
-use super::{Call, Service};
+use super::Call;
+use super::audit::{Audit, event};
+use super::auth::Authenticator;
+use super::privacy::Privacy;
+use super::write::Writer;
 use crate::domain::audit::verify::{TRIMMED, Trim};
 use crate::domain::change::Change;
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::time::{self, Time, in_force};
 use crate::engine::{Index, On};
-use crate::store::audit::{changes, uses};
+use crate::store::audit::{Pool, changes, uses};
 use crate::store::decisions::partitions;
 use crate::store::facts::change_log::CHUNK_ROWS;
 use crate::store::privacy::{erasure, identity_records};
 use crate::worker::blocking::heavy;
+use crate::worker::replica::Replica;
 
 const PAUSE: Duration = Duration::from_secs(60);
 /// A round that takes longer is waiting on a connection that has died in silence.
@@ -28,14 +32,24 @@ const ROUND_TIMEOUT: Duration = Duration::from_secs(3 * 3_600);
 /// How long after midnight a day may still get entries from a replica's queue.
 const STRAGGLERS: TimeDelta = TimeDelta::minutes(15);
 
-impl Service {
+#[derive(Clone)]
+pub struct Upkeep {
+    pub(super) writer: Writer,
+    pub(super) pool: Pool,
+    pub(super) replica: Arc<Replica>,
+    pub(super) auth: Arc<Authenticator>,
+    pub(super) audit: Arc<Audit>,
+    pub(super) privacy: Arc<Privacy>,
+}
+
+impl Upkeep {
     /// Runs until it is dropped.
-    pub async fn run_upkeep(self: Arc<Self>) {
+    pub async fn run(self) {
         loop {
             if self.replica.health().wait_for(|healthy| *healthy).await.is_err() {
                 return;
             }
-            if tokio::time::timeout(ROUND_TIMEOUT, self.upkeep(time::now())).await.is_err() {
+            if tokio::time::timeout(ROUND_TIMEOUT, self.round(time::now())).await.is_err() {
                 tracing::warn!("a round of upkeep timed out");
             }
             tokio::time::sleep(PAUSE).await;
@@ -43,12 +57,12 @@ impl Service {
     }
 
     /// One round, as of `now`. A step that fails holds up no other; each is logged and returned.
-    pub async fn upkeep(&self, now: Time) -> Vec<Error> {
+    pub async fn round(&self, now: Time) -> Vec<Error> {
         let steps = [
             ("finish erasures", self.finish_erasures().await),
-            ("digest the use of grants", self.digest_uses(TimeDelta::seconds(30)).await),
-            ("open the scheduled review", self.open_scheduled_campaign(now).await),
-            ("fill campaigns", self.fill_campaigns().await),
+            ("digest the use of grants", self.audit.digest_uses(TimeDelta::seconds(30)).await),
+            ("open the scheduled review", self.open_review(now).await),
+            ("fill campaigns", self.audit.fill_campaigns().await),
             ("index past days", self.seal_days(now).await),
             ("drop old decisions", self.drop_days(now).await),
             ("drop expired grants", self.drop_expired_grants(now).await),
@@ -65,10 +79,15 @@ impl Service {
         failures.collect()
     }
 
+    async fn open_review(&self, now: Time) -> Result<()> {
+        let system = self.auth.system(Call::named("ScheduledReview")).await?;
+        self.audit.open_scheduled_campaign(&system, now).await
+    }
+
     async fn finish_erasures(&self) -> Result<()> {
-        let pending = erasure::pending(&mut *self.audit.pool.read().await?).await?;
+        let pending = erasure::pending(&mut *self.pool.read().await?).await?;
         for user in pending {
-            self.finish_erasure(user).await?;
+            self.privacy.finish_erasure(user).await?;
         }
         Ok(())
     }
@@ -76,7 +95,7 @@ impl Service {
     /// Gives each day that is over its B-trees, and takes a last look at it for uses of grants.
     async fn seal_days(&self, now: Time) -> Result<()> {
         loop {
-            let mut sql = self.audit.pool.work().await?;
+            let mut sql = self.pool.work().await?;
             if !partitions::try_turn(&mut sql).await? {
                 return Ok(());
             }
@@ -87,7 +106,7 @@ impl Service {
                 return Ok(());
             };
             partitions::seal(&mut sql, day).await?;
-            uses::digest(&mut sql, day.start(), day.end(), &self.holders().await?).await?;
+            uses::digest(&mut sql, day.start(), day.end(), &self.audit.holders().await?).await?;
             uses::prune(&mut sql).await?;
             partitions::forget_writers(&mut sql).await?;
             sql.commit().await?;
@@ -99,13 +118,13 @@ impl Service {
         let Some(cutoff) = cutoff(now, self.audit.config.decision_retention_days) else {
             return Ok(());
         };
-        let days = partitions::days(&mut *self.audit.pool.read().await?).await?;
+        let days = partitions::days(&mut *self.pool.read().await?).await?;
         for day in days {
             if !day.sealed || day.end() > cutoff {
                 continue;
             }
             let (mut write, system) =
-                self.begin(&self.system(Call::named("Retention")).await?).await?;
+                self.writer.begin(&self.auth.system(Call::named("Retention")).await?).await?;
             if partitions::days(write.sql().await?).await?.contains(&day) {
                 partitions::remove(write.sql().await?, day).await?;
                 write.record(
@@ -123,11 +142,11 @@ impl Service {
             return Ok(());
         };
         loop {
-            let system = self.system(Call::named("Retention")).await?;
+            let system = self.auth.system(Call::named("Retention")).await?;
             if expired(&system.index, cutoff).is_empty() {
                 return Ok(());
             }
-            let (mut write, system) = self.begin(&system).await?;
+            let (mut write, system) = self.writer.begin(&system).await?;
             write.record(system.admin()?, expired(&system.index, cutoff))?;
             write.commit().await?;
         }
@@ -136,7 +155,7 @@ impl Service {
     async fn drop_ended_records(&self, now: Time) -> Result<()> {
         let invitations_before =
             cutoff(now, self.audit.config.expired_retention_days).unwrap_or_default();
-        let mut sql = self.audit.pool.work().await?;
+        let mut sql = self.pool.work().await?;
         identity_records::expire(&mut sql, invitations_before, now).await?;
         Ok(sql.commit().await?)
     }
@@ -148,9 +167,9 @@ impl Service {
             return Ok(());
         };
         // What this writes is never old, whatever `now` is.
-        let newest = self.system(Call::named("Retention")).await?.revision();
+        let newest = self.auth.system(Call::named("Retention")).await?.revision();
         loop {
-            let mut sql = self.audit.pool.read().await?;
+            let mut sql = self.pool.read().await?;
             if changes::oldest(&mut sql).await?.is_none_or(|oldest| oldest >= cutoff) {
                 return Ok(());
             }
@@ -173,7 +192,7 @@ impl Service {
                 return Ok(());
             }
             let (mut write, system) =
-                self.begin(&self.system(Call::named("Retention")).await?).await?;
+                self.writer.begin(&self.auth.system(Call::named("Retention")).await?).await?;
             if changes::bounds(write.sql().await?).await?.0 == start {
                 changes::trim(write.sql().await?, last).await?;
                 let trim = json!(Trim { revision: last.revision, hash: last.hash });

@@ -9,6 +9,7 @@ use crate::domain::error::{Error, Reason, Result};
 use crate::domain::secret::Secret;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+const QUERY_TIMEOUT: Duration = Duration::from_secs(15);
 const PING_TIMEOUT: Duration = Duration::from_secs(1);
 
 #[derive(Clone)]
@@ -108,4 +109,9 @@ impl From<sqlx::Error> for Error {
             Self::internal(cause)
         }
     }
+}
+
+/// Bounds work that takes no part in the serial write.
+pub async fn bounded<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
+    tokio::time::timeout(QUERY_TIMEOUT, work).await.map_err(|_| unavailable())?
 }

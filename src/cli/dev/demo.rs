@@ -67,7 +67,7 @@ pub async fn load(service: &Service, caller: &Caller) -> Result<()> {
             display_name: person.name.into(),
             ..NewUser::default()
         };
-        service.create_user(caller, user).await?;
+        service.users.create_user(caller, user).await?;
     }
     for (id, name, owner) in TEAMS {
         let team = NewTeam {
@@ -76,16 +76,19 @@ pub async fn load(service: &Service, caller: &Caller) -> Result<()> {
             owner: Some(UserId::stored(owner)),
             ..NewTeam::default()
         };
-        service.create_team(caller, team).await?;
+        service.teams.create_team(caller, team).await?;
     }
     for person in &PEOPLE {
         let role = assignment(person.id, person.role);
         match person.team {
-            Some(team) => service.add_member(caller, &TeamId::stored(team), &role).await?,
-            None => service.grant_global_role(caller, &role).await?,
+            Some(team) => service.teams.add_member(caller, &TeamId::stored(team), &role).await?,
+            None => service.users.grant_global_role(caller, &role).await?,
         };
     }
-    service.add_member(caller, &TeamId::stored("globex"), &assignment("cam", "viewer")).await?;
+    service
+        .teams
+        .add_member(caller, &TeamId::stored("globex"), &assignment("cam", "viewer"))
+        .await?;
 
     let projects = PROJECTS.map(|(id, team, owner, classification)| ResourceSpec {
         name: project(id),
@@ -94,8 +97,11 @@ pub async fn load(service: &Service, caller: &Caller) -> Result<()> {
         classification,
         subject: None,
     });
-    service.put_resources(caller, &projects).await?;
-    service.grant_resource_role(caller, &project("roadmap"), &assignment("eli", "viewer")).await?;
+    service.resources.put_resources(caller, &projects).await?;
+    service
+        .resources
+        .grant_resource_role(caller, &project("roadmap"), &assignment("eli", "viewer"))
+        .await?;
     Ok(())
 }
 
@@ -104,7 +110,7 @@ pub async fn set_passwords(service: &Service, caller: &Caller, password: &str) -
     if !service.accounts.config.no_passwords {
         let password = Password::parse("password", password)?;
         for person in &PEOPLE {
-            service.set_password(caller, &UserId::stored(person.id), &password).await?;
+            service.accounts.set_password(caller, &UserId::stored(person.id), &password).await?;
         }
     }
     Ok(())

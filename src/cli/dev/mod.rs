@@ -94,7 +94,7 @@ async fn serve(
     let set_up = async {
         server.ready().await?;
         let service = &server.service;
-        let caller = service.system(Call::named("dev")).await?;
+        let caller = service.auth.system(Call::named("dev")).await?;
         let welcome = Welcome {
             files,
             grpc_addr: reachable(server.grpc_addr),
@@ -125,7 +125,7 @@ async fn admin_key(service: &Service, caller: &Caller, files: &Files) -> Result<
     }
     let scopes = BTreeSet::from([KeyScope::Admin]);
     let key = NewKey { name: "dev".into(), scopes, ..NewKey::default() };
-    let (_, secret) = service.create_key(caller, key).await?.value;
+    let (_, secret) = service.keys.create_key(caller, key).await?.value;
     files.write(KEY, secret.expose())?;
     Ok(secret)
 }

@@ -52,7 +52,7 @@ impl Api {
         let options = request.get_mut().take_options();
         let caller = self.caller(name, peer(&request), request.metadata(), options, false).await?;
         let result = handler(&self.service, caller.clone(), request.into_inner()).await;
-        Ok(Response::new(self.service.audited(&caller, result)?))
+        Ok(Response::new(caller.audited(result)?))
     }
 
     /// Any other call that needs credentials.
@@ -88,7 +88,7 @@ impl Api {
         let work = handler(&self.service, caller.clone(), request.into_inner());
         let result =
             tokio::time::timeout(TIME_LIMIT, work).await.unwrap_or_else(|_| Err(too_slow()));
-        Ok(Response::new(self.service.audited(&caller, result)?))
+        Ok(Response::new(caller.audited(result)?))
     }
 
     async fn caller(
@@ -107,10 +107,10 @@ impl Api {
             Ok(options.max_staleness)
         });
         let caller = if open && credentials.secret.is_none() && credentials.acting_user.is_none() {
-            self.service.anonymous(call).await
+            self.service.auth.anonymous(call).await
         } else {
             let allowed = max_staleness.as_ref().ok().copied().flatten();
-            self.service.authenticate(credentials, call, allowed).await
+            self.service.auth.authenticate(credentials, call, allowed).await
         };
         let caller = caller.map_err(Error::not_started)?;
         // Only now, so that a stranger learns nothing but that they are one.

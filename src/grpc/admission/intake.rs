@@ -179,10 +179,11 @@ impl Intake {
         };
         let peer_ip = request.remote_addr().map(|address| address.ip().to_canonical());
         let call = Call { peer_ip, ..Call::named("LargeRequest") };
-        let budget = match self.service.screen(secret, call).await.map_err(Error::not_started)? {
-            Sender::Key => &self.keys,
-            Sender::User => &self.users,
-        };
+        let budget =
+            match self.service.auth.screen(secret, call).await.map_err(Error::not_started)? {
+                Sender::Key => &self.keys,
+                Sender::User => &self.users,
+            };
         Ok(Room { budget, taken: budget.try_acquire_many(0).map_err(Error::internal)? })
     }
 }

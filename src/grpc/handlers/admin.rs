@@ -61,7 +61,7 @@ impl AdminService for Api {
                 profile: object("profile", request.profile)?.unwrap_or_default(),
                 request_id: convert::request_id(&request.request_id)?,
             };
-            let written = service.create_user(&caller, user).await?;
+            let written = service.users.create_user(&caller, user).await?;
             Ok(CreateUserResponse { user: Some(written.value.into()), revision: written.revision })
         })
         .await
@@ -69,7 +69,7 @@ impl AdminService for Api {
 
     async fn get_user(&self, request: Request<GetUserRequest>) -> Reply<GetUserResponse> {
         self.call("GetUser", request, |service, caller, request| async move {
-            let user = service.get_user(&caller, &user(&request.user_id)?).await?;
+            let user = service.users.get_user(&caller, &user(&request.user_id)?).await?;
             Ok(GetUserResponse { user: Some(user.into()) })
         })
         .await
@@ -88,7 +88,8 @@ impl AdminService for Api {
                     .transpose()?,
                 profile: object("profile", request.profile)?,
             };
-            let written = service.update_user(&caller, &user(&request.user_id)?, edit).await?;
+            let written =
+                service.users.update_user(&caller, &user(&request.user_id)?, edit).await?;
             Ok(UpdateUserResponse { user: Some(written.value.into()), revision: written.revision })
         })
         .await
@@ -98,6 +99,7 @@ impl AdminService for Api {
         self.call("ListUsers", request, |service, caller, request| async move {
             let paging = Paging::new(request.page_size, request.page_token);
             let page = service
+                .users
                 .list_users(&caller, &line("query", &request.query)?, &paging)
                 .await?
                 .map(Into::into);
@@ -111,7 +113,8 @@ impl AdminService for Api {
         request: Request<SuspendUserRequest>,
     ) -> Reply<SuspendUserResponse> {
         self.call("SuspendUser", request, |service, caller, request| async move {
-            let written = service.set_suspended(&caller, &user(&request.user_id)?, true).await?;
+            let written =
+                service.users.set_suspended(&caller, &user(&request.user_id)?, true).await?;
             Ok(SuspendUserResponse { user: Some(written.value.into()), revision: written.revision })
         })
         .await
@@ -122,7 +125,8 @@ impl AdminService for Api {
         request: Request<ReactivateUserRequest>,
     ) -> Reply<ReactivateUserResponse> {
         self.call("ReactivateUser", request, |service, caller, request| async move {
-            let written = service.set_suspended(&caller, &user(&request.user_id)?, false).await?;
+            let written =
+                service.users.set_suspended(&caller, &user(&request.user_id)?, false).await?;
             Ok(ReactivateUserResponse {
                 user: Some(written.value.into()),
                 revision: written.revision,
@@ -138,7 +142,7 @@ impl AdminService for Api {
         self.call("DeprovisionUser", request, |service, caller, request| async move {
             let heirs = successors(&request.successor_id, &request.team_successor_ids)?;
             let revision =
-                service.deprovision_user(&caller, &user(&request.user_id)?, &heirs).await?;
+                service.privacy.deprovision_user(&caller, &user(&request.user_id)?, &heirs).await?;
             Ok(DeprovisionUserResponse { revision })
         })
         .await
@@ -147,7 +151,8 @@ impl AdminService for Api {
     async fn erase_user(&self, request: Request<EraseUserRequest>) -> Reply<EraseUserResponse> {
         self.call("EraseUser", request, |service, caller, request| async move {
             let heirs = successors(&request.successor_id, &request.team_successor_ids)?;
-            let written = service.erase_user(&caller, &user(&request.user_id)?, &heirs).await?;
+            let written =
+                service.privacy.erase_user(&caller, &user(&request.user_id)?, &heirs).await?;
             Ok(EraseUserResponse { revision: written.revision, complete: written.value })
         })
         .await
@@ -160,7 +165,7 @@ impl AdminService for Api {
         self.call("GrantGlobalRole", request, |service, caller, request| async move {
             let assignment = assignment(&request.user_id, &request.role, request.expire_time)?;
             Ok(GrantGlobalRoleResponse {
-                revision: service.grant_global_role(&caller, &assignment).await?,
+                revision: service.users.grant_global_role(&caller, &assignment).await?,
             })
         })
         .await
@@ -173,7 +178,7 @@ impl AdminService for Api {
         self.call("RevokeGlobalRole", request, |service, caller, request| async move {
             let assignment = assignment(&request.user_id, &request.role, request.expire_time)?;
             Ok(RevokeGlobalRoleResponse {
-                revision: service.revoke_global_role(&caller, &assignment).await?,
+                revision: service.users.revoke_global_role(&caller, &assignment).await?,
             })
         })
         .await
@@ -185,7 +190,7 @@ impl AdminService for Api {
     ) -> Reply<ListGlobalGrantsResponse> {
         self.call("ListGlobalGrants", request, |service, caller, request| async move {
             let paging = Paging::new(request.page_size, request.page_token);
-            let page = service.list_global_grants(&caller, &paging).await?;
+            let page = service.users.list_global_grants(&caller, &paging).await?;
             let page = page.map(|(user, grant)| GlobalGrant {
                 user_id: user.to_string(),
                 grant: Some(grant.into()),
@@ -197,7 +202,7 @@ impl AdminService for Api {
 
     async fn get_policy(&self, request: Request<GetPolicyRequest>) -> Reply<GetPolicyResponse> {
         self.call("GetPolicy", request, |service, caller, _| async move {
-            let policy = service.get_policy(&caller)?;
+            let policy = service.policy.get_policy(&caller)?;
             Ok(GetPolicyResponse {
                 policy: Some(heavy(|| policy.to_file().into())),
                 revision: caller.revision(),
@@ -212,7 +217,7 @@ impl AdminService for Api {
     ) -> Reply<ApplyPolicyResponse> {
         self.call("ApplyPolicy", request, |service, caller, request| async move {
             let file = heavy(|| policy_file(request.policy))?;
-            Ok(service.apply_policy(&caller, &file, request.prune).await?.into())
+            Ok(service.policy.apply_policy(&caller, &file, request.prune).await?.into())
         })
         .await
     }
@@ -220,7 +225,7 @@ impl AdminService for Api {
     async fn plan_policy(&self, request: Request<PlanPolicyRequest>) -> Reply<PlanPolicyResponse> {
         self.call("PlanPolicy", request, |service, caller, request| async move {
             let file = heavy(|| policy_file(request.policy))?;
-            let plan = service.plan_policy(&caller, &file, request.prune)?;
+            let plan = service.policy.plan_policy(&caller, &file, request.prune)?;
             Ok(heavy(|| plan.into()))
         })
         .await
@@ -230,7 +235,7 @@ impl AdminService for Api {
         self.call("ApplyPlan", request, |service, caller, request| async move {
             let file = heavy(|| policy_file(request.policy))?;
             let written =
-                service.apply_plan(&caller, &file, request.prune, &request.plan_id).await?;
+                service.policy.apply_plan(&caller, &file, request.prune, &request.plan_id).await?;
             Ok(ApplyPlanResponse { result: Some(written.into()) })
         })
         .await
@@ -238,7 +243,7 @@ impl AdminService for Api {
 
     async fn create_key(&self, request: Request<CreateKeyRequest>) -> Reply<CreateKeyResponse> {
         self.call("CreateKey", request, |service, caller, request| async move {
-            let written = service.create_key(&caller, new_key(request)?).await?;
+            let written = service.keys.create_key(&caller, new_key(request)?).await?;
             let (key, secret) = written.value;
             Ok(CreateKeyResponse {
                 key: Some(key.into()),
@@ -252,6 +257,7 @@ impl AdminService for Api {
     async fn list_keys(&self, request: Request<ListKeysRequest>) -> Reply<ListKeysResponse> {
         self.call("ListKeys", request, |service, caller, request| async move {
             let page = service
+                .keys
                 .list_keys(&caller, &Paging::new(request.page_size, request.page_token))?
                 .map(Into::into);
             Ok(ListKeysResponse { keys: page.items, next_page_token: page.next_token })
@@ -267,7 +273,7 @@ impl AdminService for Api {
                 expire_time: convert::time("expire_time", request.expire_time)?,
                 request_id: convert::request_id(&request.request_id)?,
             };
-            let written = service.rotate_key(&caller, rotation).await?;
+            let written = service.keys.rotate_key(&caller, rotation).await?;
             let Rotated { old, new, secret } = written.value;
             Ok(RotateKeyResponse {
                 key: Some(new.into()),
@@ -282,6 +288,7 @@ impl AdminService for Api {
     async fn revoke_key(&self, request: Request<RevokeKeyRequest>) -> Reply<RevokeKeyResponse> {
         self.call("RevokeKey", request, |service, caller, request| async move {
             let written = service
+                .keys
                 .revoke_key(&caller, KeyId(convert::uuid("key_id", &request.key_id)?))
                 .await?;
             Ok(RevokeKeyResponse { key: Some(written.value.into()), revision: written.revision })

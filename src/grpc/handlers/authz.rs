@@ -22,7 +22,7 @@ macro_rules! guard {
     ($api:ident, $name:literal, $response:ident, $request:ident => $guard:expr) => {{
         let reply = $api.ask($name, $request, |service, caller, $request| async move {
             let user = UserId::parse("user_id", &$request.user_id)?;
-            Ok(service.guard(&caller, &user, $guard).await?.map(|standing| $response {
+            Ok(service.checks.guard(&caller, &user, $guard).await?.map(|standing| $response {
                 roles: texts(standing.roles),
                 permissions: texts(standing.permissions),
                 level: standing.level,
@@ -53,7 +53,7 @@ impl AuthZService for Api {
         self.ask("Check", request, |service, caller, request| async move {
             let question =
                 question(&request.user_id, &request.permission, &request.team_id, request.target)?;
-            let outcome = service.check(&caller, &question).await?.outcome;
+            let outcome = service.checks.check(&caller, &question).await?.outcome;
             let CheckResult { allowed, reason, role, .. } = Ok(outcome).into();
             Ok(CheckResponse { allowed, reason, role, revision: caller.revision() })
         })
@@ -66,8 +66,13 @@ impl AuthZService for Api {
             let items: Vec<_> = blocking::sized(request.checks.len(), || {
                 request.checks.into_iter().map(|check| batch_item(&caller, check)).collect()
             });
-            let results =
-                service.batch_check(&caller, &items).await?.into_iter().map(Into::into).collect();
+            let results = service
+                .checks
+                .batch_check(&caller, &items)
+                .await?
+                .into_iter()
+                .map(Into::into)
+                .collect();
             Ok(BatchCheckResponse { results, revision: caller.revision() })
         })
         .await
@@ -77,7 +82,7 @@ impl AuthZService for Api {
         self.ask("Explain", request, |service, caller, request| async move {
             let question =
                 question(&request.user_id, &request.permission, &request.team_id, request.target)?;
-            Ok(explanation(service.explain(&caller, &question).await?, caller.revision()))
+            Ok(explanation(service.checks.explain(&caller, &question).await?, caller.revision()))
         })
         .await
     }
@@ -140,7 +145,7 @@ impl AuthZService for Api {
             let user = UserId::parse("user_id", &request.user_id)?;
             let place = place(&request.team_id, request.target)?;
             let paging = Paging::new(request.page_size, request.page_token);
-            let page = service.list_permissions(&caller, &user, &place, &paging).await?;
+            let page = service.checks.list_permissions(&caller, &user, &place, &paging).await?;
             Ok(ListPermissionsResponse {
                 permissions: page.items,
                 next_page_token: page.next_token,
@@ -157,7 +162,7 @@ impl AuthZService for Api {
         self.ask("ListTeamIds", request, |service, caller, request| async move {
             let (user, permission) = subject(&request.user_id, &request.permission)?;
             let paging = Paging::new(request.page_size, request.page_token);
-            let page = service.list_team_ids(&caller, &user, &permission, &paging).await?;
+            let page = service.checks.list_team_ids(&caller, &user, &permission, &paging).await?;
             Ok(ListTeamIdsResponse {
                 ids: page.items,
                 next_page_token: page.next_token,
@@ -177,6 +182,7 @@ impl AuthZService for Api {
             let team = TeamId::parse_optional("team_id", &request.team_id)?;
             let paging = Paging::new(request.page_size, request.page_token);
             let page = service
+                .checks
                 .list_resource_ids(&caller, &user, &permission, &kind, team.as_ref(), &paging)
                 .await?;
             Ok(ListResourceIdsResponse {
@@ -196,7 +202,7 @@ impl AuthZService for Api {
             let permission = Permission::parse("permission", &request.permission)?;
             let place = place(&request.team_id, request.target)?;
             let paging = Paging::new(request.page_size, request.page_token);
-            let page = service.list_user_ids(&caller, &permission, &place, &paging).await?;
+            let page = service.checks.list_user_ids(&caller, &permission, &place, &paging).await?;
             Ok(ListUserIdsResponse {
                 ids: page.items,
                 next_page_token: page.next_token,
@@ -213,7 +219,7 @@ impl AuthZService for Api {
         self.ask("ListVisibleUserIds", request, |service, caller, request| async move {
             let user = UserId::parse("user_id", &request.user_id)?;
             let paging = Paging::new(request.page_size, request.page_token);
-            let page = service.list_visible_user_ids(&caller, &user, &paging).await?;
+            let page = service.checks.list_visible_user_ids(&caller, &user, &paging).await?;
             Ok(ListVisibleUserIdsResponse {
                 ids: page.items,
                 next_page_token: page.next_token,
@@ -232,8 +238,10 @@ impl AuthZService for Api {
             let kind = ResourceType::parse("resource_type", &request.resource_type)?;
             at_most("ids", request.ids.len(), MAX_BATCH)?;
             let ids = each("ids", request.ids, |id| ResourceId::parse("id", &id))?;
-            let kept =
-                service.filter_resource_ids(&caller, &user, &permission, &kind, &ids).await?;
+            let kept = service
+                .checks
+                .filter_resource_ids(&caller, &user, &permission, &kind, &ids)
+                .await?;
             Ok(FilterResourceIdsResponse { ids: texts(kept), revision: caller.revision() })
         })
         .await
@@ -243,7 +251,7 @@ impl AuthZService for Api {
         self.ask("GetScope", request, |service, caller, request| async move {
             let (user, permission) = subject(&request.user_id, &request.permission)?;
             let kind = ResourceType::parse("resource_type", &request.resource_type)?;
-            let scope = service.get_scope(&caller, &user, &permission, &kind).await?;
+            let scope = service.checks.get_scope(&caller, &user, &permission, &kind).await?;
             let rules = scope.rules.into_iter().map(|rule| ScopeRule {
                 all_teams: rule.teams.is_none(),
                 team_ids: texts(rule.teams.unwrap_or_default()),

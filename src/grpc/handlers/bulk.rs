@@ -100,12 +100,13 @@ impl BulkService for Api {
     ) -> Reply<Self::ExportMembersStream> {
         self.call("ExportMembers", request, |service, caller, request| async move {
             let extract = service
+                .bulk
                 .extract(&caller, TeamId::parse_optional("team_id", &request.team_id)?.as_ref())?;
             let service = Arc::clone(&self.service);
             Ok(replies(move |out| async move {
                 let members = extract.members();
                 for users in members.chunks(MESSAGE_ROWS) {
-                    let rows = in_time(service.member_rows(&extract, users)).await?;
+                    let rows = in_time(service.bulk.member_rows(&extract, users)).await?;
                     let mut suspended =
                         users.iter().map(|user| u32::from(user.suspended)).sum::<u32>();
                     for part in rows.chunks(MESSAGE_ROWS) {
@@ -126,6 +127,7 @@ impl BulkService for Api {
     ) -> Reply<Self::ExportResourcesStream> {
         self.call("ExportResources", request, |service, caller, request| async move {
             let extract = service
+                .bulk
                 .extract(&caller, TeamId::parse_optional("team_id", &request.team_id)?.as_ref())?;
             Ok(replies(move |out| async move {
                 let mut resources = extract.resources();
@@ -150,11 +152,11 @@ impl Api {
         headers: MetadataMap,
         parts: Streaming<P>,
     ) -> Result<Replies<P::Reply>> {
-        self.service.may_import(&caller)?;
+        self.service.bulk.may_import(&caller)?;
         let service = Arc::clone(&self.service);
         Ok(replies(move |out| async move {
             let result = import(&service, &caller.call, &headers, parts, &out).await;
-            service.audited(&caller, result)
+            caller.audited(result)
         }))
     }
 }
@@ -170,8 +172,8 @@ async fn import<P: Part>(
 ) -> Result<()> {
     let (rows, dry_run) = receive(parts).await?;
     let credentials = credentials(headers)?;
-    let caller = service.authenticate(credentials, call.clone(), None).await?;
-    let rehearsal = service.rehearse_import::<P::Step>(&caller, rows)?;
+    let caller = service.auth.authenticate(credentials, call.clone(), None).await?;
+    let rehearsal = service.bulk.rehearse_import::<P::Step>(&caller, rows)?;
     if !rehearsal.notes.is_empty() {
         let notes = rehearsal.notes.into_iter().take(MESSAGE_ROWS).collect();
         out.send(P::reply(ImportProgress { notes, ..ImportProgress::default() })).await?;
@@ -196,8 +198,8 @@ async fn import<P: Part>(
         if service.stopping.is_cancelled() {
             return Err(Error::new(Reason::Unavailable, "this replica is shutting down"));
         }
-        let caller = service.authenticate(credentials, call.clone(), None).await?;
-        let revision = in_time(service.import_batch(&caller, steps, &mut tally)).await?;
+        let caller = service.auth.authenticate(credentials, call.clone(), None).await?;
+        let revision = in_time(service.bulk.import_batch(&caller, steps, &mut tally)).await?;
         out.send(P::reply(progress(tally, revision))).await?;
     }
     Ok(())

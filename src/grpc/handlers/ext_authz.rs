@@ -28,7 +28,7 @@ impl Authorization for Api {
         let may_fail = request.metadata().contains_key(PLAIN_ERRORS);
         let reply = self.ask("ExtAuthz", request, |service, caller, request| async move {
             let request = forwarded(&request)?;
-            Ok(match service.judge_request(&caller, &request).await? {
+            Ok(match service.gateway.judge_request(&caller, &request).await? {
                 Ok(access) => allow(&access, &request),
                 Err(refusal) => deny(refusal),
             })

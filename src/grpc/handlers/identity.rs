@@ -56,7 +56,8 @@ impl IdentityService for Api {
             let caller = in_context(caller, request.context.as_ref())?;
             let email = Email::parse("email", &request.email)?;
             let password = Password::parse("password", &request.password)?;
-            let signed_in = service.sign_in(&caller, &email, &password, &request.device).await?;
+            let signed_in =
+                service.accounts.sign_in(&caller, &email, &password, &request.device).await?;
             Ok(SignInResponse {
                 token: signed_in.token.expose().to_owned(),
                 user_id: signed_in.user.to_string(),
@@ -68,14 +69,14 @@ impl IdentityService for Api {
 
     async fn sign_out(&self, request: Request<SignOutRequest>) -> Reply<SignOutResponse> {
         self.call("SignOut", request, |service, caller, _| async move {
-            service.sign_out(&caller).await.map(|()| SignOutResponse {})
+            service.accounts.sign_out(&caller).await.map(|()| SignOutResponse {})
         })
         .await
     }
 
     async fn who_am_i(&self, request: Request<WhoAmIRequest>) -> Reply<WhoAmIResponse> {
         self.call("WhoAmI", request, |service, caller, _| async move {
-            let me = service.who_am_i(&caller).await?;
+            let me = service.accounts.who_am_i(&caller).await?;
             Ok(WhoAmIResponse {
                 user: me.user.map(Into::into),
                 global_roles: texts(me.global_roles),
@@ -91,6 +92,7 @@ impl IdentityService for Api {
     ) -> Reply<ListSignInsResponse> {
         self.call("ListSignIns", request, |service, caller, request| async move {
             let page = service
+                .accounts
                 .list_sign_ins(&caller, &Paging::new(request.page_size, request.page_token))
                 .await?;
             let page = page.map(|sign_in| {
@@ -108,7 +110,7 @@ impl IdentityService for Api {
     ) -> Reply<RevokeSignInResponse> {
         self.call("RevokeSignIn", request, |service, caller, request| async move {
             let id = convert::uuid("sign_in_id", &request.sign_in_id)?;
-            service.revoke_sign_in(&caller, id).await.map(|()| RevokeSignInResponse {})
+            service.accounts.revoke_sign_in(&caller, id).await.map(|()| RevokeSignInResponse {})
         })
         .await
     }
@@ -122,6 +124,7 @@ impl IdentityService for Api {
             let current = Password::parse("current_password", &request.current_password)?;
             let new = Password::parse("new_password", &request.new_password)?;
             service
+                .accounts
                 .change_password(&caller, &current, &new)
                 .await
                 .map(|()| ChangePasswordResponse {})
@@ -137,6 +140,7 @@ impl IdentityService for Api {
             let caller = in_context(caller, request.context.as_ref())?;
             let email = Email::parse("email", &request.email)?;
             service
+                .accounts
                 .request_password_reset(&caller, &email)
                 .await
                 .map(|()| RequestPasswordResetResponse {})
@@ -151,7 +155,7 @@ impl IdentityService for Api {
         self.open_call("ResetPassword", request, |service, caller, request| async move {
             let (token, new) =
                 (token(&request.token)?, Password::parse("new_password", &request.new_password)?);
-            let email = service.reset_password(&caller, &token, &new).await?;
+            let email = service.accounts.reset_password(&caller, &token, &new).await?;
             Ok(ResetPasswordResponse { email: email.to_string() })
         })
         .await
@@ -164,7 +168,11 @@ impl IdentityService for Api {
         self.call("SetPassword", request, |service, caller, request| async move {
             let user = UserId::parse("user_id", &request.user_id)?;
             let new = Password::parse("new_password", &request.new_password)?;
-            service.set_password(&caller, &user, &new).await.map(|()| SetPasswordResponse {})
+            service
+                .accounts
+                .set_password(&caller, &user, &new)
+                .await
+                .map(|()| SetPasswordResponse {})
         })
         .await
     }
@@ -178,6 +186,7 @@ impl IdentityService for Api {
             let email = Email::parse("new_email", &request.new_email)?;
             let password = Password::parse("password", &request.password)?;
             service
+                .accounts
                 .request_email_change(&caller, &email, &password)
                 .await
                 .map(|()| RequestEmailChangeResponse {})
@@ -190,7 +199,8 @@ impl IdentityService for Api {
         request: Request<ConfirmEmailChangeRequest>,
     ) -> Reply<ConfirmEmailChangeResponse> {
         self.call("ConfirmEmailChange", request, |service, caller, request| async move {
-            let email = service.confirm_email_change(&caller, &token(&request.token)?).await?;
+            let email =
+                service.accounts.confirm_email_change(&caller, &token(&request.token)?).await?;
             Ok(ConfirmEmailChangeResponse { email: email.to_string() })
         })
         .await

@@ -116,8 +116,9 @@ impl InvitationService for Api {
             let team = TeamId::parse("team_id", &request.team_id)?;
             let invitee = invitee(&request.email, &request.role, request.role_expire_time)?;
             let sending = sending(request.ttl, request.send_mail)?;
-            let (invitation, token) =
-                parts(service.create_invitation(&caller, &team, invitee, sending).await?);
+            let (invitation, token) = parts(
+                service.invitations.create_invitation(&caller, &team, invitee, sending).await?,
+            );
             Ok(CreateInvitationResponse { invitation, token })
         })
         .await
@@ -136,7 +137,8 @@ impl InvitationService for Api {
                 .map(|item| invitee(&item.email, &item.role, item.role_expire_time))
                 .collect();
             let sending = sending(request.ttl, request.send_mail)?;
-            let outcomes = service.create_invitations(&caller, &team, invitees, sending).await?;
+            let outcomes =
+                service.invitations.create_invitations(&caller, &team, invitees, sending).await?;
             Ok(BatchCreateInvitationsResponse {
                 results: outcomes.into_iter().map(outcome).collect(),
             })
@@ -149,7 +151,8 @@ impl InvitationService for Api {
         request: Request<PreviewInvitationRequest>,
     ) -> Reply<PreviewInvitationResponse> {
         self.open_call("PreviewInvitation", request, |service, caller, request| async move {
-            let preview = service.preview_invitation(&caller, &token(&request.token)?).await?;
+            let preview =
+                service.invitations.preview_invitation(&caller, &token(&request.token)?).await?;
             Ok(PreviewInvitationResponse {
                 team_name: preview.team_name,
                 inviter_name: preview.inviter_name,
@@ -174,8 +177,10 @@ impl InvitationService for Api {
             let display_name = line("display_name", &request.display_name)?;
             let password = Password::parse_optional("password", &request.password)?;
             let sign_up = password.map(|password| SignUp { password, display_name });
-            let joined =
-                service.accept_invitation(&caller, &token(&request.token)?, sign_up).await?;
+            let joined = service
+                .invitations
+                .accept_invitation(&caller, &token(&request.token)?, sign_up)
+                .await?;
             Ok(AcceptInvitationResponse {
                 user_id: joined.value.user.to_string(),
                 team_id: joined.value.team.to_string(),
@@ -192,6 +197,7 @@ impl InvitationService for Api {
     ) -> Reply<DeclineInvitationResponse> {
         self.open_call("DeclineInvitation", request, |service, caller, request| async move {
             service
+                .invitations
                 .decline_invitation(&caller, &token(&request.token)?)
                 .await
                 .map(|()| DeclineInvitationResponse {})
@@ -206,7 +212,8 @@ impl InvitationService for Api {
         self.call("ResendInvitation", request, |service, caller, request| async move {
             let id = convert::uuid("invitation_id", &request.invitation_id)?;
             let sending = sending(request.ttl, request.send_mail)?;
-            let (invitation, token) = parts(service.resend_invitation(&caller, id, sending).await?);
+            let (invitation, token) =
+                parts(service.invitations.resend_invitation(&caller, id, sending).await?);
             Ok(ResendInvitationResponse { invitation, token })
         })
         .await
@@ -219,7 +226,7 @@ impl InvitationService for Api {
         self.call("RevokeInvitation", request, |service, caller, request| async move {
             let id = convert::uuid("invitation_id", &request.invitation_id)?;
             Ok(RevokeInvitationResponse {
-                invitation: Some(service.revoke_invitation(&caller, id).await?.into()),
+                invitation: Some(service.invitations.revoke_invitation(&caller, id).await?.into()),
             })
         })
         .await
@@ -234,6 +241,7 @@ impl InvitationService for Api {
                 (TeamId::parse("team_id", &request.team_id)?, status_filter(request.status)?);
             let paging = Paging::new(request.page_size, request.page_token);
             let page = service
+                .invitations
                 .list_invitations(&caller, &team, status, &request.query, &paging)
                 .await?
                 .map(Invitation::from);

@@ -55,7 +55,7 @@ impl MembershipService for Api {
                 billing: object("billing", request.billing)?.unwrap_or_default(),
                 request_id: convert::request_id(&request.request_id)?,
             };
-            let written = service.create_team(&caller, team).await?;
+            let written = service.teams.create_team(&caller, team).await?;
             Ok(CreateTeamResponse { team: Some(written.value.into()), revision: written.revision })
         })
         .await
@@ -63,7 +63,7 @@ impl MembershipService for Api {
 
     async fn get_team(&self, request: Request<GetTeamRequest>) -> Reply<GetTeamResponse> {
         self.call("GetTeam", request, |service, caller, request| async move {
-            let team = service.get_team(&caller, &team(&request.team_id)?).await?;
+            let team = service.teams.get_team(&caller, &team(&request.team_id)?).await?;
             Ok(GetTeamResponse { team: Some(team.into()) })
         })
         .await
@@ -76,7 +76,8 @@ impl MembershipService for Api {
                 settings: object("settings", request.settings)?,
                 billing: object("billing", request.billing)?,
             };
-            let written = service.update_team(&caller, &team(&request.team_id)?, edit).await?;
+            let written =
+                service.teams.update_team(&caller, &team(&request.team_id)?, edit).await?;
             Ok(UpdateTeamResponse { team: Some(written.value.into()), revision: written.revision })
         })
         .await
@@ -85,7 +86,7 @@ impl MembershipService for Api {
     async fn delete_team(&self, request: Request<DeleteTeamRequest>) -> Reply<DeleteTeamResponse> {
         self.call("DeleteTeam", request, |service, caller, request| async move {
             Ok(DeleteTeamResponse {
-                revision: service.delete_team(&caller, &team(&request.team_id)?).await?,
+                revision: service.teams.delete_team(&caller, &team(&request.team_id)?).await?,
             })
         })
         .await
@@ -95,6 +96,7 @@ impl MembershipService for Api {
         self.call("ListTeams", request, |service, caller, request| async move {
             let paging = Paging::new(request.page_size, request.page_token);
             let page = service
+                .teams
                 .list_teams(&caller, &line("query", &request.query)?, &paging)
                 .await?
                 .map(Into::into);
@@ -108,7 +110,7 @@ impl MembershipService for Api {
             let team = team(&request.team_id)?;
             let assignment = assignment(&request.user_id, &request.role, request.expire_time)?;
             Ok(AddMemberResponse {
-                revision: service.add_member(&caller, &team, &assignment).await?,
+                revision: service.teams.add_member(&caller, &team, &assignment).await?,
             })
         })
         .await
@@ -119,7 +121,7 @@ impl MembershipService for Api {
             let team = team(&request.team_id)?;
             let assignment = assignment(&request.user_id, &request.role, request.expire_time)?;
             Ok(ChangeRoleResponse {
-                revision: service.change_role(&caller, &team, &assignment).await?,
+                revision: service.teams.change_role(&caller, &team, &assignment).await?,
             })
         })
         .await
@@ -130,7 +132,7 @@ impl MembershipService for Api {
             let team = team(&request.team_id)?;
             let assignment = assignment(&request.user_id, &request.role, request.expire_time)?;
             Ok(RevokeRoleResponse {
-                revision: service.revoke_role(&caller, &team, &assignment).await?,
+                revision: service.teams.revoke_role(&caller, &team, &assignment).await?,
             })
         })
         .await
@@ -144,7 +146,7 @@ impl MembershipService for Api {
             let (team, user) =
                 (team(&request.team_id)?, UserId::parse("user_id", &request.user_id)?);
             Ok(RemoveMemberResponse {
-                revision: service.remove_member(&caller, &team, &user).await?,
+                revision: service.teams.remove_member(&caller, &team, &user).await?,
             })
         })
         .await
@@ -153,7 +155,7 @@ impl MembershipService for Api {
     async fn leave_team(&self, request: Request<LeaveTeamRequest>) -> Reply<LeaveTeamResponse> {
         self.call("LeaveTeam", request, |service, caller, request| async move {
             Ok(LeaveTeamResponse {
-                revision: service.leave_team(&caller, &team(&request.team_id)?).await?,
+                revision: service.teams.leave_team(&caller, &team(&request.team_id)?).await?,
             })
         })
         .await
@@ -171,7 +173,7 @@ impl MembershipService for Api {
                 from_role: RoleName::parse_optional("from_role", &request.from_role)?,
             };
             Ok(TransferOwnershipResponse {
-                revision: service.transfer_ownership(&caller, &team, &handover).await?,
+                revision: service.teams.transfer_ownership(&caller, &team, &handover).await?,
             })
         })
         .await
@@ -185,7 +187,7 @@ impl MembershipService for Api {
             let (team, search) = (team(&request.team_id)?, line("query", &request.query)?);
             let paging = Paging::new(request.page_size, request.page_token);
             let page =
-                service.list_members(&caller, &team, &search, &paging).await?.map(Into::into);
+                service.teams.list_members(&caller, &team, &search, &paging).await?.map(Into::into);
             Ok(ListMembersResponse { members: page.items, next_page_token: page.next_token })
         })
         .await
@@ -197,7 +199,8 @@ impl MembershipService for Api {
     ) -> Reply<ListGrantableRolesResponse> {
         self.call("ListGrantableRoles", request, |service, caller, request| async move {
             let paging = Paging::new(request.page_size, request.page_token);
-            let page = service.list_grantable_roles(&caller, &team(&request.team_id)?, &paging)?;
+            let page =
+                service.teams.list_grantable_roles(&caller, &team(&request.team_id)?, &paging)?;
             let page = page.map(|role| GrantableRole {
                 name: role.name.to_string(),
                 description: role.description,

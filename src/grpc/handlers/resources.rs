@@ -48,7 +48,7 @@ impl ResourceService for Api {
         self.call("PutResources", request, |service, caller, request| async move {
             at_most("resources", request.resources.len(), MAX_BATCH)?;
             let resources = each("resources", request.resources, resource_spec)?;
-            let written = service.put_resources(&caller, &resources).await?;
+            let written = service.resources.put_resources(&caller, &resources).await?;
             Ok(PutResourcesResponse {
                 revision: written.revision,
                 changed_count: count(written.value),
@@ -65,7 +65,7 @@ impl ResourceService for Api {
             at_most("resources", request.resources.len(), MAX_BATCH)?;
             let resources =
                 each("resources", request.resources, |resource| resource_ref(Some(resource)))?;
-            let written = service.delete_resources(&caller, &resources).await?;
+            let written = service.resources.delete_resources(&caller, &resources).await?;
             Ok(DeleteResourcesResponse {
                 revision: written.revision,
                 deleted_count: count(written.value),
@@ -79,7 +79,8 @@ impl ResourceService for Api {
         request: Request<GetResourceRequest>,
     ) -> Reply<GetResourceResponse> {
         self.call("GetResource", request, |service, caller, request| async move {
-            let resource = service.get_resource(&caller, &resource_ref(request.resource)?)?;
+            let resource =
+                service.resources.get_resource(&caller, &resource_ref(request.resource)?)?;
             Ok(GetResourceResponse { resource: Some(resource.into()) })
         })
         .await
@@ -92,7 +93,8 @@ impl ResourceService for Api {
         self.call("GrantResourceRole", request, |service, caller, request| async move {
             let resource = resource_ref(request.resource)?;
             let assignment = assignment(&request.user_id, &request.role, request.expire_time)?;
-            let revision = service.grant_resource_role(&caller, &resource, &assignment).await?;
+            let revision =
+                service.resources.grant_resource_role(&caller, &resource, &assignment).await?;
             Ok(GrantResourceRoleResponse { revision })
         })
         .await
@@ -106,7 +108,8 @@ impl ResourceService for Api {
             let resource = resource_ref(request.resource)?;
             let user = UserId::parse("user_id", &request.user_id)?;
             let role = RoleName::parse("role", &request.role)?;
-            let revision = service.revoke_resource_role(&caller, &resource, &user, &role).await?;
+            let revision =
+                service.resources.revoke_resource_role(&caller, &resource, &user, &role).await?;
             Ok(RevokeResourceRoleResponse { revision })
         })
         .await
@@ -118,8 +121,11 @@ impl ResourceService for Api {
     ) -> Reply<ListResourceGrantsResponse> {
         self.call("ListResourceGrants", request, |service, caller, request| async move {
             let paging = Paging::new(request.page_size, request.page_token);
-            let page =
-                service.list_resource_grants(&caller, &resource_ref(request.resource)?, &paging)?;
+            let page = service.resources.list_resource_grants(
+                &caller,
+                &resource_ref(request.resource)?,
+                &paging,
+            )?;
             let page = page.map(|grant| ResourceGrant {
                 user_id: grant.user.to_string(),
                 role: grant.role.to_string(),

@@ -58,7 +58,7 @@ impl Browser {
     pub async fn caller(&self, service: &Service, call: Call) -> Result<Caller> {
         if let Some(token) = self.token().filter(|token| !token.starts_with(KEY_PREFIX)) {
             let credentials = Credentials { secret: Some(token), acting_user: None };
-            match service.authenticate(credentials, call.clone(), None).await {
+            match service.auth.authenticate(credentials, call.clone(), None).await {
                 Err(error)
                     if matches!(
                         error.reason,
@@ -70,7 +70,7 @@ impl Browser {
                 result => return result,
             }
         }
-        service.anonymous(call).await
+        service.auth.anonymous(call).await
     }
 
     pub fn remember(&self, token: &Secret) {

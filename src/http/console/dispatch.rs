@@ -82,7 +82,7 @@ async fn arrive(
     };
     let caller = browser.caller(&service, call).await?;
     let person = match caller.user() {
-        Some(_) => service.who_am_i(&caller).await?.user.map(|user| user.person),
+        Some(_) => service.accounts.who_am_i(&caller).await?.user.map(|user| user.person),
         None => None,
     };
     let path = parts.uri.path().split('/').take(route.page().path().split('/').count()).join("/");
@@ -120,7 +120,7 @@ async fn answer(route: &'static Route, mut visit: Visit) -> Response {
             Err(error)
         }
     };
-    let error = match visit.service.audited(&visit.caller, result) {
+    let error = match visit.caller.audited(result) {
         Ok(reply) => return reply.respond(StatusCode::OK),
         Err(error) => error,
     };

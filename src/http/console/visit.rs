@@ -90,7 +90,7 @@ impl Fields {
 impl Visit {
     /// The same call from nobody, for what does not depend on who is signed in.
     pub async fn stranger(&self) -> Result<Caller> {
-        self.service.anonymous(Call::clone(&self.caller.call)).await
+        self.service.auth.anonymous(Call::clone(&self.caller.call)).await
     }
 
     /// The token of a link in a mail.

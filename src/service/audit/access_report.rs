@@ -5,19 +5,19 @@ use std::collections::HashSet;
 use chrono::TimeDelta;
 use itertools::Itertools;
 
-use super::cursor;
+use super::{Audit, cursor};
 use crate::domain::audit::export::weight;
 use crate::domain::audit::review::{AccessEntry, AccessQuery};
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::id::{RoleKey, RoleName, TeamId};
 use crate::domain::page::{Page, Paging};
 use crate::domain::policy::{BILLING, DELETE_TEAM, MANAGE_MEMBERS, MANAGE_SETTINGS, OWNER};
-use crate::domain::time::{self, in_force};
-use crate::engine::On;
+use crate::domain::time::{self, Time, in_force};
 use crate::engine::rules::{Role, Rules};
 use crate::engine::writes::exclusion::Conflict;
+use crate::engine::{Index, On};
+use crate::service::Caller;
 use crate::service::auth::authorizer::resource_not_found;
-use crate::service::{Caller, Service};
 use crate::store::audit::access::{self, Flagging, Row, Selection};
 use crate::store::audit::uses;
 use crate::worker::blocking::heavy;
@@ -27,7 +27,7 @@ use crate::worker::decision_log::Level;
 const PRIVILEGES: [&str; 4] = [MANAGE_MEMBERS, MANAGE_SETTINGS, DELETE_TEAM, BILLING];
 const MAX_UNUSED: usize = 100;
 
-impl Service {
+impl Audit {
     /// Whether allows are logged. If not, nothing can be called dormant or unused.
     pub fn usage_tracked(&self) -> bool {
         self.decisions.level() == Level::All
@@ -74,8 +74,8 @@ impl Service {
         if cursor.after.is_empty() {
             self.digest_uses(TimeDelta::zero()).await?;
         }
-        let flagging = self.flagging(caller, query.dormant_days);
-        let mut sql = self.audit.pool.read().await?;
+        let flagging = self.flagging(&caller.index, caller.now, query.dormant_days);
+        let mut sql = self.pool.read().await?;
         let rows =
             access::list(&mut sql, &selection, &flagging, &cursor.after, cursor.fetch()).await?;
         let view = |Row { mut grant, role, used_actions, place }: Row| {
@@ -143,7 +143,7 @@ impl Service {
         self.decisions.flush().await;
         let holders = self.holders().await?;
         loop {
-            let mut sql = self.audit.pool.work().await?;
+            let mut sql = self.pool.work().await?;
             let done = uses::advance(&mut sql, goal, slack, &holders).await?;
             sql.commit().await?;
             if done {
@@ -168,21 +168,22 @@ impl Service {
 
     pub(in crate::service) fn flagging(
         &self,
-        caller: &Caller,
+        index: &Index,
+        now: Time,
         dormant_days: Option<u16>,
     ) -> Flagging {
-        let rules = caller.index.rules();
+        let rules = index.rules();
         let privileges =
             PRIVILEGES.iter().filter_map(|name| rules.find_permission(name)).collect_vec();
         let privileged = rules
             .roles()
             .iter()
             .filter(|role| privileges.iter().any(|privilege| role.holds(*privilege)));
-        let days = TimeDelta::days(dormant_days.unwrap_or(self.audit.config.dormant_days).into());
+        let days = TimeDelta::days(dormant_days.unwrap_or(self.config.dormant_days).into());
         Flagging {
             privileged_roles: privileged.map(|role| role.key.0).collect(),
-            dormant_before: self.usage_tracked().then(|| caller.now - days),
-            now: caller.now,
+            dormant_before: self.usage_tracked().then(|| now - days),
+            now,
         }
     }
 }

@@ -6,7 +6,7 @@ use serde_json::json;
 use uuid::Uuid;
 
 use super::access_report::any_role;
-use super::{cursor, event, resume};
+use super::{Audit, cursor, event, resume};
 use crate::domain::audit::review::{Campaign, NewCampaign, Trigger};
 use crate::domain::change::Change;
 use crate::domain::error::{Error, Reason, Result};
@@ -14,23 +14,23 @@ use crate::domain::id::{RoleKey, TeamId, TeamKey};
 use crate::domain::page::{Page, Paging};
 use crate::domain::policy::MANAGE_MEMBERS;
 use crate::domain::text::{MAX_LINE_BYTES, free_text};
-use crate::domain::time::{Time, in_force};
+use crate::domain::time::{self, Time, in_force};
 use crate::engine::On;
 use crate::engine::rules::Role;
 use crate::service::auth::authorizer::team_not_found;
-use crate::service::{Call, Caller, Service, Write};
+use crate::service::{Caller, Write};
 use crate::store::audit::campaigns::{self, Opening, Selection};
 use crate::worker::blocking::heavy;
 
 const TIME_TO_REVIEW: TimeDelta = TimeDelta::days(30);
 
-impl Service {
+impl Audit {
     pub async fn create_campaign(
         &self,
         caller: &Caller,
         campaign: NewCampaign,
     ) -> Result<Campaign> {
-        let (mut write, caller) = self.begin(caller).await?;
+        let (mut write, caller) = self.writer.begin(caller).await?;
         let access = campaign.team.as_ref().map(|team| caller.team(team)).transpose()?;
         access.map_or_else(|| caller.admin(), |access| access.require(MANAGE_MEMBERS))?;
         let name = free_text("name", campaign.name.trim(), MAX_LINE_BYTES)?;
@@ -76,7 +76,7 @@ impl Service {
         let cursor = cursor(paging, "ListCampaigns", &(team, open_only))?;
         let selection = Selection { id: None, team: key, open_only, after: resume(&cursor.after)? };
         self.fill_campaigns().await?;
-        let mut sql = self.audit.pool.read().await?;
+        let mut sql = self.pool.read().await?;
         let found = campaigns::list(&mut sql, &selection, cursor.fetch()).await?;
         let weight = |campaign: &Campaign| {
             1_000 + campaign.roles.iter().map(|role| role.len() + 4).sum::<usize>()
@@ -88,7 +88,7 @@ impl Service {
     pub async fn close_campaign(&self, caller: &Caller, id: Uuid) -> Result<Campaign> {
         caller.team_bound()?;
         self.fill_campaigns().await?;
-        let (mut write, caller) = self.begin(caller).await?;
+        let (mut write, caller) = self.writer.begin(caller).await?;
         let state = campaigns::state(write.sql().await?, id).await?.ok_or_else(no_such_campaign)?;
         match (caller.team_bound()?, state.team.and_then(|team| caller.index.team_by_key(team))) {
             (Some(user), Some(team)) if caller.reaches(user, team.key) => {
@@ -103,13 +103,16 @@ impl Service {
     }
 
     /// Opens the campaign of the period in which `now` falls, if the schedule has one.
-    pub(in crate::service) async fn open_scheduled_campaign(&self, now: Time) -> Result<()> {
-        let Some(period) = self.audit.config.review_schedule.period(now) else { return Ok(()) };
-        if campaigns::has_period(&mut *self.audit.pool.read().await?, &period).await? {
+    pub(in crate::service) async fn open_scheduled_campaign(
+        &self,
+        system: &Caller,
+        now: Time,
+    ) -> Result<()> {
+        let Some(period) = self.config.review_schedule.period(now) else { return Ok(()) };
+        if campaigns::has_period(&mut *self.pool.read().await?, &period).await? {
             return Ok(());
         }
-        let (mut write, system) =
-            self.begin(&self.system(Call::named("ScheduledReview")).await?).await?;
+        let (mut write, system) = self.writer.begin(system).await?;
         let name = format!("Access review {period}");
         let opening =
             Opening { period: Some(period), ..opening(name, Trigger::Schedule, &[], now) };
@@ -121,12 +124,13 @@ impl Service {
     /// it happens outside the write, and whoever reads a campaign makes sure of it first.
     pub(in crate::service) async fn fill_campaigns(&self) -> Result<()> {
         loop {
-            if !campaigns::any_unfilled(&mut *self.audit.pool.read().await?).await? {
+            if !campaigns::any_unfilled(&mut *self.pool.read().await?).await? {
                 return Ok(());
             }
             self.digest_uses(TimeDelta::zero()).await?;
-            let flagging = self.flagging(&self.system(Call::named("FillCampaign")).await?, None);
-            let mut sql = self.audit.pool.work().await?;
+            let index = self.replica.fresh().await?;
+            let flagging = self.flagging(&index, time::now(), None);
+            let mut sql = self.pool.work().await?;
             campaigns::fill_next(&mut sql, &flagging).await?;
             sql.commit().await?;
         }
@@ -139,7 +143,7 @@ impl Service {
     ) -> Result<Campaign> {
         self.fill_campaigns().await?;
         let selection = Selection { id: Some(id), team, ..Selection::default() };
-        let mut sql = self.audit.pool.read().await?;
+        let mut sql = self.pool.read().await?;
         campaigns::list(&mut sql, &selection, 1).await?.pop().ok_or_else(no_such_campaign)
     }
 }

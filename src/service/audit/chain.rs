@@ -1,10 +1,11 @@
 //! The state of the change log's hash chain.
 
+use super::Audit;
 use crate::domain::audit::chain::Position;
 use crate::domain::audit::log::LogStatus;
 use crate::domain::audit::verify::{MAX_ANCHORS, Verification, Verifier};
 use crate::domain::error::{Result, at_most};
-use crate::service::{Caller, Service};
+use crate::service::Caller;
 use crate::store::audit::changes;
 use crate::store::decisions::partitions;
 use crate::store::privacy::erasure;
@@ -13,10 +14,10 @@ use crate::worker::decision_log::Level;
 
 const CHUNK: usize = 2_000;
 
-impl Service {
+impl Audit {
     pub async fn log_status(&self, caller: &Caller) -> Result<LogStatus> {
         caller.auditor()?;
-        let mut sql = self.audit.pool.read().await?;
+        let mut sql = self.pool.read().await?;
         let (start, head) = changes::bounds(&mut sql).await?;
         Ok(LogStatus {
             head,
@@ -39,7 +40,7 @@ impl Service {
     ) -> Result<Verification> {
         caller.auditor()?;
         at_most("anchors", anchors.len(), MAX_ANCHORS)?;
-        let mut sql = self.audit.pool.read().await?;
+        let mut sql = self.pool.read().await?;
         let (start, head) = changes::bounds(&mut sql).await?;
         let mut verifier = Verifier::new(start, head, anchors);
         let mut next = Some(i64::MIN);

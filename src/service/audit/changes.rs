@@ -7,13 +7,13 @@ use tokio::sync::OwnedSemaphorePermit;
 
 use super::change_view::change_weight;
 use super::reader::Reader;
-use super::{cursor, resume};
+use super::{Audit, cursor, resume};
 use crate::domain::audit::chain::{Hash, Position};
 use crate::domain::audit::log::{ChangeEntry, ChangeQuery};
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::id::TeamId;
 use crate::domain::page::{Page, Paging};
-use crate::service::{Caller, Service};
+use crate::service::Caller;
 use crate::store::audit::changes::{self, Selection};
 use crate::store::facts::change_log;
 
@@ -33,7 +33,7 @@ pub struct Watch {
     _place: OwnedSemaphorePermit,
 }
 
-impl Service {
+impl Audit {
     /// Newest first.
     pub async fn list_changes(
         &self,
@@ -60,7 +60,7 @@ impl Service {
         if reader.hides_resource_of(&query.filter)? {
             return Ok(Vec::new());
         }
-        let mut sql = self.audit.pool.read().await?;
+        let mut sql = self.pool.read().await?;
         let teams = reader.team_keys(&mut sql, query.filter.team.as_ref()).await?;
         let selection = Selection {
             query,
@@ -88,14 +88,14 @@ impl Service {
             }
             _ => after.unwrap_or(caller.revision()),
         };
-        let watches = &self.audit.watches;
+        let watches = &self.watches;
         let place = Arc::clone(watches).try_acquire_owned().ok();
         let place = place
             .filter(|_| reader.team.is_none() || watches.available_permits() >= KEPT_FOR_AUDITORS);
         let place = place.ok_or_else(|| {
             Error::new(Reason::Overloaded, "this replica has too many watches open")
         })?;
-        let mut sql = self.audit.pool.read().await?;
+        let mut sql = self.pool.read().await?;
         Ok(Watch { team, position: locate(&mut sql, revision, hash).await?, _place: place })
     }
 
@@ -110,7 +110,7 @@ impl Service {
         if watch.position == caller.index.position {
             return Ok(Vec::new());
         }
-        let mut sql = self.audit.pool.read().await?;
+        let mut sql = self.pool.read().await?;
         let from =
             locate(&mut sql, watch.position.revision, Some(watch.position.hash)).await?.revision;
         let until = caller.revision().clamp(from, from + STEP_ENTRIES);

@@ -5,19 +5,19 @@ use std::collections::HashMap;
 use chrono::{DateTime, TimeDelta};
 
 use super::reader::Reader;
-use super::{cursor, damaged_token};
+use super::{Audit, cursor, damaged_token};
 use crate::domain::audit::export::weight;
 use crate::domain::audit::log::{DecisionCount, DecisionEntry, DecisionQuery};
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::id::UserKey;
 use crate::domain::page::{Page, Paging};
 use crate::domain::time::Time;
-use crate::service::{Caller, Service};
+use crate::service::Caller;
 use crate::store::decisions::search::{self, Selection};
 
 const MAX_INTERVALS: usize = 1_000;
 
-impl Service {
+impl Audit {
     /// Newest first.
     pub async fn list_decisions(
         &self,
@@ -46,7 +46,7 @@ impl Service {
             return Ok(Vec::new());
         }
         self.decisions.flush().await;
-        let mut sql = self.audit.pool.read().await?;
+        let mut sql = self.pool.read().await?;
         let teams =
             reader.team_keys(&mut sql, query.filter.team.as_ref()).await?.unwrap_or_default();
         let selection = reader.selection(query, &teams);
@@ -100,7 +100,7 @@ impl Service {
         let mut found = HashMap::new();
         if !blind {
             self.decisions.flush().await;
-            let mut sql = self.audit.pool.read().await?;
+            let mut sql = self.pool.read().await?;
             let teams =
                 reader.team_keys(&mut sql, query.filter.team.as_ref()).await?.unwrap_or_default();
             let counts =

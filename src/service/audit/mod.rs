@@ -1,5 +1,4 @@
-//! The use cases of auditors and of privacy law: reading the logs, reviews, consent, erasure, and
-//! the upkeep that enforces retention.
+//! What auditors do: search the logs, verify the chain, read the access report and run reviews.
 
 pub(super) mod access_report;
 mod campaigns;
@@ -20,15 +19,17 @@ use tokio::sync::Semaphore;
 
 pub use changes::Watch;
 
-use super::{Caller, Service};
+use super::Caller;
 use crate::domain::audit::export::{Chunk, Format, List};
 use crate::domain::change::{Change, Event};
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::id::{TeamKey, UserKey};
 use crate::domain::page::{Cursor, Paging, RECORD_PAGES};
 use crate::domain::time::Time;
+use crate::service::write::Writer;
 use crate::store::audit::Pool;
-use crate::store::database::Database;
+use crate::worker::decision_log::DecisionLog;
+use crate::worker::replica::Replica;
 
 #[derive(Debug, Clone, clap::Args)]
 #[command(next_help_heading = "Retention and reviews")]
@@ -83,23 +84,34 @@ impl Schedule {
     }
 }
 
+/// The logs, the access report and reviews.
 pub struct Audit {
     pub(super) config: AuditConfig,
-    pub(super) pool: Pool,
+    pool: Pool,
     watches: Arc<Semaphore>,
+    writer: Writer,
+    replica: Arc<Replica>,
+    decisions: DecisionLog,
 }
 
 impl Audit {
-    pub fn new(config: &AuditConfig, database: &Database) -> Self {
+    pub(super) fn new(
+        config: &AuditConfig,
+        pool: &Pool,
+        writer: &Writer,
+        replica: &Arc<Replica>,
+        decisions: &DecisionLog,
+    ) -> Self {
         Self {
             config: config.clone(),
-            pool: Pool::new(database),
+            pool: pool.clone(),
             watches: Arc::new(Semaphore::new(changes::MAX_WATCHES)),
+            writer: writer.clone(),
+            replica: Arc::clone(replica),
+            decisions: decisions.clone(),
         }
     }
-}
 
-impl Service {
     /// One page of a list as a file, for whoever may read the list.
     pub async fn export(
         &self,

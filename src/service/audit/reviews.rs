@@ -7,7 +7,7 @@ use serde_json::json;
 use uuid::Uuid;
 
 use super::campaigns::no_such_campaign;
-use super::{cursor, event, resume};
+use super::{Audit, cursor, event, resume};
 use crate::domain::audit::export::weight;
 use crate::domain::audit::review::{ItemQuery, MAX_REVIEWS, Outcome, Review, ReviewItem};
 use crate::domain::change::Change;
@@ -18,10 +18,10 @@ use crate::domain::policy::MANAGE_MEMBERS;
 use crate::domain::text::{MAX_TEXT_BYTES, free_text};
 use crate::domain::time::in_force;
 use crate::engine::On;
-use crate::service::{Caller, Permit, Service, Written};
+use crate::service::{Caller, Permit, Written};
 use crate::store::audit::campaigns::{self, Item, ItemSelection};
 
-impl Service {
+impl Audit {
     pub async fn list_review_items(
         &self,
         caller: &Caller,
@@ -41,7 +41,7 @@ impl Service {
             after: (query.campaign, resume(&cursor.after)?.unwrap_or(0)),
             ..ItemSelection::default()
         };
-        let mut sql = self.audit.pool.read().await?;
+        let mut sql = self.pool.read().await?;
         let items = campaigns::items(&mut sql, &selection, cursor.fetch()).await?;
         let views = items.into_iter().map(|Item { mut view, .. }| {
             reader.hide_resource(view.grant.resource_type.as_deref(), &mut view.grant.resource_id);
@@ -65,7 +65,7 @@ impl Service {
         caller.team_bound()?;
         let numbers = numbers_of(reviews)?;
         self.fill_campaigns().await?;
-        let (mut write, caller) = self.begin(caller).await?;
+        let (mut write, caller) = self.writer.begin(caller).await?;
         let state =
             campaigns::state(write.sql().await?, campaign).await?.ok_or_else(no_such_campaign)?;
         let selection = ItemSelection {

@@ -6,13 +6,12 @@ use std::time::Duration;
 use clap::builder::BoolishValueParser;
 use jsonwebtoken::Algorithm;
 
-use super::caller::unauthenticated;
 use crate::domain::error::{Error, Result};
 use crate::domain::id::{UserId, UserKey};
 use crate::domain::identity::jwt::{self, Expectations, refused};
 use crate::domain::secret::SecretHash;
 use crate::domain::time::Time;
-use crate::service::{Caller, Service, Via};
+use crate::service::{Caller, Via};
 use crate::worker::jwks::Jwks;
 
 #[derive(Debug, Clone, clap::Args)]
@@ -87,8 +86,14 @@ impl Provider {
         Ok(Some(Self { expected, jwks: Jwks::start(location, config.jwt_allow_http, interval)? }))
     }
 
+    pub(super) async fn user(&self, caller: &Caller, token: &str) -> Result<(UserKey, Via)> {
+        let id = self.user_id(token, caller.now).await?;
+        let user = caller.index.user(&id).ok_or_else(|| refused("is for an unknown user"))?;
+        Ok((user.key, Via::Jwt))
+    }
+
     /// A signature costs far more than a decision, so each token's is checked once.
-    async fn user(&self, token: &str, now: Time) -> Result<UserId> {
+    async fn user_id(&self, token: &str, now: Time) -> Result<UserId> {
         let (hash, current) = (SecretHash::of(token), self.jwks.current());
         let known = current.as_ref().and_then(|keys| keys.recall(&hash));
         if let Some(known) = known.filter(|known| now.timestamp() < known.expires) {
@@ -109,20 +114,5 @@ impl Provider {
             verified.ok_or_else(|| refused("is not signed by a key of the issuer"))??;
         keys.remember(hash, verified.clone());
         Ok(verified.user)
-    }
-}
-
-impl Service {
-    pub(in crate::service) async fn jwt_user(
-        &self,
-        caller: &Caller,
-        token: &str,
-    ) -> Result<(UserKey, Via)> {
-        let Some(provider) = self.gateway.provider.as_ref().filter(|_| token.contains('.')) else {
-            return Err(unauthenticated("the bearer token is not valid"));
-        };
-        let id = provider.user(token, caller.now).await?;
-        let user = caller.index.user(&id).ok_or_else(|| refused("is for an unknown user"))?;
-        Ok((user.key, Via::Jwt))
     }
 }

@@ -6,7 +6,7 @@ use crate::domain::checks::verdict::Verdict;
 use crate::domain::error::{Reason, Result};
 use crate::domain::id::{TeamId, UserId};
 use crate::engine::checks::decide::Answer;
-use crate::service::{Caller, Identity, Service};
+use crate::service::{Caller, Identity};
 
 impl Caller {
     /// A denial of this call to its own caller, for the use case to fill in further.
@@ -64,11 +64,9 @@ impl Caller {
             ..self.decision(kind, verdict.as_str())
         }
     }
-}
 
-impl Service {
     /// Puts a refusal on record and passes the result on. Transports wrap every call in this.
-    pub fn audited<T>(&self, caller: &Caller, result: Result<T>) -> Result<T> {
+    pub fn audited<T>(&self, result: Result<T>) -> Result<T> {
         let Err(error) = &result else { return result };
         let refused = match error.reason {
             Reason::Unauthenticated
@@ -82,19 +80,19 @@ impl Service {
             | Reason::RoleConflict
             | Reason::RoleInUse
             | Reason::ProtectedRole => true,
-            // It exists, but not for this caller.
+            // It exists, but not for this self.
             _ => error.team.is_some(),
         };
         if refused {
             let decision = Decision {
                 team: error.team,
-                ..caller.decision(DecisionKind::Refusal, error.reason.as_str())
+                ..self.decision(DecisionKind::Refusal, error.reason.as_str())
             };
-            if matches!(caller.identity, Identity::Anonymous) {
+            if matches!(self.identity, Identity::Anonymous) {
                 // A stranger's flood must not fill the queue that real checks depend on.
-                self.decisions.record_if_room(&decision);
+                self.log.record_if_room(&decision);
             } else {
-                self.decisions.record(&decision)?;
+                self.log.record(&decision)?;
             }
         }
         result

@@ -1,8 +1,9 @@
 //! A first look at credentials, before a transport spends memory on their caller's message.
 
+use super::Authenticator;
 use crate::domain::error::Result;
 use crate::domain::identity::key::KEY_PREFIX;
-use crate::service::{Call, Credentials, Service};
+use crate::service::{Call, Credentials};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Sender {
@@ -10,7 +11,7 @@ pub enum Sender {
     User,
 }
 
-impl Service {
+impl Authenticator {
     /// It refuses only what [`Self::authenticate`] would, and permits nothing.
     pub async fn screen(&self, secret: &str, call: Call) -> Result<Sender> {
         let is_key = secret.starts_with(KEY_PREFIX);

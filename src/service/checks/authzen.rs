@@ -1,19 +1,18 @@
 //! AuthZEN's evaluations and searches, each as the check or list that it amounts to.
 
 use std::net::IpAddr;
-use std::sync::Arc;
 
-use super::BatchItem;
+use super::{BatchItem, Checks};
 use crate::domain::checks::question::{Place, Question, Target};
 use crate::domain::checks::verdict::Verdict;
 use crate::domain::error::{Error, Result};
 use crate::domain::gateway::authzen_request::{Evaluation, Query, Resource, Search, Semantic};
 use crate::domain::identity::key::KeyScope;
 use crate::domain::page::Page;
-use crate::service::{Call, Caller, Service};
+use crate::service::{Call, Caller};
 use crate::worker::blocking;
 
-impl Service {
+impl Checks {
     /// Answers in order and at one revision, as far as `semantic` says. What is not answered is
     /// not put on record.
     pub async fn evaluate(
@@ -45,7 +44,7 @@ impl Service {
 
     pub async fn search(&self, caller: &Caller, search: &Search) -> Result<Page<String>> {
         caller.scope(KeyScope::Check)?;
-        let caller = &Caller { call: Arc::new(caller.call_for(search.ip)), ..caller.clone() };
+        let caller = &caller.with_call(caller.call_for(search.ip));
         let paging = &search.paging;
         match &search.query {
             None => Ok(Page { items: Vec::new(), next_token: String::new() }),

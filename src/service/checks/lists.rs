@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 
-use super::MAX_BATCH;
+use super::{Checks, MAX_BATCH};
 use crate::domain::checks::decision::{Decision, DecisionKind};
 use crate::domain::checks::question::{Place, Target};
 use crate::domain::checks::verdict::Verdict;
@@ -13,7 +13,7 @@ use crate::domain::page::{Cursor, ID_PAGES, Page, Paging};
 use crate::domain::policy::READ_TEAM;
 use crate::engine::checks::scope::Scope;
 use crate::engine::{Site, User};
-use crate::service::{Caller, Service};
+use crate::service::Caller;
 use crate::worker::blocking::{heavy, sized};
 
 /// A scope is whole or an error, and must fit a gRPC client's 4 MiB.
@@ -41,7 +41,7 @@ impl<'a> Asked<'a> {
     }
 }
 
-impl Service {
+impl Checks {
     pub async fn list_permissions(
         &self,
         caller: &Caller,

@@ -16,8 +16,9 @@ use crate::engine::checks::decide::{Answer, Outcome};
 use crate::engine::checks::explain::Explanation;
 use crate::engine::rules::unknown_permission;
 use crate::engine::{RoleSource, Site, User};
-use crate::service::{Call, Caller, Service};
+use crate::service::{Call, Caller};
 use crate::worker::blocking;
+use crate::worker::decision_log::DecisionLog;
 
 /// The most items in one batch, of checks, IDs or resources.
 pub const MAX_BATCH: usize = 10_000;
@@ -50,7 +51,13 @@ pub struct Standing {
     pub level: i32,
 }
 
-impl Service {
+/// Answers from memory alone, so it has no way to Postgres.
+#[derive(Clone)]
+pub struct Checks {
+    pub(super) decisions: DecisionLog,
+}
+
+impl Checks {
     pub async fn check<'a>(
         &self,
         caller: &'a Caller,
@@ -81,7 +88,7 @@ impl Service {
             let mut unknown = 0;
             let outcomes = items.iter().map(|item| {
                 let BatchItem { question, call } = item.as_ref().map_err(Error::clone)?;
-                self.audited(caller, caller.may_ask(&question.user, &question.place))?;
+                caller.audited(caller.may_ask(&question.user, &question.place))?;
                 let name = question.permission.as_str();
                 let permission = match rules.find_permission(name) {
                     Some(permission) => permission,

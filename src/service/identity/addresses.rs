@@ -1,17 +1,18 @@
 //! A user's change of their own address. An address accepts invitations and resets the password,
 //! so it changes only once its mailbox has answered.
 
+use super::Accounts;
 use super::passwords::{dead_link, event, wrong_password};
 use crate::domain::email::Email;
 use crate::domain::error::Result;
 use crate::domain::identity::mail::{LINK_LIFETIME, MailKind, NOTICE_LIFETIME};
 use crate::domain::identity::sign_in::Password;
 use crate::domain::secret::Secret;
+use crate::service::Caller;
 use crate::service::users::UserEdit;
-use crate::service::{Caller, Service};
 use crate::store::identity::{outbox, sign_ins};
 
-impl Service {
+impl Accounts {
     /// Whether the address is taken shows only on confirming, to someone who reads its mail.
     pub async fn request_email_change(
         &self,
@@ -21,7 +22,7 @@ impl Service {
     ) -> Result<()> {
         let account = self.verify_own_password(caller, "password", password).await?;
         self.count_link(caller, email).await?;
-        let (mut write, caller) = self.begin(caller).await?;
+        let (mut write, caller) = self.writer.begin(caller).await?;
         let (_, permit) = caller.themselves()?;
         write.record(permit, [event("email.change_requested", account.user)])?;
         let sql = write.sql().await?;
@@ -37,7 +38,7 @@ impl Service {
     /// The token alone is not enough: whoever owns a mistyped address must not gain the account.
     pub async fn confirm_email_change(&self, caller: &Caller, token: &Secret) -> Result<Email> {
         caller.themselves()?;
-        let (mut write, caller) = self.begin(caller).await?;
+        let (mut write, caller) = self.writer.begin(caller).await?;
         let (user, permit) = caller.themselves()?;
         let link =
             outbox::find_link(write.sql().await?, MailKind::EmailChange, &token.hash(), caller.now)

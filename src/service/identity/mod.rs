@@ -6,25 +6,23 @@ pub mod sign_ins;
 
 use std::net::IpAddr;
 use std::sync::Arc;
-use std::time::Duration;
 
+use chrono::TimeDelta;
 use clap::builder::BoolishValueParser;
-use sqlx::Postgres;
-use sqlx::pool::PoolConnection;
-use tokio::sync::{Mutex, Notify};
+use sqlx::PgPool;
+use tokio::sync::Notify;
 use url::Url;
 
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::identity::network::Network;
 use crate::domain::identity::sign_in::{Password, PasswordHash};
 use crate::mail::MailConfig;
-use crate::service::Service;
-use crate::store::database::unavailable;
-use crate::store::identity::outbox;
+use crate::service::write::Writer;
+use crate::store::database::Database;
+use crate::store::facts::directory::Directory;
+use crate::worker::decision_log::DecisionLog;
 use crate::worker::hasher::Hasher;
 
-const QUERY_TIMEOUT: Duration = Duration::from_secs(15);
-const BACKLOG_TIMEOUT: Duration = Duration::from_secs(2);
 const YEAR_SECONDS: i64 = 366 * 24 * 3600;
 
 #[derive(Debug, Clone, clap::Args)]
@@ -92,22 +90,35 @@ fn web_url(text: &str) -> Result<Url, &'static str> {
 }
 
 impl AccountConfig {
+    pub(super) fn idle_limit(&self) -> TimeDelta {
+        TimeDelta::seconds(self.sign_in_idle_seconds.into())
+    }
+
     /// Whether this peer is a proxy whose word on its client's address counts.
     pub fn trusts(&self, peer: IpAddr) -> bool {
         self.trusted_proxies.iter().any(|network| network.contains(peer))
     }
 }
 
+/// Passwords, sign-ins and changes of address.
 pub struct Accounts {
     pub config: AccountConfig,
     /// Wakes this replica's mailer.
     pub mail_queued: Arc<Notify>,
-    pub(super) hasher: Hasher,
-    backlog_turn: Mutex<()>,
+    hasher: Hasher,
+    writer: Writer,
+    pool: PgPool,
+    directory: Directory,
+    decisions: DecisionLog,
 }
 
 impl Accounts {
-    pub fn new(config: &AccountConfig) -> Result<Self> {
+    pub(super) fn new(
+        config: &AccountConfig,
+        database: &Database,
+        writer: &Writer,
+        decisions: &DecisionLog,
+    ) -> Result<Self> {
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         let slots = config.hash_concurrency.map_or((cores / 2).clamp(1, 4), usize::from);
         let hasher = Hasher::new(config.argon2_memory_kib, config.argon2_iterations, slots)?;
@@ -115,7 +126,10 @@ impl Accounts {
             config: config.clone(),
             mail_queued: Arc::default(),
             hasher,
-            backlog_turn: Mutex::default(),
+            writer: writer.clone(),
+            pool: database.pool.clone(),
+            directory: Directory::new(database),
+            decisions: decisions.clone(),
         })
     }
 
@@ -136,29 +150,4 @@ impl Accounts {
         self.check_new_password(field, password)?;
         self.hasher.slot().await?.hash(password).await
     }
-}
-
-impl Service {
-    /// How many mails wait to be sent, if Postgres says so promptly. Anyone can ask for metrics, so
-    /// they take turns, and hold one pooled connection between them.
-    pub async fn mail_backlog(&self) -> Option<i64> {
-        let count = async {
-            let _turn = self.accounts.backlog_turn.lock().await;
-            outbox::backlog(&mut *self.connection().await?).await
-        };
-        if !*self.ready.borrow() {
-            return None;
-        }
-        tokio::time::timeout(BACKLOG_TIMEOUT, count).await.ok()?.ok()
-    }
-
-    /// A connection for work that takes no part in the serial write.
-    pub(super) async fn connection(&self) -> Result<PoolConnection<Postgres>> {
-        Ok(self.database.pool.acquire().await?)
-    }
-}
-
-/// Bounds such work, since a connection whose packets vanish never fails.
-pub(super) async fn bounded<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
-    tokio::time::timeout(QUERY_TIMEOUT, work).await.map_err(|_| unavailable())?
 }

@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 use std::time::Duration;
 
-use super::bounded;
+use super::Accounts;
 use crate::domain::change::{Change, Event};
 use crate::domain::email::{Email, FoldedEmail};
 use crate::domain::error::{Error, Reason, Result};
@@ -12,7 +12,8 @@ use crate::domain::identity::mail::{LINK_LIFETIME, MailKind, NOTICE_LIFETIME};
 use crate::domain::identity::sign_in::{Password, PasswordHash};
 use crate::domain::secret::Secret;
 use crate::domain::time::Time;
-use crate::service::{Caller, Permit, Service, Write};
+use crate::service::{Caller, Permit, Write};
+use crate::store::database::bounded;
 use crate::store::identity::outbox;
 use crate::store::identity::rate_counters::{self, Counter};
 use crate::store::identity::sign_ins::{self, Account};
@@ -22,7 +23,7 @@ const FAILURE_WINDOW: Duration = Duration::from_secs(15 * 60);
 const LINK_WINDOW: Duration = Duration::from_secs(3600);
 const LINKS_PER_ADDRESS: u32 = 5;
 
-impl Service {
+impl Accounts {
     pub async fn change_password(
         &self,
         caller: &Caller,
@@ -30,10 +31,10 @@ impl Service {
         new: &Password,
     ) -> Result<()> {
         caller.themselves()?;
-        self.accounts.check_new_password("new_password", new)?;
+        self.check_new_password("new_password", new)?;
         let account = self.verify_own_password(caller, "current_password", current).await?;
-        let hash = self.accounts.hash_new("new_password", new).await?;
-        let (mut write, caller) = self.begin(caller).await?;
+        let hash = self.hash_new("new_password", new).await?;
+        let (mut write, caller) = self.writer.begin(caller).await?;
         let (_, permit) = caller.themselves()?;
         if !sign_ins::hold(write.sql().await?, &account).await? {
             return Err(wrong_password("current_password"));
@@ -44,11 +45,11 @@ impl Service {
 
     /// Answers the same whether or not the address has an account.
     pub async fn request_password_reset(&self, caller: &Caller, email: &Email) -> Result<()> {
-        self.accounts.check_passwords_are_on()?;
+        self.check_passwords_are_on()?;
         self.count_link(caller, email).await?;
         let expire_time = caller.now + LINK_LIFETIME;
         bounded(async {
-            outbox::queue_reset(&mut *self.connection().await?, email, expire_time).await
+            outbox::queue_reset(&mut *self.pool.acquire().await?, email, expire_time).await
         })
         .await?;
         let user = caller.index.user_by_email(&email.folded()).map(|user| user.key);
@@ -57,7 +58,7 @@ impl Service {
             user.is_some(),
             "reset_requested",
         ));
-        self.accounts.mail_queued.notify_one();
+        self.mail_queued.notify_one();
         Ok(())
     }
 
@@ -68,16 +69,16 @@ impl Service {
         token: &Secret,
         new: &Password,
     ) -> Result<Email> {
-        self.accounts.check_new_password("new_password", new)?;
+        self.check_new_password("new_password", new)?;
         let (kind, token) = (MailKind::PasswordReset, token.hash());
         // First without the lock, so that a made-up token costs neither a hash nor a write's turn.
         let link = bounded(async {
-            outbox::find_link(&mut *self.connection().await?, kind, &token, caller.now).await
+            outbox::find_link(&mut *self.pool.acquire().await?, kind, &token, caller.now).await
         })
         .await?;
         link.ok_or_else(dead_link)?;
-        let hash = self.accounts.hash_new("new_password", new).await?;
-        let (mut write, caller) = self.begin(caller).await?;
+        let hash = self.hash_new("new_password", new).await?;
+        let (mut write, caller) = self.writer.begin(caller).await?;
         let link = outbox::find_link(write.sql().await?, kind, &token, caller.now).await?;
         let (user, email) = link.ok_or_else(dead_link)?;
         write
@@ -88,8 +89,8 @@ impl Service {
 
     pub async fn set_password(&self, caller: &Caller, user: &UserId, new: &Password) -> Result<()> {
         caller.admin()?;
-        let hash = self.accounts.hash_new("new_password", new).await?;
-        let (mut write, caller) = self.begin(caller).await?;
+        let hash = self.hash_new("new_password", new).await?;
+        let (mut write, caller) = self.writer.begin(caller).await?;
         let permit = caller.admin()?;
         let user = caller.known_user("user_id", user)?.key;
         write.replace_password(permit, user, &hash, "password.set", caller.now).await?;
@@ -104,16 +105,16 @@ impl Service {
         email: &FoldedEmail,
         password: &Password,
     ) -> Result<Option<Account>> {
-        self.accounts.check_passwords_are_on()?;
-        let slot = self.accounts.hasher.slot().await?;
+        self.check_passwords_are_on()?;
+        let slot = self.hasher.slot().await?;
         let (of_account, of_source) =
             (Counter::failures_of(email), self.source_of(caller).map(Counter::failures_from));
         let user = caller.index.user_by_email(email).map(|user| user.key);
 
         // An attempt counts as failed until it succeeds, so parallel ones cannot pass the limit.
-        let config = &self.accounts.config;
+        let config = &self.config;
         let found = bounded(async {
-            let sql = &mut *self.connection().await?;
+            let sql = &mut *self.pool.acquire().await?;
             if let Some(counter) = of_source {
                 let what = "failed attempts from your network";
                 rate_counters::spend(
@@ -166,7 +167,7 @@ impl Service {
             _ => None,
         };
         let settled = bounded(async {
-            let sql = &mut *self.connection().await?;
+            let sql = &mut *self.pool.acquire().await?;
             if let Some(hash) = &renewed {
                 sign_ins::rehash(sql, &account, hash).await?;
             }
@@ -194,9 +195,9 @@ impl Service {
 
     /// Counts a request for a mail with a link, so that nobody can flood an inbox.
     pub(in crate::service) async fn count_link(&self, caller: &Caller, to: &Email) -> Result<()> {
-        let (source, limit) = (self.source_of(caller), self.accounts.config.failures_per_source);
+        let (source, limit) = (self.source_of(caller), self.config.failures_per_source);
         let counted = bounded(async {
-            let sql = &mut *self.connection().await?;
+            let sql = &mut *self.pool.acquire().await?;
             if let Some(source) = source {
                 let what = "mails requested from your network";
                 rate_counters::spend(sql, Counter::links_from(source), limit, LINK_WINDOW, what)
@@ -212,14 +213,14 @@ impl Service {
     /// Where a call comes from. A stranger's word on that would let them choose their own counter.
     pub(in crate::service) fn source_of(&self, caller: &Caller) -> Option<IpAddr> {
         let peer = caller.call.peer_ip;
-        let believed = caller.actor().key.is_some()
-            || peer.is_some_and(|peer| self.accounts.config.trusts(peer));
+        let believed =
+            caller.actor().key.is_some() || peer.is_some_and(|peer| self.config.trusts(peer));
         caller.call.end_user_ip.filter(|_| believed).or(peer).map(|ip| ip.to_canonical())
     }
 
     pub(in crate::service) async fn commit_and_mail(&self, write: Write<'_>) -> Result<()> {
         write.commit().await?;
-        self.accounts.mail_queued.notify_one();
+        self.mail_queued.notify_one();
         Ok(())
     }
 }

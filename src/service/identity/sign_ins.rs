@@ -1,12 +1,10 @@
-//! Signing in and out, and recognising a sign-in's token.
-//!
-//! Every use of a token reads its row, so a sign-in that has ended has ended on every replica.
+//! Signing in and out, and who a caller is.
 
 use chrono::TimeDelta;
 use itertools::Itertools;
 use uuid::Uuid;
 
-use super::bounded;
+use super::Accounts;
 use crate::domain::checks::decision::{Decision, DecisionKind};
 use crate::domain::email::Email;
 use crate::domain::error::{Error, Reason, Result};
@@ -15,13 +13,13 @@ use crate::domain::id::{RoleName, UserId, UserKey};
 use crate::domain::identity::key::Key;
 use crate::domain::identity::sign_in::{Password, SIGN_IN_PREFIX, SignIn};
 use crate::domain::page::{Page, Paging, RECORD_PAGES, recency};
-use crate::domain::secret::{Secret, SecretHash};
+use crate::domain::secret::Secret;
 use crate::domain::text::MAX_LINE_BYTES;
-use crate::domain::time::{self};
+use crate::domain::time;
 use crate::engine::Site;
 use crate::service::auth::caller::unauthenticated;
-use crate::service::{Caller, Identity, Service, Via};
-use crate::store::facts::directory;
+use crate::service::{Caller, Identity, Via};
+use crate::store::database::bounded;
 use crate::store::identity::sign_ins;
 
 #[derive(Debug, Clone)]
@@ -41,8 +39,8 @@ pub struct WhoAmI {
 impl Caller {
     /// The sign-in whose token the call carries.
     pub fn sign_in_id(&self) -> Option<Uuid> {
-        match self.identity {
-            Identity::User(_, Via::SignIn(id)) => Some(id),
+        match self.identity() {
+            Identity::User(_, Via::SignIn(id)) => Some(*id),
             _ => None,
         }
     }
@@ -58,7 +56,7 @@ impl Caller {
     }
 }
 
-impl Service {
+impl Accounts {
     pub async fn sign_in(
         &self,
         caller: &Caller,
@@ -69,7 +67,7 @@ impl Service {
         let refusal = || unauthenticated("the address or the password is wrong");
         let account =
             self.verify_password(caller, &email.folded(), password).await?.ok_or_else(refusal)?;
-        let (config, now) = (&self.accounts.config, time::now());
+        let (config, now) = (&self.config, time::now());
         let expire_time = now + TimeDelta::seconds(config.sign_in_lifetime_seconds.into());
         let sign_in = SignIn {
             id: Uuid::new_v4(),
@@ -79,13 +77,13 @@ impl Service {
                 .replace(char::is_control, " "),
             create_time: now,
             last_use_time: now,
-            idle_expire_time: expire_time.min(now + self.idle_limit()),
+            idle_expire_time: expire_time.min(now + self.config.idle_limit()),
             expire_time,
         };
         let token = Secret::generate(SIGN_IN_PREFIX)?;
         let hash = token.hash();
         if !bounded(async {
-            sign_ins::insert(&mut *self.connection().await?, &account, &sign_in, &hash).await
+            sign_ins::insert(&mut *self.pool.acquire().await?, &account, &sign_in, &hash).await
         })
         .await?
         {
@@ -93,26 +91,6 @@ impl Service {
         }
         self.decisions.record(&caller.sign_in_entry(Some(account.user), true, "signed_in"))?;
         Ok(SignedIn { token, user: account.id, sign_in })
-    }
-
-    /// The user behind a sign-in's token. Using it puts off the automatic logoff.
-    pub(in crate::service) async fn signed_in(
-        &self,
-        caller: &Caller,
-        token: &str,
-    ) -> Result<(UserKey, Via)> {
-        let ended =
-            || unauthenticated("the sign-in has ended, or the token is not valid; sign in again");
-        if self.accounts.config.no_passwords {
-            return Err(ended());
-        }
-        let (hash, idle) = (SecretHash::of(token), self.idle_limit());
-        let grain = (idle / 30).min(TimeDelta::minutes(1));
-        let found = bounded(async {
-            sign_ins::touch(&mut *self.connection().await?, &hash, caller.now, idle, grain).await
-        });
-        let (id, user) = found.await?.ok_or_else(ended)?;
-        Ok((user, Via::SignIn(id)))
     }
 
     pub async fn sign_out(&self, caller: &Caller) -> Result<()> {
@@ -138,8 +116,14 @@ impl Service {
         let cursor = paging.cursor(RECORD_PAGES, &["ListSignIns", user.id.as_str()])?;
         let (after, limit) = (recency::after(&cursor)?, Some(cursor.fetch()));
         let found = bounded(async {
-            sign_ins::list(&mut *self.connection().await?, user.key, Some(caller.now), after, limit)
-                .await
+            sign_ins::list(
+                &mut *self.pool.acquire().await?,
+                user.key,
+                Some(caller.now),
+                after,
+                limit,
+            )
+            .await
         });
         Ok(cursor.page(found.await?, |sign_in| recency::key(sign_in.create_time, sign_in.id)))
     }
@@ -156,21 +140,17 @@ impl Service {
         let (user, _) = caller.themselves()?;
         let held = caller.index.live_holdings(user, &Site::default(), caller.now);
         let global_roles = held.map(|held| held.role.name.clone()).sorted().collect();
-        let user = directory::users(&self.database.pool, &[user.key]).await?.pop();
+        let user = self.directory.users(&[user.key]).await?.pop();
         Ok(WhoAmI { user, global_roles, key })
     }
 
     async fn end_sign_in(&self, caller: &Caller, user: UserKey, id: Uuid) -> Result<bool> {
         let ended =
-            bounded(async { sign_ins::end(&mut *self.connection().await?, user, id).await })
+            bounded(async { sign_ins::end(&mut *self.pool.acquire().await?, user, id).await })
                 .await?;
         if ended {
             self.decisions.record(&caller.sign_in_entry(Some(user), true, "signed_out"))?;
         }
         Ok(ended)
-    }
-
-    fn idle_limit(&self) -> TimeDelta {
-        TimeDelta::seconds(self.accounts.config.sign_in_idle_seconds.into())
     }
 }

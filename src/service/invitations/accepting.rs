@@ -2,6 +2,7 @@
 
 use uuid::Uuid;
 
+use super::Invitations;
 use crate::domain::email::Email;
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::facts::{Person, Terms};
@@ -13,9 +14,9 @@ use crate::domain::text::{JsonObject, MAX_LINE_BYTES, free_text};
 use crate::domain::time::{Expiry, Time, in_force};
 use crate::engine::rules::Role;
 use crate::engine::{On, Team};
-use crate::service::identity::bounded;
-use crate::service::{Caller, Service, Write, Written};
-use crate::store::facts::directory;
+use crate::service::policy::role_book::{Ability, RoleBook};
+use crate::service::{Caller, Write, Written};
+use crate::store::database::bounded;
 use crate::store::identity::sign_ins;
 use crate::store::invitations;
 
@@ -31,6 +32,14 @@ pub struct Preview {
     pub role_expire_time: Expiry,
     pub expire_time: Time,
     pub account_exists: bool,
+}
+
+impl Preview {
+    /// What the role on offer allows. Only the holder of the invitation's token has a preview.
+    pub fn abilities<'a>(&self, caller: &'a Caller) -> Vec<Ability<'a>> {
+        let book = RoleBook::of_team_roles(caller.index.rules());
+        book.role(&self.role).map_or_else(|_| Vec::new(), |role| book.abilities(role))
+    }
 }
 
 #[derive(Debug, Clone)]
@@ -52,12 +61,11 @@ enum Acceptor<'a> {
     Newcomer(&'a SignUp),
 }
 
-impl Service {
+impl Invitations {
     pub async fn preview_invitation(&self, caller: &Caller, token: &Secret) -> Result<Preview> {
         let invitation = self.invitation_of(token).await?;
         let (team, role) = caller.offer(&invitation)?;
-        let inviter =
-            directory::users(&self.database.pool, invitation.inviter.user.as_slice()).await?.pop();
+        let inviter = self.directory.users(invitation.inviter.user.as_slice()).await?.pop();
         let inviter_name = inviter.map(|inviter| match inviter.person {
             Person { display_name, email: Some(email), .. } if display_name.is_empty() => {
                 email.to_string()
@@ -104,7 +112,7 @@ impl Service {
             Acceptor::User(_) => None,
         };
 
-        let (mut write, caller) = self.begin(caller).await?;
+        let (mut write, caller) = self.writer.begin(caller).await?;
         let mut invitation = write.invitation_of(token).await?;
         if invitation.status == InvitationStatus::Accepted {
             drop(write);
@@ -159,7 +167,7 @@ impl Service {
         if self.invitation_of(token).await?.status == InvitationStatus::Declined {
             return Ok(());
         }
-        let (mut write, caller) = self.begin(caller).await?;
+        let (mut write, caller) = self.writer.begin(caller).await?;
         let mut invitation = write.invitation_of(token).await?;
         if invitation.status != InvitationStatus::Declined {
             invitation.check_pending(caller.now)?;
@@ -181,6 +189,7 @@ impl Service {
             (Some(user), _) => Some(user.key),
             (None, Some(sign_up)) => {
                 let account = self
+                    .accounts
                     .verify_password(caller, &invitation.email.folded(), &sign_up.password)
                     .await?;
                 account.map(|account| account.user)
@@ -200,7 +209,7 @@ impl Service {
             });
         let value = joined.ok_or_else(|| accepted().in_team(invitation.team))?;
         // An empty write, which waits until the first call's is as durable as any other.
-        self.begin(caller).await?.0.commit_with(value).await
+        self.writer.begin(caller).await?.0.commit_with(value).await
     }
 
     /// Only the invited address can accept, and a token never opens an account that exists.
@@ -235,7 +244,7 @@ impl Service {
 
     async fn invitation_of(&self, token: &Secret) -> Result<Invitation> {
         let hash = token.hash();
-        bounded(async { invitations::by_token(&mut *self.connection().await?, &hash).await })
+        bounded(async { invitations::by_token(&mut *self.pool.acquire().await?, &hash).await })
             .await?
             .ok_or_else(unknown_token)
     }

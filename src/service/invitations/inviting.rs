@@ -7,7 +7,7 @@ use itertools::Itertools;
 use uuid::Uuid;
 
 use super::quota::Quota;
-use super::{Dispatch, Issued, Sending};
+use super::{Dispatch, Invitations, Issued, Sending};
 use crate::domain::email::{Email, FoldedEmail};
 use crate::domain::error::{Error, Reason, Result, at_most};
 use crate::domain::id::{RoleName, TeamId};
@@ -15,7 +15,7 @@ use crate::domain::identity::mail::{Delivery, MailStatus};
 use crate::domain::invitation::{Invitation, InvitationStatus, RevokeCause};
 use crate::domain::policy::{MANAGE_MEMBERS, RoleScope};
 use crate::domain::time::Expiry;
-use crate::service::{Caller, Service, TeamAccess};
+use crate::service::{Caller, TeamAccess};
 use crate::store::identity::outbox;
 use crate::store::invitations;
 use crate::worker::blocking;
@@ -41,7 +41,7 @@ struct Batch<'a> {
     created: Vec<Invitation>,
 }
 
-impl Service {
+impl Invitations {
     pub async fn create_invitation(
         &self,
         caller: &Caller,
@@ -64,7 +64,7 @@ impl Service {
         at_most("invitees", invitees.len(), MAX_INVITEES)?;
         let outcomes = self.invite(caller, team, invitees, sending).await?;
         // The call succeeds, so its transport does not put the refused items on record.
-        Ok(outcomes.into_iter().map(|outcome| self.audited(caller, outcome)).collect())
+        Ok(outcomes.into_iter().map(|outcome| caller.audited(outcome)).collect())
     }
 
     async fn invite(
@@ -74,7 +74,7 @@ impl Service {
         invitees: Vec<Result<Invitee>>,
         sending: Sending,
     ) -> Result<Vec<Result<Issued>>> {
-        let (mut write, caller) = self.begin(caller).await?;
+        let (mut write, caller) = self.writer.begin(caller).await?;
         let access = caller.team(team)?;
         let permit = access.require(MANAGE_MEMBERS)?;
         let dispatch = self.dispatch(&caller, sending, DEFAULT_TTL)?;
@@ -109,7 +109,7 @@ impl Service {
         invitations::put(sql, &created).await?;
         outbox::add_tokens(sql, &tokens).await?;
         batch.quota.store(sql).await?;
-        self.commit_and_mail(write).await.map(|()| outcomes)
+        self.accounts.commit_and_mail(write).await.map(|()| outcomes)
     }
 }
 

@@ -4,9 +4,11 @@ pub mod accepting;
 pub mod inviting;
 mod quota;
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use chrono::TimeDelta;
+use sqlx::PgPool;
 use uuid::Uuid;
 
 use self::quota::Quota;
@@ -22,10 +24,14 @@ use crate::domain::secret::{Secret, SecretHash};
 use crate::domain::text::{MAX_LINE_BYTES, free_text};
 use crate::domain::time::{Expiry, Time, in_force};
 use crate::engine::rules::Role;
-use crate::service::identity::bounded;
-use crate::service::{Caller, Permit, Service, TeamAccess, Write};
+use crate::service::identity::Accounts;
+use crate::service::write::Writer;
+use crate::service::{Caller, Permit, TeamAccess, Write};
+use crate::store::database::bounded;
+use crate::store::facts::directory::Directory;
 use crate::store::identity::outbox;
 use crate::store::invitations::{self, Selection};
+use crate::worker::replica::Replica;
 
 /// How an invitation goes out. `None` is the default.
 #[derive(Debug, Clone, Copy, Default)]
@@ -57,14 +63,23 @@ pub(super) struct Dispatch {
     reveal_token: bool,
 }
 
-impl Service {
+/// Inviting people, and their answers.
+pub struct Invitations {
+    pub(super) writer: Writer,
+    pub(super) directory: Directory,
+    pub(super) pool: PgPool,
+    pub(super) replica: Arc<Replica>,
+    pub(super) accounts: Arc<Accounts>,
+}
+
+impl Invitations {
     pub async fn resend_invitation(
         &self,
         caller: &Caller,
         id: Uuid,
         sending: Sending,
     ) -> Result<Issued> {
-        let (mut write, caller) = self.begin(caller).await?;
+        let (mut write, caller) = self.writer.begin(caller).await?;
         let (access, permit, mut invitation) = write.open_invitation(&caller, id).await?;
         if invitation.status != InvitationStatus::Pending {
             invitation.check_pending(caller.now)?;
@@ -89,11 +104,11 @@ impl Service {
         invitations::put(sql, &[&issued.view.invitation]).await?;
         outbox::add_tokens(sql, issued.stored_token().as_slice()).await?;
         quota.store(sql).await?;
-        self.commit_and_mail(write).await.map(|()| issued)
+        self.accounts.commit_and_mail(write).await.map(|()| issued)
     }
 
     pub async fn revoke_invitation(&self, caller: &Caller, id: Uuid) -> Result<InvitationView> {
-        let (mut write, caller) = self.begin(caller).await?;
+        let (mut write, caller) = self.writer.begin(caller).await?;
         let (access, permit, mut invitation) = write.open_invitation(&caller, id).await?;
         match invitation.status {
             InvitationStatus::Pending => {
@@ -131,7 +146,7 @@ impl Service {
         let selection =
             Selection { team, status, query: query.as_str(), after, limit: cursor.fetch() };
         let found = bounded(async {
-            invitations::list(&mut *self.connection().await?, &selection, caller.now).await
+            invitations::list(&mut *self.pool.acquire().await?, &selection, caller.now).await
         })
         .await?;
         let page =

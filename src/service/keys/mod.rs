@@ -15,7 +15,8 @@ use crate::domain::secret::Secret;
 use crate::domain::text::{MAX_LINE_BYTES, free_text};
 use crate::domain::time::Expiry;
 use crate::service::grants::future_expiry;
-use crate::service::{Caller, Service, Written};
+use crate::service::write::Writer;
+use crate::service::{Caller, Written};
 
 #[derive(Debug, Clone, Default)]
 pub struct NewKey {
@@ -26,10 +27,15 @@ pub struct NewKey {
     pub request_id: Option<String>,
 }
 
-impl Service {
+/// Making, rotating and revoking keys.
+pub struct Keys {
+    pub(super) writer: Writer,
+}
+
+impl Keys {
     /// The secret exists only in what this returns.
     pub async fn create_key(&self, caller: &Caller, key: NewKey) -> Result<Written<(Key, Secret)>> {
-        let (mut write, caller) = self.begin(caller).await?;
+        let (mut write, caller) = self.writer.begin(caller).await?;
         let permit = caller.admin()?;
         if key.scopes.is_empty() {
             return Err(Error::invalid(
@@ -76,7 +82,7 @@ impl Service {
     }
 
     pub async fn revoke_key(&self, caller: &Caller, id: KeyId) -> Result<Written<Key>> {
-        let (mut write, caller) = self.begin(caller).await?;
+        let (mut write, caller) = self.writer.begin(caller).await?;
         let permit = caller.admin()?;
         let missing = || {
             Error::in_field(Reason::NotFound, "key_id", format_args!("{} is no known key", id.0))

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use chrono::{SubsecRound, TimeDelta};
 
+use super::Keys;
 use crate::domain::change::Change;
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::id::KeyId;
@@ -11,7 +12,7 @@ use crate::domain::identity::key::{KEY_PREFIX, Key};
 use crate::domain::secret::Secret;
 use crate::domain::time::Expiry;
 use crate::service::grants::future_expiry;
-use crate::service::{Caller, Service, Written};
+use crate::service::{Caller, Written};
 
 const DEFAULT_OVERLAP: Duration = Duration::from_secs(24 * 3_600);
 const MAX_OVERLAP: Duration = Duration::from_secs(365 * 24 * 3_600);
@@ -33,14 +34,14 @@ pub struct Rotated {
     pub secret: Secret,
 }
 
-impl Service {
+impl Keys {
     /// The new key has the old one's name and scopes. The old one's life is never prolonged.
     pub async fn rotate_key(
         &self,
         caller: &Caller,
         rotation: Rotation,
     ) -> Result<Written<Rotated>> {
-        let (mut write, caller) = self.begin(caller).await?;
+        let (mut write, caller) = self.writer.begin(caller).await?;
         let permit = caller.admin()?;
         let refuse = |reason: Reason, cause: &str| {
             Error::in_field(reason, "key_id", format_args!("{} {cause}", rotation.key.0))

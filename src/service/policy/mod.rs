@@ -7,7 +7,8 @@ use crate::domain::change::Change;
 use crate::domain::error::{Error, Result};
 use crate::domain::policy::{DEFAULT_POLICY, Policy, PolicyEdits, PolicyFile, policy_file};
 use crate::engine::writes::exclusion::Conflict;
-use crate::service::{Call, Caller, Service, Written};
+use crate::service::write::Writer;
+use crate::service::{Caller, Written};
 use crate::worker::blocking::heavy;
 
 #[derive(Debug, Clone, Default)]
@@ -17,7 +18,12 @@ pub struct Applied {
     pub conflicts: Vec<Conflict>,
 }
 
-impl Service {
+/// The policy in force, and plans to change it.
+pub struct Policies {
+    pub(super) writer: Writer,
+}
+
+impl Policies {
     pub fn get_policy<'a>(&self, caller: &'a Caller) -> Result<&'a Policy> {
         caller.admin()?;
         Ok(caller.index.rules().policy())
@@ -29,7 +35,7 @@ impl Service {
         file: &PolicyFile,
         prune: bool,
     ) -> Result<Written<Applied>> {
-        let (mut write, caller) = self.begin(caller).await?;
+        let (mut write, caller) = self.writer.begin(caller).await?;
         let permit = caller.admin()?;
         let applied = heavy(|| {
             let changes = caller.index.policy_changes(file, prune, caller.now)?;
@@ -44,12 +50,11 @@ impl Service {
     }
 
     /// Gives a database that has never been written to the default policy.
-    pub async fn install_default_policy(&self) -> Result<()> {
-        let system = self.system(Call::named("InstallDefaultPolicy")).await?;
+    pub async fn install_default_policy(&self, system: &Caller) -> Result<()> {
         if system.revision() > 0 {
             return Ok(());
         }
-        let (mut write, system) = self.begin(&system).await?;
+        let (mut write, system) = self.writer.begin(system).await?;
         if system.revision() == 0 {
             let file = policy_file::parse("default_policy.toml", DEFAULT_POLICY)?;
             write

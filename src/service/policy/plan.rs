@@ -6,7 +6,7 @@ use itertools::Itertools;
 use serde::Serialize;
 use sha2::{Digest, Sha256};
 
-use super::Applied;
+use super::{Applied, Policies};
 use crate::domain::change::Change;
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::id::RoleKey;
@@ -15,7 +15,7 @@ use crate::domain::time::Time;
 use crate::engine::policy::impact::{self, Effect};
 use crate::engine::writes::invariants;
 use crate::engine::{Index, On};
-use crate::service::{Caller, Service, Written};
+use crate::service::{Caller, Written};
 use crate::worker::blocking::heavy;
 
 /// The length of each half of a plan's ID.
@@ -38,7 +38,7 @@ struct Draft {
     applied: Applied,
 }
 
-impl Service {
+impl Policies {
     /// Fails wherever applying the file would.
     pub fn plan_policy(&self, caller: &Caller, file: &PolicyFile, prune: bool) -> Result<Plan> {
         caller.admin()?;
@@ -69,7 +69,7 @@ impl Service {
         prune: bool,
         id: &str,
     ) -> Result<Written<Applied>> {
-        let (mut write, caller) = self.begin(caller).await?;
+        let (mut write, caller) = self.writer.begin(caller).await?;
         let permit = caller.admin()?;
         let (policy, people) = id.split_once('-').map_or((id, None), |(one, two)| (one, Some(two)));
         if !is_digest(policy) || !people.is_none_or(is_digest) {

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use itertools::Itertools;
 
+use super::Policies;
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::facts::Classification;
 use crate::domain::id::{Permission, RoleName, TeamId, UserId};
@@ -12,8 +13,7 @@ use crate::domain::policy::{MANAGE_MEMBERS, READ_TEAM, RoleScope, RoleSpec};
 use crate::domain::time::Expiry;
 use crate::engine::On;
 use crate::engine::rules::{PermissionIx, Role, Rules};
-use crate::service::invitations::accepting::Preview;
-use crate::service::{Caller, Service};
+use crate::service::Caller;
 use crate::worker::blocking::heavy;
 
 /// The roles that one reader may see.
@@ -74,7 +74,7 @@ pub struct RoleChoice<'a> {
     pub clearance_before: Option<Classification>,
 }
 
-impl Service {
+impl Policies {
     /// The team roles for whoever reads the team or, without one, every role for a system admin.
     pub fn role_book<'a>(&self, caller: &'a Caller, team: Option<&TeamId>) -> Result<RoleBook<'a>> {
         match team {
@@ -96,7 +96,7 @@ impl Service {
         let access = caller.team(team)?;
         access.require(MANAGE_MEMBERS)?;
         let Caller { index, now, .. } = caller;
-        let book = RoleBook { rules: index.rules(), team_roles_only: true };
+        let book = RoleBook::of_team_roles(index.rules());
         let member = member.map(|id| access.member("user_id", id)).transpose()?;
         member.map_or(Ok(()), |member| access.may_change(member))?;
         let held =
@@ -127,15 +127,11 @@ impl Service {
     }
 }
 
-impl Preview {
-    /// What the role on offer allows. Only the holder of the invitation's token has a preview.
-    pub fn abilities<'a>(&self, caller: &'a Caller) -> Vec<Ability<'a>> {
-        let book = RoleBook { rules: caller.index.rules(), team_roles_only: true };
-        book.role(&self.role).map_or_else(|_| Vec::new(), |role| book.abilities(role))
-    }
-}
-
 impl<'a> RoleBook<'a> {
+    pub(in crate::service) fn of_team_roles(rules: &'a Rules) -> Self {
+        Self { rules, team_roles_only: true }
+    }
+
     /// Team roles first, each kind from the lowest level up.
     pub fn roles(&self, search: &str, paging: &Paging) -> Result<Page<RoleView<'a>>> {
         self.page(search, paging, |_| true)

@@ -1,21 +1,22 @@
 //! A person's consents, and their history.
 
+use super::Privacy;
 use crate::domain::audit::log::{ChangeEntry, ChangeQuery, LogFilter};
 use crate::domain::change::Change;
 use crate::domain::error::{Result, at_most};
 use crate::domain::id::{Purpose, UserId};
 use crate::domain::page::{Page, Paging};
 use crate::domain::time::Time;
+use crate::service::Caller;
 use crate::service::audit::change_view::change_weight;
 use crate::service::audit::cursor;
 use crate::service::audit::reader::Reader;
-use crate::service::{Caller, Service};
 use crate::store::audit::access;
 
 /// A person can give consents themselves, and the index holds each.
 const MAX_CONSENTS: usize = 1_000;
 
-impl Service {
+impl Privacy {
     /// For the person themselves, a system admin or an `admin` key.
     pub async fn set_consent(
         &self,
@@ -24,7 +25,7 @@ impl Service {
         purpose: &Purpose,
         given: bool,
     ) -> Result<i64> {
-        let (mut write, caller) = self.begin(caller).await?;
+        let (mut write, caller) = self.writer.begin(caller).await?;
         let own = caller.themselves().ok().filter(|(own, _)| own.id == *id);
         let permit = own.map_or_else(|| caller.admin(), |(_, permit)| Ok(permit))?;
         let user = caller.known_user("user_id", id)?;
@@ -54,7 +55,7 @@ impl Service {
     ) -> Result<Page<(String, Time)>> {
         let user = caller.data_subject(id)?;
         let cursor = cursor(paging, "ListConsents", id)?;
-        let mut sql = self.audit.pool.read().await?;
+        let mut sql = self.pool.read().await?;
         let consents = access::consents(&mut sql, user.0, &cursor.after, cursor.fetch()).await?;
         Ok(cursor.page(consents, |consent| consent.0.clone()))
     }
@@ -71,6 +72,7 @@ impl Service {
         let filter = LogFilter { user: Some(id.clone()), ..LogFilter::default() };
         let query = ChangeQuery { filter, actor: None, kind: Some("consent".into()) };
         let entries = self
+            .audit
             .changes_before(&Reader { caller, team: None }, &query, &cursor.after, cursor.fetch())
             .await?;
         Ok(cursor.weighed_page(entries, |entry| entry.revision.to_string(), change_weight))

@@ -11,6 +11,7 @@ use std::time::Duration;
 use serde_json::json;
 use sqlx::PgConnection;
 
+use super::Privacy;
 use crate::domain::audit::chain::{Erasable, Hash};
 use crate::domain::audit::verify::{REDACTED, Redaction};
 use crate::domain::change::PersonEdit;
@@ -20,7 +21,7 @@ use crate::domain::privacy::Successors;
 use crate::domain::privacy::traces::Traces;
 use crate::engine::Index;
 use crate::service::audit::event;
-use crate::service::{Caller, Service, Written};
+use crate::service::{Caller, Written};
 use crate::store::audit::changes;
 use crate::store::decisions::partitions;
 use crate::store::facts::directory;
@@ -40,7 +41,7 @@ struct Findings {
     searched: i64,
 }
 
-impl Service {
+impl Privacy {
     /// Returns whether the decision log is clean already.
     pub async fn erase_user(
         &self,
@@ -56,7 +57,7 @@ impl Service {
         // The long search comes before the lock, which then covers only what was written since.
         self.decisions.flush().await;
         let logged = self.logged_addresses(key).await?;
-        let mut sql = self.audit.pool.read().await?;
+        let mut sql = self.pool.read().await?;
         let mut searched_for = traces_of(&mut sql, &caller.index, key).await?;
         searched_for.ips.extend(logged);
         searched_for.ips.extend(erasure::sign_in_addresses(&mut sql, key).await?);
@@ -64,7 +65,8 @@ impl Service {
         findings.search(&mut sql, key, &searched_for).await?;
         drop(sql);
 
-        let (mut write, caller) = self.begin(&without_mention(caller, key, &searched_for)).await?;
+        let (mut write, caller) =
+            self.writer.begin(&without_mention(caller, key, &searched_for)).await?;
         let permit = caller.admin()?;
         let user = caller.known_user("user_id", id)?;
         let mut traces = traces_of(write.sql().await?, &caller.index, user.key).await?;
@@ -95,7 +97,7 @@ impl Service {
     /// None, if the log is too large to search in time. That must not hold up the erasure, whose
     /// cleaning of the decision log looks for them again.
     async fn logged_addresses(&self, user: UserKey) -> Result<Vec<String>> {
-        let mut sql = self.audit.pool.read().await?;
+        let mut sql = self.pool.read().await?;
         let search = tokio::time::timeout(PATIENCE, erasure::addresses(&mut sql, user));
         Ok(search.await.unwrap_or(Ok(Vec::new()))?)
     }
@@ -103,7 +105,7 @@ impl Service {
     /// Cleans the decision log of an erased user. Repeating it, or running it on two replicas at
     /// once, does no harm.
     pub(in crate::service) async fn finish_erasure(&self, user: UserKey) -> Result<()> {
-        let pool = &self.audit.pool;
+        let pool = &self.pool;
         self.decisions.flush().await;
         let mut sql = pool.work().await?;
         erasure::await_writers(&mut sql).await?;

@@ -3,6 +3,7 @@
 use itertools::Itertools;
 use serde_json::json;
 
+use super::Privacy;
 use crate::domain::change::{Change, UserState};
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::facts::Terms;
@@ -10,13 +11,13 @@ use crate::domain::id::{RoleName, UserId};
 use crate::domain::policy::OWNER;
 use crate::domain::privacy::Successors;
 use crate::engine::{On, User};
+use crate::service::Caller;
 use crate::service::audit::access_report::any_role;
 use crate::service::audit::event;
-use crate::service::{Caller, Service};
 use crate::store::identity::sign_ins;
 use crate::worker::blocking::heavy;
 
-impl Service {
+impl Privacy {
     /// Ends every role, grant, invitation and sign-in of the user. It suspends them too, since a
     /// password or an identity provider's token would otherwise still let them in.
     pub async fn deprovision_user(
@@ -25,7 +26,7 @@ impl Service {
         id: &UserId,
         successors: &Successors,
     ) -> Result<i64> {
-        let (mut write, caller) = self.begin(caller).await?;
+        let (mut write, caller) = self.writer.begin(caller).await?;
         let permit = caller.admin()?;
         let user = caller.known_user("user_id", id)?;
         write.record(permit, caller.succession(user, successors)?)?;

@@ -5,16 +5,17 @@ use std::collections::BTreeSet;
 use serde::Serialize;
 use serde_json::{Value, json};
 
+use super::Privacy;
 use crate::domain::audit::export::{Chunk, json_line};
 use crate::domain::audit::log::{ChangeQuery, DecisionEntry, DecisionQuery, LogFilter};
 use crate::domain::error::Result;
 use crate::domain::id::{TeamId, UserId, UserKey};
 use crate::domain::named_enum;
 use crate::domain::page::{Paging, RECORD_PAGES};
+use crate::service::Caller;
 use crate::service::audit::decisions::place;
 use crate::service::audit::reader::Reader;
 use crate::service::audit::{cursor, damaged_token, resume};
-use crate::service::{Caller, Service};
 use crate::store::audit::access;
 use crate::store::audit::campaigns::{self, ItemSelection};
 use crate::store::facts::directory;
@@ -37,7 +38,7 @@ named_enum! {
 /// Each record with its page key within its section.
 type Records = Vec<(String, Value)>;
 
-impl Service {
+impl Privacy {
     /// For the person themselves, or an auditor.
     pub async fn export_user(&self, caller: &Caller, id: &UserId, token: &str) -> Result<Chunk> {
         let user = caller.data_subject(id)?;
@@ -76,7 +77,7 @@ impl Service {
         // Each query below is bound to the person, so within it nothing is held back by team.
         let reader = Reader { caller, team: None };
         let filter = LogFilter { user: Some(id.clone()), ..LogFilter::default() };
-        let pool = &self.audit.pool;
+        let pool = &self.pool;
         Ok(match section {
             Section::User if after.is_empty() => {
                 vec![("done".into(), self.account(caller, user).await?)]
@@ -88,7 +89,7 @@ impl Service {
                 let rows = access::list(
                     &mut *pool.read().await?,
                     &selection,
-                    &self.flagging(caller, None),
+                    &self.audit.flagging(&caller.index, caller.now, None),
                     after,
                     limit,
                 )
@@ -128,14 +129,14 @@ impl Service {
             }
             Section::Change => {
                 let query = ChangeQuery { filter, ..ChangeQuery::default() };
-                keyed(&self.changes_before(&reader, &query, after, limit).await?, |entry| {
+                keyed(&self.audit.changes_before(&reader, &query, after, limit).await?, |entry| {
                     entry.revision.to_string()
                 })
             }
             Section::ChangeMade => {
                 // What they changed is about other people and teams.
                 let query = ChangeQuery { actor: Some(id.clone()), ..ChangeQuery::default() };
-                let entries = self.changes_before(&reader, &query, after, limit).await?;
+                let entries = self.audit.changes_before(&reader, &query, after, limit).await?;
                 let records = entries.into_iter().map(|entry| {
                     let data = json!({ "revision": entry.revision, "time": entry.time, "kind": entry.kind, "reason": entry.reason });
                     (entry.revision.to_string(), data)
@@ -144,7 +145,8 @@ impl Service {
             }
             Section::Decision => {
                 let query = DecisionQuery { filter, ..DecisionQuery::default() };
-                let mut entries = self.decisions_before(&reader, &query, after, limit).await?;
+                let mut entries =
+                    self.audit.decisions_before(&reader, &query, after, limit).await?;
                 if !caller.is_auditor() {
                     entries.iter_mut().for_each(|entry| hide_what_is_foreign(caller, entry));
                 }
@@ -156,7 +158,7 @@ impl Service {
     /// Their record, with their sign-ins, invitations, mails and IP addresses.
     async fn account(&self, caller: &Caller, user: UserKey) -> Result<Value> {
         self.decisions.flush().await;
-        let mut sql = self.audit.pool.read().await?;
+        let mut sql = self.pool.read().await?;
         let traces = super::erasure::traces_of(&mut sql, &caller.index, user).await?;
         let mut account = identity_records::export(&mut sql, user, &traces.emails()).await?;
         let mut addresses = BTreeSet::from_iter(erasure::addresses(&mut sql, user).await?);

@@ -12,7 +12,8 @@ use crate::domain::policy::MANAGE_SETTINGS;
 use crate::engine::{Consent, Object, Site};
 use crate::service::auth::authorizer::{resource_not_found, team_not_found};
 use crate::service::checks::MAX_BATCH;
-use crate::service::{Caller, Permit, Service, TeamAccess, Written};
+use crate::service::write::Writer;
+use crate::service::{Caller, Permit, TeamAccess, Written};
 use crate::worker::blocking;
 
 /// A registered resource, in public IDs.
@@ -25,7 +26,12 @@ pub struct ResourceSpec {
     pub subject: Option<(UserId, Purpose)>,
 }
 
-impl Service {
+/// Resources and the grants on them.
+pub struct Resources {
+    pub(super) writer: Writer,
+}
+
+impl Resources {
     /// All or none. Returns how many were new or differed.
     pub async fn put_resources(
         &self,
@@ -33,7 +39,7 @@ impl Service {
         resources: &[ResourceSpec],
     ) -> Result<Written<usize>> {
         at_most("resources", resources.len(), MAX_BATCH)?;
-        let (mut write, caller) = self.begin(caller).await?;
+        let (mut write, caller) = self.writer.begin(caller).await?;
         let registrar = match caller.scope(KeyScope::Resources) {
             Err(_) if caller.user().is_some() && !caller.is_admin() => None,
             permit => Some(permit?),
@@ -66,7 +72,7 @@ impl Service {
         resources: &[ResourceRef],
     ) -> Result<Written<usize>> {
         at_most("resources", resources.len(), MAX_BATCH)?;
-        let (mut write, caller) = self.begin(caller).await?;
+        let (mut write, caller) = self.writer.begin(caller).await?;
         let permit = caller.scope(KeyScope::Resources)?;
         let deleted = blocking::sized(resources.len(), || {
             resources.iter().try_fold(0, |deleted, resource| {

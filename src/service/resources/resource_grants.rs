@@ -2,22 +2,23 @@
 
 use itertools::Itertools;
 
+use super::Resources;
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::id::{ResourceRef, RoleName, UserId};
 use crate::domain::page::{Page, Paging, RECORD_PAGES};
 use crate::domain::policy::{MANAGE_MEMBERS, RoleScope};
 use crate::engine::On;
+use crate::service::Caller;
 use crate::service::grants::{Assignment, holder_key};
-use crate::service::{Caller, Service};
 
-impl Service {
+impl Resources {
     pub async fn grant_resource_role(
         &self,
         caller: &Caller,
         resource: &ResourceRef,
         assignment: &Assignment,
     ) -> Result<i64> {
-        let (mut write, caller) = self.begin(caller).await?;
+        let (mut write, caller) = self.writer.begin(caller).await?;
         let access = caller.resource(resource)?;
         let permit = access.require(MANAGE_MEMBERS)?;
         let role = caller.index.rules().role_in(RoleScope::Team, &assignment.role)?;
@@ -45,7 +46,7 @@ impl Service {
         user: &UserId,
         role: &RoleName,
     ) -> Result<i64> {
-        let (mut write, caller) = self.begin(caller).await?;
+        let (mut write, caller) = self.writer.begin(caller).await?;
         let access = caller.resource(resource)?;
         let own = caller.themselves().ok().filter(|(own, _)| own.id == *user);
         let permit =

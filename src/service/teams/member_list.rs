@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use itertools::Itertools;
 
+use super::Teams;
 use crate::domain::email::Email;
 use crate::domain::error::Result;
 use crate::domain::facts::{Classification, UserRecord};
@@ -13,8 +14,7 @@ use crate::domain::policy::{MANAGE_MEMBERS, READ_TEAM, RoleScope};
 use crate::domain::text::{JsonObject, json_bytes};
 use crate::domain::time::Expiry;
 use crate::service::grants::GrantView;
-use crate::service::{Caller, Service, TeamAccess};
-use crate::store::facts::directory;
+use crate::service::{Caller, TeamAccess};
 use crate::worker::blocking::heavy;
 
 /// The level from which a reader sees other members' roles and addresses.
@@ -69,7 +69,7 @@ impl TeamAccess<'_> {
     }
 }
 
-impl Service {
+impl Teams {
     pub async fn list_members(
         &self,
         caller: &Caller,
@@ -80,17 +80,17 @@ impl Service {
         let access = caller.team(team)?;
         access.require(READ_TEAM)?;
         let cursor = paging.cursor(RECORD_PAGES, &["ListMembers", team.as_str(), search])?;
-        let (pool, key) = (&self.database.pool, access.team.key);
+        let key = access.team.key;
         let Page { items: records, next_token } = if search.is_empty() {
             let members = caller.index.members(key, &cursor.after, caller.now).take(cursor.fetch());
             let page =
                 cursor.page(members.collect(), |user| user.id.to_string()).map(|user| user.key);
-            Page { items: directory::users(pool, &page.items).await?, next_token: page.next_token }
+            Page { items: self.directory.users(&page.items).await?, next_token: page.next_token }
         } else {
             // A search must not confirm an address that the reader may not see.
             let by_email = access.visibility() >= Visibility::Colleague;
             let found =
-                directory::search_members(pool, key, search, by_email, &cursor, caller.now).await?;
+                self.directory.search_members(key, search, by_email, &cursor, caller.now).await?;
             cursor.page(found, |user| user.person.id.to_string())
         };
         let weight = |member: &MemberView| {
@@ -114,7 +114,7 @@ impl Service {
         let access = caller.team(team)?;
         access.require(READ_TEAM)?;
         let Ok(member) = access.member("user_id", user) else { return Ok(None) };
-        let records = directory::users(&self.database.pool, &[member.key]).await?;
+        let records = self.directory.users(&[member.key]).await?;
         Ok(self.member_views(&access, records).await?.pop())
     }
 
@@ -134,7 +134,7 @@ impl Service {
             .collect_vec();
         let origins = match managed.is_empty() {
             true => HashMap::new(),
-            false => directory::grant_origins(&self.database.pool, Some(team), &managed).await?,
+            false => self.directory.grant_origins(Some(team), &managed).await?,
         };
         let views = records.into_iter().filter_map(|record| {
             let user = caller

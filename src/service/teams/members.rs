@@ -2,6 +2,7 @@
 
 use itertools::Itertools;
 
+use super::Teams;
 use crate::domain::change::Change;
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::facts::Terms;
@@ -11,7 +12,7 @@ use crate::domain::time::{Expiry, in_force, lasts_until};
 use crate::engine::rules::Role;
 use crate::engine::{On, User};
 use crate::service::grants::Assignment;
-use crate::service::{Caller, Service, TeamAccess};
+use crate::service::{Caller, TeamAccess};
 
 /// Who gives up `owner` to whom, and what they become.
 #[derive(Debug, Clone)]
@@ -70,7 +71,7 @@ impl<'a> TeamAccess<'a> {
     }
 }
 
-impl Service {
+impl Teams {
     pub async fn add_member(
         &self,
         caller: &Caller,
@@ -96,7 +97,7 @@ impl Service {
         assignment: &Assignment,
         alone: bool,
     ) -> Result<i64> {
-        let (mut write, caller) = self.begin(caller).await?;
+        let (mut write, caller) = self.writer.begin(caller).await?;
         let access = caller.team(team)?;
         let permit = access.require(MANAGE_MEMBERS)?;
         let role = caller.index.rules().role_in(RoleScope::Team, &assignment.role)?;
@@ -136,7 +137,7 @@ impl Service {
         team: &TeamId,
         assignment: &Assignment,
     ) -> Result<i64> {
-        let (mut write, caller) = self.begin(caller).await?;
+        let (mut write, caller) = self.writer.begin(caller).await?;
         let access = caller.team(team)?;
         let permit = access.require(MANAGE_MEMBERS)?;
         let role = caller.index.rules().role_in(RoleScope::Team, &assignment.role)?;
@@ -156,7 +157,7 @@ impl Service {
         team: &TeamId,
         user: &UserId,
     ) -> Result<i64> {
-        let (mut write, caller) = self.begin(caller).await?;
+        let (mut write, caller) = self.writer.begin(caller).await?;
         let access = caller.team(team)?;
         let leaving = caller.themselves().ok().filter(|(own, _)| own.id == *user);
         let permit =
@@ -184,7 +185,7 @@ impl Service {
         team: &TeamId,
         handover: &Handover,
     ) -> Result<i64> {
-        let (mut write, caller) = self.begin(caller).await?;
+        let (mut write, caller) = self.writer.begin(caller).await?;
         let access = caller.team(team)?;
         let permit = access.require(MANAGE_MEMBERS)?;
         let rules = caller.index.rules();

@@ -16,8 +16,9 @@ use crate::domain::policy::{BILLING, DELETE_TEAM, MANAGE_SETTINGS, OWNER, READ_T
 use crate::domain::text::{JsonObject, json_bytes};
 use crate::engine::{On, Site};
 use crate::service::auth::authorizer::team_not_found;
-use crate::service::{Caller, Service, TeamAccess, Write, Written};
-use crate::store::facts::directory;
+use crate::service::write::Writer;
+use crate::service::{Caller, TeamAccess, Write, Written};
+use crate::store::facts::directory::{self, Directory};
 use crate::worker::blocking::heavy;
 
 /// How many teams a user may own and still create another for themselves.
@@ -65,9 +66,15 @@ impl TeamAccess<'_> {
     }
 }
 
-impl Service {
+/// Teams and their members.
+pub struct Teams {
+    pub(super) writer: Writer,
+    pub(super) directory: Directory,
+}
+
+impl Teams {
     pub async fn create_team(&self, caller: &Caller, team: NewTeam) -> Result<Written<TeamView>> {
-        let (mut write, caller) = self.begin(caller).await?;
+        let (mut write, caller) = self.writer.begin(caller).await?;
         let permit = match caller.team_bound()? {
             None => caller.admin()?,
             // An application's rows may name a team ID that is free here, and whoever took it
@@ -143,7 +150,7 @@ impl Service {
         access.require(
             READING.into_iter().find(|permission| access.has(permission)).unwrap_or(READ_TEAM),
         )?;
-        let team = directory::teams(&self.database.pool, &[access.team.key]).await?.pop();
+        let team = self.directory.teams(&[access.team.key]).await?.pop();
         Ok(access.view(team.ok_or_else(|| team_not_found(id))?.facts))
     }
 
@@ -153,7 +160,7 @@ impl Service {
         id: &TeamId,
         edit: TeamEdit,
     ) -> Result<Written<TeamView>> {
-        let (mut write, caller) = self.begin(caller).await?;
+        let (mut write, caller) = self.writer.begin(caller).await?;
         let access = caller.team(id)?;
         let billing_only = edit.billing.is_some() && edit.name.is_none() && edit.settings.is_none();
         let permit = access.require(if billing_only { BILLING } else { MANAGE_SETTINGS })?;
@@ -178,7 +185,7 @@ impl Service {
     }
 
     pub async fn delete_team(&self, caller: &Caller, id: &TeamId) -> Result<i64> {
-        let (mut write, caller) = self.begin(caller).await?;
+        let (mut write, caller) = self.writer.begin(caller).await?;
         let access = caller.team(id)?;
         let permit = access.require(DELETE_TEAM)?;
         let facts = write.team_facts(access.team.key).await?;
@@ -226,7 +233,7 @@ impl Service {
         });
         let page = cursor.page(keys, |team| team.id.to_string());
         let keys = page.items.iter().map(|team| team.key).collect_vec();
-        let records = directory::teams(&self.database.pool, &keys).await?;
+        let records = self.directory.teams(&keys).await?;
         let views =
             records.into_iter().map(|team| Ok(caller.team(&team.facts.id)?.view(team.facts)));
         let weight = |team: &TeamView| {

@@ -4,17 +4,16 @@ use std::collections::{BTreeMap, HashMap};
 
 use itertools::Itertools;
 
-use super::TeamView;
+use super::{TeamView, Teams};
 use crate::domain::error::{Reason, Result};
 use crate::domain::id::{ResourceRef, RoleName, TeamId, UserId, UserKey};
 use crate::domain::page::{Page, Paging, RECORD_PAGES};
 use crate::domain::policy::{MANAGE_MEMBERS, RoleScope};
 use crate::domain::time::Expiry;
 use crate::engine::{Holding, On, RoleSource, User};
+use crate::service::Caller;
 use crate::service::grants::GrantView;
 use crate::service::policy::role_book::{Ability, describe};
-use crate::service::{Caller, Service};
-use crate::store::facts::directory;
 use crate::worker::blocking::heavy;
 
 /// How many holders of a role a [`RoleGroup`] names.
@@ -76,7 +75,7 @@ impl From<Holding<'_>> for HeldRole {
     }
 }
 
-impl Service {
+impl Teams {
     /// For the user themselves and for system admins.
     pub fn user_reach(
         &self,
@@ -182,7 +181,7 @@ impl Service {
         });
         let named = groups.values().flat_map(|(_, first)| first.iter().copied());
         let keys = named.chain(people.iter().map(|(user, _)| user.key)).collect_vec();
-        let records = directory::users(&self.database.pool, &keys).await?.into_iter();
+        let records = self.directory.users(&keys).await?.into_iter();
         let names: HashMap<UserKey, String> = records
             .map(|record| match record.person.display_name.trim() {
                 "" => (record.key, record.person.id.to_string()),

@@ -2,18 +2,18 @@
 
 use itertools::Itertools;
 
+use super::Users;
 use crate::domain::error::Result;
 use crate::domain::id::UserId;
 use crate::domain::page::{Page, Paging, RECORD_PAGES};
 use crate::domain::policy::RoleScope;
 use crate::engine::On;
+use crate::service::Caller;
 use crate::service::grants::{Assignment, GrantView, holder_key};
-use crate::service::{Caller, Service};
-use crate::store::facts::directory;
 
-impl Service {
+impl Users {
     pub async fn grant_global_role(&self, caller: &Caller, assignment: &Assignment) -> Result<i64> {
-        let (mut write, caller) = self.begin(caller).await?;
+        let (mut write, caller) = self.writer.begin(caller).await?;
         let permit = caller.admin()?;
         let role = caller.index.rules().role_in(RoleScope::Global, &assignment.role)?;
         let terms = assignment.terms(caller.now)?;
@@ -28,7 +28,7 @@ impl Service {
         caller: &Caller,
         assignment: &Assignment,
     ) -> Result<i64> {
-        let (mut write, caller) = self.begin(caller).await?;
+        let (mut write, caller) = self.writer.begin(caller).await?;
         let permit = caller.admin()?;
         let role = caller.index.rules().role_in(RoleScope::Global, &assignment.role)?;
         let user = caller.known_user("user_id", &assignment.user)?;
@@ -53,7 +53,7 @@ impl Service {
         let users = users.filter(|user| user.live_grants(On::System, caller.now).next().is_some());
         let users = users.take(cursor.fetch() + 1).collect_vec();
         let keys = users.iter().map(|user| user.key).collect_vec();
-        let origins = directory::grant_origins(&self.database.pool, None, &keys).await?;
+        let origins = self.directory.grant_origins(None, &keys).await?;
         let grants = users.iter().flat_map(|user| {
             caller
                 .grant_views(user, None, &origins)

@@ -9,8 +9,9 @@ use crate::domain::facts::{Person, UserRecord};
 use crate::domain::id::{UserId, UserKey};
 use crate::domain::page::{Page, Paging, RECORD_PAGES};
 use crate::domain::text::{JsonObject, json_bytes};
-use crate::service::{Caller, Permit, Service, Write, Written};
-use crate::store::facts::directory;
+use crate::service::write::Writer;
+use crate::service::{Caller, Permit, Write, Written};
+use crate::store::facts::directory::{self, Directory};
 
 #[derive(Debug, Clone, Default)]
 pub struct NewUser {
@@ -31,9 +32,15 @@ pub struct UserEdit {
     pub profile: Option<JsonObject>,
 }
 
-impl Service {
+/// Users and their global roles.
+pub struct Users {
+    pub(super) writer: Writer,
+    pub(super) directory: Directory,
+}
+
+impl Users {
     pub async fn create_user(&self, caller: &Caller, user: NewUser) -> Result<Written<UserRecord>> {
-        let (mut write, caller) = self.begin(caller).await?;
+        let (mut write, caller) = self.writer.begin(caller).await?;
         let permit = caller.admin()?;
         let id = user.id.unwrap_or_else(|| {
             UserId::stored(&caller.new_uuid(user.request_id.as_deref()).to_string())
@@ -59,7 +66,7 @@ impl Service {
     pub async fn get_user(&self, caller: &Caller, id: &UserId) -> Result<UserRecord> {
         caller.admin()?;
         let key = caller.known_user("user_id", id)?.key;
-        let record = directory::users(&self.database.pool, &[key]).await?.pop();
+        let record = self.directory.users(&[key]).await?.pop();
         record.ok_or_else(|| {
             Error::in_field(Reason::UserNotFound, "user_id", "names a user who was just erased")
         })
@@ -71,7 +78,7 @@ impl Service {
         id: &UserId,
         edit: UserEdit,
     ) -> Result<Written<UserRecord>> {
-        let (mut write, caller) = self.begin(caller).await?;
+        let (mut write, caller) = self.writer.begin(caller).await?;
         let permit = caller.admin()?;
         let record = write.edit_user(permit, caller.known_user("user_id", id)?.key, edit).await?;
         write.commit_with(record).await
@@ -85,7 +92,7 @@ impl Service {
     ) -> Result<Page<UserRecord>> {
         caller.admin()?;
         let cursor = paging.cursor(RECORD_PAGES, &["ListUsers", search])?;
-        let users = directory::search_users(&self.database.pool, search, &cursor).await?;
+        let users = self.directory.search_users(search, &cursor).await?;
         Ok(cursor.weighed_page(
             users,
             |user| user.person.id.to_string(),
@@ -100,7 +107,7 @@ impl Service {
         id: &UserId,
         suspended: bool,
     ) -> Result<Written<UserRecord>> {
-        let (mut write, caller) = self.begin(caller).await?;
+        let (mut write, caller) = self.writer.begin(caller).await?;
         let permit = caller.admin()?;
         let user = caller.known_user("user_id", id)?;
         if user.suspended != suspended {

@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use sqlx::{PgConnection, Postgres, Transaction};
 
-use self::queue::Turn;
+use self::queue::{Turn, WriteQueue};
 use crate::domain::audit::chain::{Entry, Erasable};
 use crate::domain::change::Change;
 use crate::domain::error::{Error, Result};
@@ -19,15 +19,25 @@ use crate::domain::facts::Actor;
 use crate::domain::id::UserKey;
 use crate::engine::Index;
 use crate::engine::writes::invariants;
-use crate::service::{Caller, Permit, Service};
-use crate::store::database::unavailable;
+use crate::service::{Caller, Permit};
+use crate::store::database::{Database, unavailable};
 use crate::store::facts::change_log::{self, CHUNK_ROWS};
 use crate::store::facts::rows;
 use crate::worker::blocking;
+use crate::worker::replica::Replica;
+
+/// Starts writes. Clones share one queue.
+#[derive(Clone)]
+pub struct Writer {
+    database: Database,
+    replica: Arc<Replica>,
+    /// This replica's writers queue here, not in Postgres, so they hold one connection between them.
+    queue: Arc<WriteQueue>,
+}
 
 /// A write in progress. Dropping it undoes it whole.
 pub struct Write<'a> {
-    service: &'a Service,
+    replica: &'a Replica,
     transaction: Transaction<'static, Postgres>,
     /// Its index is the one that the write started from.
     caller: Caller,
@@ -47,11 +57,16 @@ pub struct Written<T> {
     pub revision: i64,
 }
 
-impl Service {
+impl Writer {
+    pub(super) fn new(database: &Database, replica: &Arc<Replica>) -> Self {
+        let queue = Arc::new(WriteQueue::new(database.write_lock));
+        Self { database: database.clone(), replica: Arc::clone(replica), queue }
+    }
+
     /// Takes the write lock. The caller that comes back is judged by the locked facts; only permits
     /// from that one are accepted.
     pub async fn begin(&self, caller: &Caller) -> Result<(Write<'_>, Caller)> {
-        let turn = self.write_queue.take().await;
+        let turn = self.queue.take().await;
         let (transaction, head) = change_log::lock(&self.database).await?;
         let index = match self.replica.current().filter(|index| index.position == head) {
             Some(index) => index,
@@ -63,7 +78,7 @@ impl Service {
         }
         let caller = caller.at(index)?;
         let write = Write {
-            service: self,
+            replica: &self.replica,
             transaction,
             draft: Index::clone(&caller.index),
             caller: caller.clone(),
@@ -147,12 +162,12 @@ impl Write<'_> {
                 });
                 entries.collect::<Result<Vec<_>>>()
             })?;
-            change_log::append(&mut self.transaction, &entries, &self.service.replica.id).await?;
+            change_log::append(&mut self.transaction, &entries, &self.replica.id).await?;
         }
         // If this call is dropped during COMMIT, the follower finds the changes in the log.
         self.transaction.commit().await?;
         self.draft.position = position;
-        self.service.replica.advance(base, Arc::new(self.draft));
+        self.replica.advance(base, Arc::new(self.draft));
         Ok(position.revision)
     }
 

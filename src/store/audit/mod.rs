@@ -18,6 +18,7 @@ const CONNECTIONS: u32 = 4;
 const WAIT: Duration = Duration::from_secs(20);
 
 /// Connections apart from the main pool, so that no long report can hold up a revocation.
+#[derive(Clone)]
 pub struct Pool(PgPool);
 
 impl Pool {

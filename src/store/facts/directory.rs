@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use serde_json::Value;
-use sqlx::PgExecutor;
+use sqlx::{PgExecutor, PgPool};
 use uuid::Uuid;
 
 use crate::domain::email::Email;
@@ -12,6 +12,48 @@ use crate::domain::id::{KeyId, RoleKey, TeamId, TeamKey, UserId, UserKey};
 use crate::domain::page::Cursor;
 use crate::domain::text::JsonObject;
 use crate::domain::time::Time;
+use crate::store::database::Database;
+
+/// Reads these outside a write. It can run no other query.
+#[derive(Clone)]
+pub struct Directory(PgPool);
+
+impl Directory {
+    pub fn new(database: &Database) -> Self {
+        Self(database.pool.clone())
+    }
+
+    pub async fn users(&self, keys: &[UserKey]) -> sqlx::Result<Vec<UserRecord>> {
+        users(&self.0, keys).await
+    }
+
+    pub async fn search_users(&self, text: &str, cursor: &Cursor) -> sqlx::Result<Vec<UserRecord>> {
+        search_users(&self.0, text, cursor).await
+    }
+
+    pub async fn search_members(
+        &self,
+        team: TeamKey,
+        text: &str,
+        by_email: bool,
+        cursor: &Cursor,
+        now: Time,
+    ) -> sqlx::Result<Vec<UserRecord>> {
+        search_members(&self.0, team, text, by_email, cursor, now).await
+    }
+
+    pub async fn teams(&self, keys: &[TeamKey]) -> sqlx::Result<Vec<TeamRecord>> {
+        teams(&self.0, keys).await
+    }
+
+    pub async fn grant_origins(
+        &self,
+        team: Option<TeamKey>,
+        users: &[UserKey],
+    ) -> sqlx::Result<HashMap<(UserKey, RoleKey), (Actor, Time)>> {
+        grant_origins(&self.0, team, users).await
+    }
+}
 
 struct UserRow {
     key: Uuid,

@@ -34,8 +34,9 @@ impl Workers {
     /// Runs rounds on all at once until one has no failure. A step yields to a lock by failing.
     async fn run(&self, now: Time) {
         let round = async || {
-            let failures =
-                join_all(self.0.iter().map(|(service, _)| service.upkeep(now))).await.concat();
+            let failures = join_all(self.0.iter().map(|(service, _)| service.upkeep.round(now)))
+                .await
+                .concat();
             assert!(
                 failures.iter().all(|error| error.reason.as_str() == "UNAVAILABLE"),
                 "{failures:?}"

@@ -36,7 +36,7 @@ impl AuditService for Api {
     ) -> Reply<ListDecisionsResponse> {
         self.call("ListDecisions", request, |service, caller, request| async move {
             let (query, paging) = queries::decisions(request)?;
-            let page = service.list_decisions(&caller, &query, &paging).await?;
+            let page = service.audit.list_decisions(&caller, &query, &paging).await?;
             Ok(ListDecisionsResponse {
                 decisions: all(page.items),
                 next_page_token: page.next_token,
@@ -56,7 +56,7 @@ impl AuditService for Api {
                 TimeDelta::from_std(given).unwrap_or(TimeDelta::MAX)
             });
             Ok(CountDecisionsResponse {
-                counts: all(service.count_decisions(&caller, &query, interval).await?),
+                counts: all(service.audit.count_decisions(&caller, &query, interval).await?),
             })
         })
         .await
@@ -68,7 +68,7 @@ impl AuditService for Api {
     ) -> Reply<ListChangesResponse> {
         self.call("ListChanges", request, |service, caller, request| async move {
             let (query, paging) = queries::changes(request)?;
-            let page = service.list_changes(&caller, &query, &paging).await?;
+            let page = service.audit.list_changes(&caller, &query, &paging).await?;
             Ok(ListChangesResponse { changes: all(page.items), next_page_token: page.next_token })
         })
         .await
@@ -83,6 +83,7 @@ impl AuditService for Api {
             let hash = Some(request.after_hash.as_str()).filter(|hash| !hash.is_empty());
             let hash = hash.map(|hash| parse_hash("after_hash", hash)).transpose()?;
             let watch = service
+                .audit
                 .watch_changes(&caller, team(&request.team_id)?, request.after_revision, hash)
                 .await?;
             Ok(watch::stream(shared, headers, caller.call.as_ref().clone(), watch))
@@ -95,7 +96,7 @@ impl AuditService for Api {
         request: Request<GetLogStatusRequest>,
     ) -> Reply<GetLogStatusResponse> {
         self.call("GetLogStatus", request, |service, caller, _| async move {
-            let status = service.log_status(&caller).await?;
+            let status = service.audit.log_status(&caller).await?;
             Ok(GetLogStatusResponse {
                 head: Some(status.head.into()),
                 start: Some(status.start.into()),
@@ -115,7 +116,7 @@ impl AuditService for Api {
             let anchors = each("anchors", request.anchors, |anchor| {
                 Ok(Position { revision: anchor.revision, hash: parse_hash("hash", &anchor.hash)? })
             })?;
-            Ok(service.verify_chain(&caller, &anchors).await?.into())
+            Ok(service.audit.verify_chain(&caller, &anchors).await?.into())
         })
         .await
     }
@@ -123,11 +124,11 @@ impl AuditService for Api {
     async fn list_access(&self, request: Request<ListAccessRequest>) -> Reply<ListAccessResponse> {
         self.call("ListAccess", request, |service, caller, request| async move {
             let (query, paging) = queries::access(request)?;
-            let page = service.list_access(&caller, &query, &paging).await?;
+            let page = service.audit.list_access(&caller, &query, &paging).await?;
             Ok(ListAccessResponse {
                 grants: all(page.items),
                 next_page_token: page.next_token,
-                usage_tracked: service.usage_tracked(),
+                usage_tracked: service.audit.usage_tracked(),
             })
         })
         .await
@@ -138,7 +139,7 @@ impl AuditService for Api {
         request: Request<ListOwnerlessTeamsRequest>,
     ) -> Reply<ListOwnerlessTeamsResponse> {
         self.call("ListOwnerlessTeams", request, |service, caller, request| async move {
-            let page = service.list_ownerless_teams(
+            let page = service.audit.list_ownerless_teams(
                 &caller,
                 &Paging::new(request.page_size, request.page_token),
             )?;
@@ -156,8 +157,11 @@ impl AuditService for Api {
     ) -> Reply<ListRoleConflictsResponse> {
         self.call("ListRoleConflicts", request, |service, caller, request| async move {
             let paging = Paging::new(request.page_size, request.page_token);
-            let page =
-                service.list_role_conflicts(&caller, team(&request.team_id)?.as_ref(), &paging)?;
+            let page = service.audit.list_role_conflicts(
+                &caller,
+                team(&request.team_id)?.as_ref(),
+                &paging,
+            )?;
             Ok(ListRoleConflictsResponse {
                 conflicts: all(page.items),
                 next_page_token: page.next_token,
@@ -179,7 +183,7 @@ impl AuditService for Api {
                 name: request.name,
             };
             Ok(CreateCampaignResponse {
-                campaign: Some(service.create_campaign(&caller, campaign).await?.into()),
+                campaign: Some(service.audit.create_campaign(&caller, campaign).await?.into()),
             })
         })
         .await
@@ -192,7 +196,9 @@ impl AuditService for Api {
         self.call("GetCampaign", request, |service, caller, request| async move {
             let (id, team) = (campaign_id(&request.campaign_id)?, team(&request.team_id)?);
             Ok(GetCampaignResponse {
-                campaign: Some(service.get_campaign(&caller, id, team.as_ref()).await?.into()),
+                campaign: Some(
+                    service.audit.get_campaign(&caller, id, team.as_ref()).await?.into(),
+                ),
             })
         })
         .await
@@ -206,7 +212,7 @@ impl AuditService for Api {
             let (team, paging) =
                 (team(&request.team_id)?, Paging::new(request.page_size, request.page_token));
             let page =
-                service.list_campaigns(&caller, team.as_ref(), request.open, &paging).await?;
+                service.audit.list_campaigns(&caller, team.as_ref(), request.open, &paging).await?;
             Ok(ListCampaignsResponse {
                 campaigns: all(page.items),
                 next_page_token: page.next_token,
@@ -221,7 +227,7 @@ impl AuditService for Api {
     ) -> Reply<ListReviewItemsResponse> {
         self.call("ListReviewItems", request, |service, caller, request| async move {
             let (query, paging) = queries::review_items(request)?;
-            let page = service.list_review_items(&caller, &query, &paging).await?;
+            let page = service.audit.list_review_items(&caller, &query, &paging).await?;
             Ok(ListReviewItemsResponse { items: all(page.items), next_page_token: page.next_token })
         })
         .await
@@ -241,8 +247,10 @@ impl AuditService for Api {
                 let note = Some(review.note).filter(|note| !note.is_empty());
                 Ok(crate::domain::audit::review::Review { number: review.number, keep, note })
             })?;
-            let written =
-                service.review_items(&caller, campaign_id(&request.campaign_id)?, &reviews).await?;
+            let written = service
+                .audit
+                .review_items(&caller, campaign_id(&request.campaign_id)?, &reviews)
+                .await?;
             let outcomes = written.value.into_iter().map(records::outcome_number).collect();
             Ok(ReviewItemsResponse { outcomes, revision: written.revision })
         })
@@ -255,7 +263,7 @@ impl AuditService for Api {
     ) -> Reply<CloseCampaignResponse> {
         self.call("CloseCampaign", request, |service, caller, request| async move {
             let campaign =
-                service.close_campaign(&caller, campaign_id(&request.campaign_id)?).await?;
+                service.audit.close_campaign(&caller, campaign_id(&request.campaign_id)?).await?;
             Ok(CloseCampaignResponse { campaign: Some(campaign.into()) })
         })
         .await
@@ -264,7 +272,7 @@ impl AuditService for Api {
     async fn export(&self, request: Request<ExportRequest>) -> Reply<ExportResponse> {
         self.call("Export", request, |service, caller, request| async move {
             let (format, list, paging) = queries::export(request)?;
-            let chunk = service.export(&caller, format, &list, &paging).await?;
+            let chunk = service.audit.export(&caller, format, &list, &paging).await?;
             Ok(ExportResponse { data: chunk.data, next_page_token: chunk.next_token })
         })
         .await

@@ -25,7 +25,7 @@ impl PrivacyService for Api {
             let (user, purpose) =
                 (user(&request.user_id)?, Purpose::parse("purpose", &request.purpose)?);
             Ok(GiveConsentResponse {
-                revision: service.set_consent(&caller, &user, &purpose, true).await?,
+                revision: service.privacy.set_consent(&caller, &user, &purpose, true).await?,
             })
         })
         .await
@@ -39,7 +39,7 @@ impl PrivacyService for Api {
             let (user, purpose) =
                 (user(&request.user_id)?, Purpose::parse("purpose", &request.purpose)?);
             Ok(WithdrawConsentResponse {
-                revision: service.set_consent(&caller, &user, &purpose, false).await?,
+                revision: service.privacy.set_consent(&caller, &user, &purpose, false).await?,
             })
         })
         .await
@@ -51,7 +51,8 @@ impl PrivacyService for Api {
     ) -> Reply<ListConsentsResponse> {
         self.call("ListConsents", request, |service, caller, request| async move {
             let paging = Paging::new(request.page_size, request.page_token);
-            let page = service.list_consents(&caller, &user(&request.user_id)?, &paging).await?;
+            let page =
+                service.privacy.list_consents(&caller, &user(&request.user_id)?, &paging).await?;
             let page =
                 page.map(|(purpose, time)| Consent { purpose, give_time: Some(timestamp(time)) });
             Ok(ListConsentsResponse { consents: page.items, next_page_token: page.next_token })
@@ -65,8 +66,10 @@ impl PrivacyService for Api {
     ) -> Reply<ListConsentChangesResponse> {
         self.call("ListConsentChanges", request, |service, caller, request| async move {
             let paging = Paging::new(request.page_size, request.page_token);
-            let page =
-                service.list_consent_changes(&caller, &user(&request.user_id)?, &paging).await?;
+            let page = service
+                .privacy
+                .list_consent_changes(&caller, &user(&request.user_id)?, &paging)
+                .await?;
             Ok(ListConsentChangesResponse {
                 changes: all(page.items),
                 next_page_token: page.next_token,
@@ -77,8 +80,10 @@ impl PrivacyService for Api {
 
     async fn export_user(&self, request: Request<ExportUserRequest>) -> Reply<ExportUserResponse> {
         self.call("ExportUser", request, |service, caller, request| async move {
-            let chunk =
-                service.export_user(&caller, &user(&request.user_id)?, &request.page_token).await?;
+            let chunk = service
+                .privacy
+                .export_user(&caller, &user(&request.user_id)?, &request.page_token)
+                .await?;
             Ok(ExportUserResponse { data: chunk.data, next_page_token: chunk.next_token })
         })
         .await

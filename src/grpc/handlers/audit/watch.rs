@@ -56,11 +56,14 @@ impl Watcher {
         let news = async { revisions.wait_for(|revision| *revision > reached).await.is_ok() };
         timeout(std::mem::replace(&mut self.patience, HEARTBEAT), news).await.ok();
 
-        let caller =
-            self.service.authenticate(credentials(&self.headers)?, self.call.clone(), None).await?;
-        let changes = self.service.next_changes(&caller, &mut self.watch).await;
+        let caller = self
+            .service
+            .auth
+            .authenticate(credentials(&self.headers)?, self.call.clone(), None)
+            .await?;
+        let changes = self.service.audit.next_changes(&caller, &mut self.watch).await;
         Ok(WatchChangesResponse {
-            changes: super::all(self.service.audited(&caller, changes)?),
+            changes: super::all(caller.audited(changes)?),
             revision: self.watch.position.revision,
             hash: hex::encode(self.watch.position.hash),
         })

@@ -6,7 +6,7 @@ use crate::domain::email::Email;
 use crate::domain::identity::sign_in::Password;
 
 pub async fn page(visit: &Visit) -> Result<Reply> {
-    let sign_ins = visit.service.list_sign_ins(&visit.caller, &visit.paging()).await?;
+    let sign_ins = visit.service.accounts.list_sign_ins(&visit.caller, &visit.paging()).await?;
     let rows = sign_ins.items.iter().map(|sign_in| {
         let current = visit.caller.sign_in_id() == Some(sign_in.id);
         [
@@ -87,14 +87,14 @@ fn device(agent: &str) -> String {
 }
 
 pub async fn revoke_sign_in(visit: &Visit) -> Result<Reply> {
-    visit.service.revoke_sign_in(&visit.caller, visit.params.uuid("sign_in")?).await?;
+    visit.service.accounts.revoke_sign_in(&visit.caller, visit.params.uuid("sign_in")?).await?;
     visit.done("That device is signed out.")
 }
 
 pub async fn request_address(visit: &Visit) -> Result<Reply> {
     let email = visit.form.parsed("new_email", Email::parse)?;
     let password = visit.form.parsed("password", Password::parse)?;
-    visit.service.request_email_change(&visit.caller, &email, &password).await?;
+    visit.service.accounts.request_email_change(&visit.caller, &email, &password).await?;
     visit.done(&format!("To finish, open the link that is on its way to {email}."))
 }
 
@@ -104,6 +104,7 @@ pub async fn confirmation(visit: &Visit) -> Result<Reply> {
 }
 
 pub async fn confirm_address(visit: &Visit) -> Result<Reply> {
-    let email = visit.service.confirm_email_change(&visit.caller, &visit.link_token()).await?;
+    let email =
+        visit.service.accounts.confirm_email_change(&visit.caller, &visit.link_token()).await?;
     visit.done_at("/account", &format!("Your address is now {email}."))
 }

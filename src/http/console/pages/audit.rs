@@ -89,7 +89,7 @@ pub async fn activity(visit: &Visit, mut query: DecisionQuery) -> Result<Markup>
     let interval = TimeDelta::minutes(minutes);
     let end = visit.caller.now.duration_trunc(interval).map_err(Error::internal)? + interval;
     (query.filter.start, query.filter.end) = (Some(end - interval * intervals), Some(end));
-    let counts = visit.service.count_decisions(&visit.caller, &query, interval).await?;
+    let counts = visit.service.audit.count_decisions(&visit.caller, &query, interval).await?;
     let total =
         |part: fn(&DecisionCount) -> i64| words::number(counts.iter().map(part).sum::<i64>());
     let spans = parts::switch(visit, "span", SPANS.map(|span| (span.0, span.1.to_owned())));
@@ -110,12 +110,12 @@ pub async fn activity(visit: &Visit, mut query: DecisionQuery) -> Result<Markup>
 
 pub async fn overview(visit: &Visit) -> Result<Reply> {
     let Visit { service, caller, .. } = visit;
-    let status = service.log_status(caller).await?;
+    let status = service.audit.log_status(caller).await?;
     let activity = activity(visit, DecisionQuery::default()).await?;
     let few = Paging::new(FINDINGS, String::new());
-    let campaigns = service.list_campaigns(caller, None, true, &few).await?;
-    let ownerless = service.list_ownerless_teams(caller, &few)?;
-    let conflicts = service.list_role_conflicts(caller, None, &few)?;
+    let campaigns = service.audit.list_campaigns(caller, None, true, &few).await?;
+    let ownerless = service.audit.list_ownerless_teams(caller, &few)?;
+    let conflicts = service.audit.list_role_conflicts(caller, None, &few)?;
     let rest = |empty: bool, next_token: &str| {
         html! {
             @if empty { span.soft { "None" } } @if !next_token.is_empty() { small { "and more" } }
@@ -195,7 +195,7 @@ pub async fn chain(visit: &Visit) -> Result<Reply> {
             hash: parse_hash("hash", hash.trim())?,
         }),
     };
-    let found = visit.service.verify_chain(&visit.caller, anchor.as_slice()).await?;
+    let found = visit.service.audit.verify_chain(&visit.caller, anchor.as_slice()).await?;
     let anchored = if anchor.is_some() { ", and has that head in it" } else { "" };
     let fields = html! {
         (Input::filter(visit, "revision", "Revision").required())

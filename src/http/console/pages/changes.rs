@@ -37,7 +37,8 @@ pub fn query(visit: &Visit) -> Result<ChangeQuery> {
 }
 
 pub async fn list(visit: &Visit) -> Result<Reply> {
-    let page = visit.service.list_changes(&visit.caller, &query(visit)?, &visit.paging()).await?;
+    let page =
+        visit.service.audit.list_changes(&visit.caller, &query(visit)?, &visit.paging()).await?;
     let whole = visit.any_team()?.is_none();
     let families = FAMILIES
         .iter()

@@ -26,7 +26,7 @@ pub fn query(visit: &Visit) -> Result<DecisionQuery> {
 
 pub async fn list(visit: &Visit) -> Result<Reply> {
     let query = query(visit)?;
-    let page = visit.service.list_decisions(&visit.caller, &query, &visit.paging()).await?;
+    let page = visit.service.audit.list_decisions(&visit.caller, &query, &visit.paging()).await?;
     // For the whole system the chart is on the audit's front page.
     let activity = match visit.any_team()? {
         Some(_) if visit.query.get("page").is_empty() => audit::activity(visit, query).await?,

@@ -35,6 +35,7 @@ async fn download(visit: &Visit, name: &str, list: List) -> Result<Reply> {
     let format = visit.query.optional("format", Format::parse)?.unwrap_or(Format::Csv);
     let first = visit
         .service
+        .audit
         .export(&visit.caller, format, &list, &Paging::new(ROWS_A_STEP, String::new()))
         .await?;
     let shared = Arc::new((
@@ -52,8 +53,8 @@ async fn download(visit: &Visit, name: &str, list: List) -> Result<Reply> {
             let (service, browser, call, list) = &*shared;
             let caller = browser.caller(service, Call::clone(call)).await?;
             let chunk =
-                service.export(&caller, format, list, &Paging::new(ROWS_A_STEP, token)).await;
-            let chunk = service.audited(&caller, chunk)?;
+                service.audit.export(&caller, format, list, &Paging::new(ROWS_A_STEP, token)).await;
+            let chunk = caller.audited(chunk)?;
             Ok::<_, Error>(Some((chunk.data, chunk.next_token)))
         }
     });

@@ -17,7 +17,7 @@ pub fn origin(grant: &GrantView) -> Markup {
 
 pub async fn list(visit: &Visit) -> Result<Reply> {
     let Visit { service, caller, .. } = visit;
-    let grants = service.list_global_grants(caller, &visit.paging()).await?;
+    let grants = service.users.list_global_grants(caller, &visit.paging()).await?;
     let rows = grants.items.iter().map(|(user, grant)| {
         let suffix = format!(
             "/{}/{}/revoke",
@@ -47,7 +47,8 @@ pub async fn list(visit: &Visit) -> Result<Reply> {
             "Nobody reaches a team without being in it.",
         ),
     );
-    let roles = service.role_book(caller, None)?.roles_in(RoleScope::Global, &Paging::default())?;
+    let roles =
+        service.policy.role_book(caller, None)?.roles_in(RoleScope::Global, &Paging::default())?;
     let names = roles.items.iter().map(|role| role.name);
     let fields = html! {
         div.fields.body {
@@ -83,13 +84,13 @@ pub async fn list(visit: &Visit) -> Result<Reply> {
 
 pub async fn grant(visit: &Visit) -> Result<Reply> {
     let assignment = visit.assignment(visit.form.parsed("user_id", UserId::parse)?)?;
-    visit.service.grant_global_role(&visit.caller, &assignment).await?;
+    visit.service.users.grant_global_role(&visit.caller, &assignment).await?;
     visit.done(&format!("{} now holds {}.", assignment.user, assignment.role))
 }
 
 pub async fn revoke(visit: &Visit) -> Result<Reply> {
     let role = visit.params.parsed("role", RoleName::parse)?;
     let assignment = Assignment { user: visit.user()?, role, expire_time: None };
-    visit.service.revoke_global_role(&visit.caller, &assignment).await?;
+    visit.service.users.revoke_global_role(&visit.caller, &assignment).await?;
     visit.done("The role is revoked.")
 }

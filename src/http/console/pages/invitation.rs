@@ -10,7 +10,8 @@ use crate::service::invitations::accepting::{Preview, SignUp};
 const LISTED: usize = 12;
 
 pub async fn page(visit: &Visit) -> Result<Reply> {
-    let preview = visit.service.preview_invitation(&visit.caller, &visit.link_token()).await?;
+    let preview =
+        visit.service.invitations.preview_invitation(&visit.caller, &visit.link_token()).await?;
     let inviter = words::name_or(&preview.inviter_name, "An administrator");
     let about = format!("{inviter} has invited {} to this team.", preview.email);
     let content = html! {
@@ -63,14 +64,15 @@ fn acceptance(visit: &Visit, preview: &Preview) -> Markup {
 pub async fn accept(visit: &Visit) -> Result<Reply> {
     let (service, token) = (&visit.service, visit.link_token());
     let joined = match visit.form.optional("password", Password::parse)? {
-        None => service.accept_invitation(&visit.caller, &token, None).await?,
+        None => service.invitations.accept_invitation(&visit.caller, &token, None).await?,
         Some(password) => {
             let stranger = visit.stranger().await?;
-            let email = service.preview_invitation(&stranger, &token).await?.email;
+            let email = service.invitations.preview_invitation(&stranger, &token).await?.email;
             let display_name =
                 free_text("display_name", visit.form.get("display_name").trim(), MAX_LINE_BYTES)?;
             let sign_up = SignUp { password: password.clone(), display_name };
-            let joined = service.accept_invitation(&stranger, &token, Some(sign_up)).await?;
+            let joined =
+                service.invitations.accept_invitation(&stranger, &token, Some(sign_up)).await?;
             if sign_in::begin(visit, &email, &password).await.is_err() {
                 return visit.done_at("/sign-in", "You have joined the team. Sign in to go on.");
             }
@@ -82,6 +84,6 @@ pub async fn accept(visit: &Visit) -> Result<Reply> {
 }
 
 pub async fn decline(visit: &Visit) -> Result<Reply> {
-    visit.service.decline_invitation(&visit.caller, &visit.link_token()).await?;
+    visit.service.invitations.decline_invitation(&visit.caller, &visit.link_token()).await?;
     visit.done_at("/", "You have declined the invitation.")
 }

@@ -11,7 +11,8 @@ use crate::service::invitations::{InvitationView, Sending};
 
 /// The roles that the caller can grant: a choice or, if they are many, a name to type.
 pub fn role_field(visit: &Visit, team: &TeamId) -> Result<Markup> {
-    let offers = visit.service.role_choices(&visit.caller, team, None, "", &Paging::default())?;
+    let offers =
+        visit.service.policy.role_choices(&visit.caller, team, None, "", &Paging::default())?;
     let names = offers.items.iter().map(|offer| offer.role.name);
     Ok(html! {
         (Input::new(visit, "role", "Role")
@@ -24,6 +25,7 @@ pub async fn list(visit: &Visit) -> Result<Reply> {
     let status = visit.query.optional("status", InvitationStatus::parse)?;
     let page = visit
         .service
+        .invitations
         .list_invitations(&visit.caller, &id, status, visit.search(), &visit.paging())
         .await?;
     let fields = html! {
@@ -124,6 +126,7 @@ pub async fn create(visit: &Visit) -> Result<Reply> {
     let notice = format!("{} is invited as {}.", invitee.email, invitee.role);
     visit
         .service
+        .invitations
         .create_invitation(&visit.caller, &visit.team()?, invitee, Sending::default())
         .await?;
     visit.done(&notice)
@@ -131,11 +134,15 @@ pub async fn create(visit: &Visit) -> Result<Reply> {
 
 pub async fn resend(visit: &Visit) -> Result<Reply> {
     let id = visit.params.uuid("invitation")?;
-    visit.service.resend_invitation(&visit.caller, id, Sending::default()).await?;
+    visit.service.invitations.resend_invitation(&visit.caller, id, Sending::default()).await?;
     visit.done("A new link is on its way, and the old one no longer works.")
 }
 
 pub async fn revoke(visit: &Visit) -> Result<Reply> {
-    visit.service.revoke_invitation(&visit.caller, visit.params.uuid("invitation")?).await?;
+    visit
+        .service
+        .invitations
+        .revoke_invitation(&visit.caller, visit.params.uuid("invitation")?)
+        .await?;
     visit.done("The invitation is revoked.")
 }

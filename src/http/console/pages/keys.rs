@@ -21,7 +21,7 @@ fn purpose(scope: KeyScope) -> &'static str {
 }
 
 pub async fn list(visit: &Visit) -> Result<Reply> {
-    let keys = visit.service.list_keys(&visit.caller, &visit.paging())?;
+    let keys = visit.service.keys.list_keys(&visit.caller, &visit.paging())?;
     let rows = keys.items.iter().map(|key| {
         let (live, name) = (key.is_live(visit.caller.now), words::name_or(&key.name, "Unnamed"));
         let revoke = format!("/{}/revoke", key.id.0);
@@ -102,7 +102,7 @@ pub async fn create(visit: &Visit) -> Result<Reply> {
         expire_time: form.time("expire_time")?,
         request_id: form.optional("request_id", |_, text| Ok(text.to_owned()))?,
     };
-    let (key, secret) = visit.service.create_key(&visit.caller, key).await?.value;
+    let (key, secret) = visit.service.keys.create_key(&visit.caller, key).await?.value;
     let content = html! {
         div.stack.body {
             code.secret { (secret.expose()) } div { a.button href=(visit.path) { "Done" } }
@@ -117,6 +117,6 @@ pub async fn create(visit: &Visit) -> Result<Reply> {
 }
 
 pub async fn revoke(visit: &Visit) -> Result<Reply> {
-    visit.service.revoke_key(&visit.caller, KeyId(visit.params.uuid("key")?)).await?;
+    visit.service.keys.revoke_key(&visit.caller, KeyId(visit.params.uuid("key")?)).await?;
     visit.done("The key is revoked.")
 }

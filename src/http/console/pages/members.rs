@@ -17,8 +17,11 @@ const NAMED: usize = 8;
 
 pub async fn list(visit: &Visit) -> Result<Reply> {
     let id = visit.team()?;
-    let members =
-        visit.service.list_members(&visit.caller, &id, visit.search(), &visit.paging()).await?;
+    let members = visit
+        .service
+        .teams
+        .list_members(&visit.caller, &id, visit.search(), &visit.paging())
+        .await?;
     let access = visit.caller.team(&id)?;
     let (colleague, manager) =
         (access.visibility() >= Visibility::Colleague, access.visibility() == Visibility::Manager);
@@ -87,14 +90,14 @@ fn addition(visit: &Visit, team: &TeamId) -> Result<Markup> {
 
 pub async fn add(visit: &Visit) -> Result<Reply> {
     let assignment = visit.assignment(visit.form.parsed("user_id", UserId::parse)?)?;
-    visit.service.add_member(&visit.caller, &visit.team()?, &assignment).await?;
+    visit.service.teams.add_member(&visit.caller, &visit.team()?, &assignment).await?;
     visit.done(&format!("{} now holds {}.", assignment.user, assignment.role))
 }
 
 pub async fn one(visit: &Visit) -> Result<Reply> {
     let Visit { service, caller, .. } = visit;
     let (id, user) = (visit.team()?, visit.user()?);
-    let offers = match service.role_choices(
+    let offers = match service.policy.role_choices(
         caller,
         &id,
         Some(&user),
@@ -106,7 +109,7 @@ pub async fn one(visit: &Visit) -> Result<Reply> {
         }
         offers => offers,
     };
-    let member = service.get_member(caller, &id, &user).await?;
+    let member = service.teams.get_member(caller, &id, &user).await?;
     let member =
         member.ok_or_else(|| Error::new(Reason::NotFound, "this team has no such member"))?;
     let rows = member.grants.iter().map(|grant| {
@@ -231,14 +234,14 @@ fn difference(
 
 pub async fn change_role(visit: &Visit) -> Result<Reply> {
     let (team, assignment) = (visit.team()?, visit.assignment(visit.user()?)?);
-    visit.service.change_role(&visit.caller, &team, &assignment).await?;
+    visit.service.teams.change_role(&visit.caller, &team, &assignment).await?;
     let notice = format!("The role is now {}.", assignment.role);
     visit.done_at(&afterwards(visit, &team, &assignment.user, links::team(team.as_str())), &notice)
 }
 
 pub async fn remove(visit: &Visit) -> Result<Reply> {
     let (team, user) = (visit.team()?, visit.user()?);
-    visit.service.remove_member(&visit.caller, &team, &user).await?;
+    visit.service.teams.remove_member(&visit.caller, &team, &user).await?;
     visit.done_at(&afterwards(visit, &team, &user, "/teams".to_owned()), "The member is removed.")
 }
 

@@ -27,7 +27,7 @@ pub async fn forgotten(visit: &Visit) -> Result<Reply> {
 
 pub async fn send_link(visit: &Visit) -> Result<Reply> {
     let email = visit.form.parsed("email", Email::parse)?;
-    visit.service.request_password_reset(&visit.stranger().await?, &email).await?;
+    visit.service.accounts.request_password_reset(&visit.stranger().await?, &email).await?;
     visit.done_at("/sign-in", "If that address has an account, a link is on its way.")
 }
 
@@ -47,14 +47,18 @@ pub async fn reset_page(visit: &Visit) -> Result<Reply> {
 
 pub async fn reset(visit: &Visit) -> Result<Reply> {
     let password = visit.form.parsed("new_password", Password::parse)?;
-    visit.service.reset_password(&visit.stranger().await?, &visit.link_token(), &password).await?;
+    visit
+        .service
+        .accounts
+        .reset_password(&visit.stranger().await?, &visit.link_token(), &password)
+        .await?;
     sign_in_again(visit)
 }
 
 pub async fn change(visit: &Visit) -> Result<Reply> {
     let current = visit.form.parsed("current_password", Password::parse)?;
     let new = visit.form.parsed("new_password", Password::parse)?;
-    visit.service.change_password(&visit.caller, &current, &new).await?;
+    visit.service.accounts.change_password(&visit.caller, &current, &new).await?;
     visit.browser.forget();
     sign_in_again(visit)
 }

@@ -9,12 +9,12 @@ use crate::worker::blocking::heavy;
 const LINES: usize = 400;
 
 fn text(visit: &Visit) -> Result<String> {
-    let policy = visit.service.get_policy(&visit.caller)?;
+    let policy = visit.service.policy.get_policy(&visit.caller)?;
     Ok(heavy(|| to_toml(&policy.to_file())))
 }
 
 pub async fn file(visit: &Visit) -> Result<Reply> {
-    let (policy, text) = (visit.service.get_policy(&visit.caller)?, text(visit)?);
+    let (policy, text) = (visit.service.policy.get_policy(&visit.caller)?, text(visit)?);
     let rest = text.lines().count().saturating_sub(LINES);
     let content = html! {
         pre.body { @for line in text.lines().take(LINES) { (line) "\n" } }

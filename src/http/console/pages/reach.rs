@@ -14,7 +14,7 @@ const TEAMS: i32 = 12;
 const RESOURCE_GRANTS: usize = 8;
 
 pub fn of(visit: &Visit, person: &Person) -> Result<UserReach> {
-    visit.service.user_reach(
+    visit.service.teams.user_reach(
         &visit.caller,
         &person.id,
         visit.search(),
@@ -97,7 +97,7 @@ pub async fn own(visit: &Visit) -> Result<Reply> {
 pub async fn team(visit: &Visit) -> Result<Reply> {
     let id = visit.team()?;
     let wanted = visit.query.get("role");
-    let found = visit.service.team_reach(&visit.caller, &id, wanted, &visit.paging()).await?;
+    let found = visit.service.teams.team_reach(&visit.caller, &id, wanted, &visit.paging()).await?;
     let name = &visit.caller.team(&id)?.team.name;
     let rows = found.people.items.iter().map(|person| {
         let member = person.roles.iter().any(|role| role.scope == RoleScope::Team);

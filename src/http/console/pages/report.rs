@@ -44,7 +44,8 @@ pub fn cells(visit: &Visit, grant: &GrantRecord) -> [Markup; 4] {
 }
 
 pub async fn list(visit: &Visit) -> Result<Reply> {
-    let page = visit.service.list_access(&visit.caller, &query(visit)?, &visit.paging()).await?;
+    let page =
+        visit.service.audit.list_access(&visit.caller, &query(visit)?, &visit.paging()).await?;
     let flags = Flag::ALL.iter().map(|flag| (flag.as_str(), words::label(flag.as_str())));
     let fields = html! {
         (Input::filter(visit, "user", "User ID"))
@@ -77,7 +78,7 @@ pub async fn list(visit: &Visit) -> Result<Reply> {
     )
     .tools(parts::downloads(visit));
     frame.show(html! {
-        @if !visit.service.usage_tracked() {
+        @if !visit.service.audit.usage_tracked() {
             (parts::banner(
                 Tone::Warn,
                 "This server logs no allows, so it cannot tell which grants are in use.",

@@ -28,8 +28,11 @@ fn state(visit: &Visit, campaign: &Campaign) -> Markup {
 
 pub async fn list(visit: &Visit) -> Result<Reply> {
     let team = visit.any_team()?;
-    let page =
-        visit.service.list_campaigns(&visit.caller, team.as_ref(), false, &visit.paging()).await?;
+    let page = visit
+        .service
+        .audit
+        .list_campaigns(&visit.caller, team.as_ref(), false, &visit.paging())
+        .await?;
     let rows = page.items.iter().map(|campaign| {
         let done = campaign.kept + campaign.revoked + campaign.gone;
         let all = done + campaign.pending;
@@ -94,7 +97,7 @@ pub async fn create(visit: &Visit) -> Result<Reply> {
         due_time: visit.form.time("due_time")?,
         ..NewCampaign::default()
     };
-    let campaign = visit.service.create_campaign(&visit.caller, campaign).await?;
+    let campaign = visit.service.audit.create_campaign(&visit.caller, campaign).await?;
     visit.done_at(&format!("{}/{}", visit.path, campaign.id), "The review is open.")
 }
 
@@ -106,8 +109,8 @@ pub fn query(visit: &Visit) -> Result<ItemQuery> {
 pub async fn one(visit: &Visit) -> Result<Reply> {
     let Visit { service, caller, .. } = visit;
     let query = query(visit)?;
-    let campaign = service.get_campaign(caller, query.campaign, query.team.as_ref()).await?;
-    let page = service.list_review_items(caller, &query, &visit.paging()).await?;
+    let campaign = service.audit.get_campaign(caller, query.campaign, query.team.as_ref()).await?;
+    let page = service.audit.list_review_items(caller, &query, &visit.paging()).await?;
     let open =
         campaign.close_time.is_none() && manages(visit, query.team.as_ref().map(TeamId::as_str));
     let rows = page.items.iter().map(|item| {
@@ -212,11 +215,15 @@ pub async fn decide(visit: &Visit) -> Result<Reply> {
     if reviews.is_empty() {
         return Err(Error::invalid("form", "has no verdict; choose Keep or Revoke for some grant"));
     }
-    visit.service.review_items(&visit.caller, visit.params.uuid("campaign")?, &reviews).await?;
+    visit
+        .service
+        .audit
+        .review_items(&visit.caller, visit.params.uuid("campaign")?, &reviews)
+        .await?;
     visit.done(&format!("{} on record.", words::count(reviews.len(), "verdict is", "verdicts are")))
 }
 
 pub async fn close(visit: &Visit) -> Result<Reply> {
-    visit.service.close_campaign(&visit.caller, visit.params.uuid("campaign")?).await?;
+    visit.service.audit.close_campaign(&visit.caller, visit.params.uuid("campaign")?).await?;
     visit.done("The review is closed.")
 }

@@ -53,7 +53,7 @@ pub fn frame<'a>(visit: &'a Visit, title: &str) -> Result<Frame<'a>> {
 /// The roles that this page is about, and the way to each one's own page.
 fn open(visit: &Visit) -> Result<(RoleBook<'_>, impl Fn(&str) -> String + use<>)> {
     let team = visit.any_team()?;
-    let book = visit.service.role_book(&visit.caller, team.as_ref())?;
+    let book = visit.service.policy.role_book(&visit.caller, team.as_ref())?;
     let base = team.map_or_else(|| "/admin/policy".to_owned(), |team| links::team(team.as_str()));
     Ok((book, move |role: &str| format!("{base}/roles/{}", links::segment(role))))
 }

@@ -45,7 +45,7 @@ pub async fn submit(visit: &Visit) -> Result<Reply> {
 pub async fn begin(visit: &Visit, email: &Email, password: &Password) -> Result<()> {
     let device = visit.browser.header("user-agent").unwrap_or_default();
     let signed_in =
-        visit.service.sign_in(&visit.stranger().await?, email, password, device).await?;
+        visit.service.accounts.sign_in(&visit.stranger().await?, email, password, device).await?;
     end(visit).await?;
     visit.browser.remember(&signed_in.token);
     Ok(())
@@ -53,7 +53,7 @@ pub async fn begin(visit: &Visit, email: &Email, password: &Password) -> Result<
 
 async fn end(visit: &Visit) -> Result<()> {
     match visit.caller.sign_in_id() {
-        Some(_) => visit.service.sign_out(&visit.caller).await,
+        Some(_) => visit.service.accounts.sign_out(&visit.caller).await,
         None => Ok(()),
     }
 }

@@ -14,6 +14,7 @@ const LISTED: usize = 30;
 pub async fn directory(visit: &Visit, title: &str) -> Result<Markup> {
     let teams = visit
         .service
+        .teams
         .list_teams(
             &visit.caller,
             visit.query.get("team").trim(),
@@ -59,13 +60,13 @@ pub async fn create(visit: &Visit) -> Result<Reply> {
         owner: visit.form.optional("owner_id", UserId::parse)?,
         ..NewTeam::default()
     };
-    let team = visit.service.create_team(&visit.caller, team).await?.value;
+    let team = visit.service.teams.create_team(&visit.caller, team).await?.value;
     visit.done_at(&links::team(team.id.as_str()), "The team is created.")
 }
 
 pub async fn overview(visit: &Visit) -> Result<Reply> {
     let id = visit.team()?;
-    let standing = visit.service.team_standing(&visit.caller, &id).await?;
+    let standing = visit.service.teams.team_standing(&visit.caller, &id).await?;
     let (team, access) = (&standing.team, visit.caller.team(&id)?);
     let member = standing.roles.iter().any(|role| role.scope == RoleScope::Team);
     let tools = html! {
@@ -120,17 +121,17 @@ pub async fn overview(visit: &Visit) -> Result<Reply> {
 
 pub async fn rename(visit: &Visit) -> Result<Reply> {
     let edit = TeamEdit { name: Some(name(visit)?), ..TeamEdit::default() };
-    visit.service.update_team(&visit.caller, &visit.team()?, edit).await?;
+    visit.service.teams.update_team(&visit.caller, &visit.team()?, edit).await?;
     visit.done("The team is renamed.")
 }
 
 pub async fn leave(visit: &Visit) -> Result<Reply> {
-    visit.service.leave_team(&visit.caller, &visit.team()?).await?;
+    visit.service.teams.leave_team(&visit.caller, &visit.team()?).await?;
     visit.done_at("/teams", "You have left the team.")
 }
 
 pub async fn delete(visit: &Visit) -> Result<Reply> {
-    visit.service.delete_team(&visit.caller, &visit.team()?).await?;
+    visit.service.teams.delete_team(&visit.caller, &visit.team()?).await?;
     visit.done_at("/teams", "The team is deleted.")
 }
 

@@ -9,7 +9,8 @@ use crate::domain::text::{MAX_LINE_BYTES, free_text};
 use crate::service::users::NewUser;
 
 pub async fn list(visit: &Visit) -> Result<Reply> {
-    let users = visit.service.list_users(&visit.caller, visit.search(), &visit.paging()).await?;
+    let users =
+        visit.service.users.list_users(&visit.caller, visit.search(), &visit.paging()).await?;
     let rows = users.items.iter().map(|user| {
         let id = user.person.id.as_str();
         [
@@ -60,12 +61,12 @@ pub async fn create(visit: &Visit) -> Result<Reply> {
         )?,
         ..NewUser::default()
     };
-    let user = visit.service.create_user(&visit.caller, user).await?.value;
+    let user = visit.service.users.create_user(&visit.caller, user).await?.value;
     visit.done_at(&links::user(user.person.id.as_str()), "The user is created.")
 }
 
 pub async fn one(visit: &Visit) -> Result<Reply> {
-    let user = visit.service.get_user(&visit.caller, &visit.user()?).await?;
+    let user = visit.service.users.get_user(&visit.caller, &visit.user()?).await?;
     let person = &user.person;
     let name = words::name_or(&person.display_name, person.id.as_str());
     let about = |path: &str| links::with_query(path, [("user", person.id.as_str())]);
@@ -100,16 +101,16 @@ pub async fn one(visit: &Visit) -> Result<Reply> {
 }
 
 pub async fn suspend(visit: &Visit) -> Result<Reply> {
-    visit.service.set_suspended(&visit.caller, &visit.user()?, true).await?;
+    visit.service.users.set_suspended(&visit.caller, &visit.user()?, true).await?;
     visit.done("The user is suspended.")
 }
 
 pub async fn reactivate(visit: &Visit) -> Result<Reply> {
-    visit.service.set_suspended(&visit.caller, &visit.user()?, false).await?;
+    visit.service.users.set_suspended(&visit.caller, &visit.user()?, false).await?;
     visit.done("The user is active again.")
 }
 
 pub async fn erase(visit: &Visit) -> Result<Reply> {
-    visit.service.erase_user(&visit.caller, &visit.user()?, &Successors::default()).await?;
+    visit.service.privacy.erase_user(&visit.caller, &visit.user()?, &Successors::default()).await?;
     visit.done_at("/admin/users", "The user is erased.")
 }

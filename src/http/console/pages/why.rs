@@ -13,7 +13,7 @@ const LISTED: usize = 100;
 pub async fn page(visit: &Visit) -> Result<Reply> {
     let Visit { service, caller, .. } = visit;
     let own = caller.themselves()?.0.id.as_str();
-    let book = caller.is_admin().then(|| service.get_policy(caller)).transpose()?;
+    let book = caller.is_admin().then(|| service.policy.get_policy(caller)).transpose()?;
     let known = book.iter().flat_map(|policy| policy.permissions.keys()).take(LISTED);
     let fields = html! {
         @if caller.is_admin() { (Input::filter(visit, "user", "User ID").or(own).required()) }
@@ -58,7 +58,7 @@ async fn explain(visit: &Visit, own: &str) -> Result<Markup> {
         permission: query.parsed("permission", Permission::parse)?,
         place: Place { team: query.optional("team", TeamId::parse)?, resource },
     };
-    Ok(answer(&question, &visit.service.explain(&visit.caller, &question).await?))
+    Ok(answer(&question, &visit.service.checks.explain(&visit.caller, &question).await?))
 }
 
 fn answer(question: &Question, explanation: &Explanation) -> Markup {

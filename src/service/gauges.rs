@@ -1,0 +1,44 @@
+//! What the metrics say of Postgres.
+
+use std::time::Duration;
+
+use sqlx::PgPool;
+use tokio::sync::Mutex;
+
+use crate::store::database::Database;
+use crate::store::identity::outbox;
+
+const BACKLOG_TIMEOUT: Duration = Duration::from_secs(2);
+
+pub struct Gauges {
+    pool: PgPool,
+    backlog_turn: Mutex<()>,
+}
+
+/// The connections of the main pool.
+pub struct Connections {
+    pub open: u32,
+    pub idle: usize,
+    pub limit: u32,
+}
+
+impl Gauges {
+    pub(super) fn new(database: &Database) -> Self {
+        Self { pool: database.pool.clone(), backlog_turn: Mutex::default() }
+    }
+
+    pub fn connections(&self) -> Connections {
+        let limit = self.pool.options().get_max_connections();
+        Connections { open: self.pool.size(), idle: self.pool.num_idle(), limit }
+    }
+
+    /// How many mails wait to be sent, if Postgres says so promptly. Anyone can ask for metrics, so
+    /// they take turns, and hold one pooled connection between them.
+    pub async fn mail_backlog(&self) -> Option<i64> {
+        let count = async {
+            let _turn = self.backlog_turn.lock().await;
+            outbox::backlog(&mut *self.pool.acquire().await?).await
+        };
+        tokio::time::timeout(BACKLOG_TIMEOUT, count).await.ok()?.ok()
+    }
+}
