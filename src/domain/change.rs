@@ -150,6 +150,11 @@ pub struct Event {
 }
 
 impl Change {
+    /// An [`Event`] with nothing personal and no earlier state.
+    pub fn event(kind: &str, user: Option<UserKey>, team: Option<TeamKey>, after: Value) -> Self {
+        Self::Event(Box::new(Event { kind: kind.into(), user, team, after, ..Event::default() }))
+    }
+
     /// What the change log calls this change, such as `grant.created`.
     pub fn kind(&self) -> String {
         let (noun, existed, exists) = match self {
@@ -187,7 +192,7 @@ impl Change {
             | Self::ResourceGrant { user, .. }
             | Self::Consent { user, .. } => Some(*user),
             Self::Event(event) => event.user,
-            _ => None,
+            Self::Team { .. } | Self::Resource { .. } | Self::Key { .. } | Self::Policy(_) => None,
         }
     }
 
@@ -200,7 +205,7 @@ impl Change {
                 after.as_ref().or(before.as_ref()).map(|facts| facts.team)
             }
             Self::Event(event) => event.team,
-            _ => None,
+            Self::User { .. } | Self::Consent { .. } | Self::Key { .. } | Self::Policy(_) => None,
         }
     }
 
@@ -209,7 +214,13 @@ impl Change {
             Self::Resource { resource, .. } | Self::ResourceGrant { resource, .. } => {
                 Some(resource)
             }
-            _ => None,
+            Self::User { .. }
+            | Self::Team { .. }
+            | Self::Grant { .. }
+            | Self::Consent { .. }
+            | Self::Key { .. }
+            | Self::Policy(_)
+            | Self::Event(_) => None,
         }
     }
 
@@ -224,7 +235,12 @@ impl Change {
                 serde_json::to_string(&TeamDetailsEdit { before, after }).map(Some)
             }
             Self::Event(event) => event.personal.as_ref().map(serde_json::to_string).transpose(),
-            _ => Ok(None),
+            Self::Grant { .. }
+            | Self::Resource { .. }
+            | Self::ResourceGrant { .. }
+            | Self::Consent { .. }
+            | Self::Key { .. }
+            | Self::Policy(_) => Ok(None),
         }
     }
 
@@ -249,7 +265,12 @@ impl Change {
             Self::Event(event) => {
                 event.personal = personal.map(serde_json::from_str).transpose()?
             }
-            _ => {}
+            Self::Grant { .. }
+            | Self::Resource { .. }
+            | Self::ResourceGrant { .. }
+            | Self::Consent { .. }
+            | Self::Key { .. }
+            | Self::Policy(_) => {}
         }
         Ok(change)
     }

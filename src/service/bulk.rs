@@ -59,7 +59,7 @@ impl Bulk {
         let edited = steps.iter().filter_map(|step| step.edits(&caller.index)).collect_vec();
         let mut people = People::new();
         if !edited.is_empty() {
-            let records = directory::users(write.sql().await?, &edited).await?;
+            let records = directory::users(write.sql(&permit).await?, &edited).await?;
             people.extend(records.into_iter().map(|record| (record.key, record.person)));
         }
         heavy(|| {
@@ -70,7 +70,7 @@ impl Bulk {
                             format!("line {} went bad during the import: {error}", step.line());
                         Error { message, ..error }
                     })?;
-                write.record(permit, changes)
+                write.record(&permit, changes)
             })
         })?;
         write.commit().await

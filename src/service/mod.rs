@@ -34,10 +34,11 @@ use tokio_util::sync::CancellationToken;
 
 use self::audit::Audit;
 use self::auth::Authenticator;
-pub use self::auth::authorizer::{Permit, TeamAccess};
 pub use self::auth::caller::{Call, Caller, Credentials, Identity, Via};
 use self::auth::jwt::Provider;
+pub use self::auth::permit::Permit;
 use self::auth::sign_in_tokens::SignInTokens;
+pub use self::auth::team_access::TeamAccess;
 use self::bulk::Bulk;
 use self::checks::Checks;
 pub use self::config::{DatabaseConfig, ServiceConfig};

@@ -10,7 +10,7 @@ use chrono::{NaiveTime, TimeDelta};
 use serde_json::json;
 
 use super::Call;
-use super::audit::{Audit, event};
+use super::audit::Audit;
 use super::auth::Authenticator;
 use super::privacy::Privacy;
 use super::write::Writer;
@@ -125,11 +125,12 @@ impl Upkeep {
             }
             let (mut write, system) =
                 self.writer.begin(&self.auth.system(Call::named("Retention")).await?).await?;
-            if partitions::days(write.sql().await?).await?.contains(&day) {
-                partitions::remove(write.sql().await?, day).await?;
+            let permit = system.admin()?;
+            if partitions::days(write.sql(&permit).await?).await?.contains(&day) {
+                partitions::remove(write.sql(&permit).await?, day).await?;
                 write.record(
-                    system.admin()?,
-                    [event("log.day_dropped", None, None, json!({ "day": day.date() }))],
+                    &permit,
+                    [Change::event("log.day_dropped", None, None, json!({ "day": day.date() }))],
                 )?;
             }
             write.commit().await?;
@@ -147,7 +148,7 @@ impl Upkeep {
                 return Ok(());
             }
             let (mut write, system) = self.writer.begin(&system).await?;
-            write.record(system.admin()?, expired(&system.index, cutoff))?;
+            write.record(&system.admin()?, expired(&system.index, cutoff))?;
             write.commit().await?;
         }
     }
@@ -193,10 +194,11 @@ impl Upkeep {
             }
             let (mut write, system) =
                 self.writer.begin(&self.auth.system(Call::named("Retention")).await?).await?;
-            if changes::bounds(write.sql().await?).await?.0 == start {
-                changes::trim(write.sql().await?, last).await?;
+            let permit = system.admin()?;
+            if changes::bounds(write.sql(&permit).await?).await?.0 == start {
+                changes::trim(write.sql(&permit).await?, last).await?;
                 let trim = json!(Trim { revision: last.revision, hash: last.hash });
-                write.record(system.admin()?, [event(TRIMMED, None, None, trim)])?;
+                write.record(&permit, [Change::event(TRIMMED, None, None, trim)])?;
             }
             write.commit().await?;
         }

@@ -51,7 +51,15 @@ impl Loader {
                 let list = self.resources.entry(resource.kind).or_default();
                 list.push(Arc::new(Resource { id: resource.id, facts }));
             }
-            _ => self.index.apply(&change)?,
+            Change::User { .. }
+            | Change::Team { .. }
+            | Change::Grant { .. }
+            | Change::Resource { .. }
+            | Change::ResourceGrant { .. }
+            | Change::Consent { .. }
+            | Change::Key { .. }
+            | Change::Policy(_)
+            | Change::Event(_) => self.index.apply(&change)?,
         }
         Ok(())
     }
@@ -63,7 +71,12 @@ impl Loader {
         match change {
             Change::User { .. } | Change::Grant { .. } => resources(),
             Change::Resource { .. } => people,
-            _ => people + resources(),
+            Change::Team { .. }
+            | Change::ResourceGrant { .. }
+            | Change::Consent { .. }
+            | Change::Key { .. }
+            | Change::Policy(_)
+            | Change::Event(_) => people + resources(),
         }
     }
 

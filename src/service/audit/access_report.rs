@@ -17,7 +17,7 @@ use crate::engine::rules::{Role, Rules};
 use crate::engine::writes::exclusion::Conflict;
 use crate::engine::{Index, On};
 use crate::service::Caller;
-use crate::service::auth::authorizer::resource_not_found;
+use crate::service::auth::team_access::resource_not_found;
 use crate::store::audit::access::{self, Flagging, Row, Selection};
 use crate::store::audit::uses;
 use crate::worker::blocking::heavy;

@@ -2,27 +2,21 @@
 
 use chrono::TimeDelta;
 use itertools::Itertools;
-use serde_json::json;
 use uuid::Uuid;
 
 use super::access_report::any_role;
-use super::{Audit, cursor, event, resume};
+use super::{Audit, cursor, resume};
 use crate::domain::audit::review::{Campaign, NewCampaign, Trigger};
-use crate::domain::change::Change;
 use crate::domain::error::{Error, Reason, Result};
-use crate::domain::id::{RoleKey, TeamId, TeamKey};
+use crate::domain::id::{TeamId, TeamKey};
 use crate::domain::page::{Page, Paging};
 use crate::domain::policy::MANAGE_MEMBERS;
 use crate::domain::text::{MAX_LINE_BYTES, free_text};
 use crate::domain::time::{self, Time, in_force};
-use crate::engine::On;
-use crate::engine::rules::Role;
-use crate::service::auth::authorizer::team_not_found;
-use crate::service::{Caller, Write};
+use crate::service::Caller;
+use crate::service::auth::team_access::team_not_found;
+use crate::service::write::campaigns::{TIME_TO_REVIEW, opening};
 use crate::store::audit::campaigns::{self, Opening, Selection};
-use crate::worker::blocking::heavy;
-
-const TIME_TO_REVIEW: TimeDelta = TimeDelta::days(30);
 
 impl Audit {
     pub async fn create_campaign(
@@ -32,7 +26,8 @@ impl Audit {
     ) -> Result<Campaign> {
         let (mut write, caller) = self.writer.begin(caller).await?;
         let access = campaign.team.as_ref().map(|team| caller.team(team)).transpose()?;
-        access.map_or_else(|| caller.admin(), |access| access.require(MANAGE_MEMBERS))?;
+        let permit =
+            access.map_or_else(|| caller.admin(), |access| access.require(MANAGE_MEMBERS))?;
         let name = free_text("name", campaign.name.trim(), MAX_LINE_BYTES)?;
         if name.is_empty() {
             return Err(Error::invalid("name", "is empty"));
@@ -49,7 +44,7 @@ impl Audit {
             due_time: campaign.due_time.unwrap_or(caller.now + TIME_TO_REVIEW),
             ..opening(name, Trigger::Manual, &roles, caller.now)
         };
-        write.open_campaign(&caller, &opening).await?;
+        write.open_campaign(&permit, &opening).await?;
         write.commit().await?;
         self.campaign(opening.id, opening.team).await
     }
@@ -89,15 +84,18 @@ impl Audit {
         caller.team_bound()?;
         self.fill_campaigns().await?;
         let (mut write, caller) = self.writer.begin(caller).await?;
-        let state = campaigns::state(write.sql().await?, id).await?.ok_or_else(no_such_campaign)?;
-        match (caller.team_bound()?, state.team.and_then(|team| caller.index.team_by_key(team))) {
+        let state = write.find_campaign(id).await?.ok_or_else(no_such_campaign)?;
+        let permit = match (
+            caller.team_bound()?,
+            state.team.and_then(|team| caller.index.team_by_key(team)),
+        ) {
             (Some(user), Some(team)) if caller.reaches(user, team.key) => {
                 caller.team(&team.id)?.require(MANAGE_MEMBERS)?
             }
             (Some(_), Some(team)) => return Err(no_such_campaign().in_team(team.key)),
             _ => caller.admin()?,
         };
-        write.close_campaign(&caller, id, state.team, false).await?;
+        write.close_campaign(&permit, id, state.team).await?;
         write.commit().await?;
         self.campaign(id, state.team).await
     }
@@ -116,7 +114,7 @@ impl Audit {
         let name = format!("Access review {period}");
         let opening =
             Opening { period: Some(period), ..opening(name, Trigger::Schedule, &[], now) };
-        write.open_campaign(&system, &opening).await?;
+        write.open_campaign(&system.admin()?, &opening).await?;
         write.commit().await.map(drop)
     }
 
@@ -158,70 +156,6 @@ impl Caller {
     pub(in crate::service) fn live_team(&self, team: Option<&TeamId>) -> Result<Option<TeamKey>> {
         team.map(|id| self.index.team(id).map(|team| team.key).ok_or_else(|| team_not_found(id)))
             .transpose()
-    }
-}
-
-impl Write<'_> {
-    /// Opens a campaign for the roles that this write has widened, if anyone holds them. `caller`
-    /// has the index that the write started from.
-    pub(in crate::service) async fn review_widened_roles(&mut self, caller: &Caller) -> Result<()> {
-        if !self.changes().iter().any(|change| matches!(change, Change::Policy(_))) {
-            return Ok(());
-        }
-        let opening = heavy(|| {
-            let widened = self.draft().rules().widened_since(caller.index.rules());
-            let keys: Vec<RoleKey> = widened.iter().map(|role| role.key).sorted().collect();
-            let mut grants =
-                self.draft().users().flat_map(|user| user.live_grants(On::Anything, caller.now));
-            let held = grants.any(|grant| keys.binary_search(&grant.role).is_ok());
-            let name = format!("Roles widened after revision {}", caller.revision());
-            held.then(|| opening(name, Trigger::PolicyChange, &widened, caller.now))
-        });
-        match opening {
-            Some(opening) => self.open_campaign(caller, &opening).await,
-            None => Ok(()),
-        }
-    }
-
-    /// The name stays out of the change log, since it is free text that erasure may have to remove.
-    async fn open_campaign(&mut self, caller: &Caller, opening: &Opening) -> Result<()> {
-        if !campaigns::insert(self.sql().await?, opening, caller.actor(), caller.now).await? {
-            return Ok(());
-        }
-        let after = json!({
-            "campaign_id": opening.id,
-            "trigger": opening.trigger,
-            "roles": opening.role_names,
-            "due_time": opening.due_time,
-        });
-        self.follow_with([event("review.opened", None, opening.team, after)])
-    }
-
-    pub(in crate::service) async fn close_campaign(
-        &mut self,
-        caller: &Caller,
-        id: Uuid,
-        team: Option<TeamKey>,
-        if_done: bool,
-    ) -> Result<()> {
-        let closed = campaigns::close(self.sql().await?, id, if_done, caller.now).await?;
-        self.follow_with(
-            closed.then(|| event("review.closed", None, team, json!({ "campaign_id": id }))),
-        )
-    }
-}
-
-/// A campaign over all teams.
-fn opening(name: String, trigger: Trigger, roles: &[&Role], now: Time) -> Opening {
-    Opening {
-        id: Uuid::new_v4(),
-        name,
-        trigger,
-        period: None,
-        team: None,
-        role_keys: roles.iter().map(|role| role.key.0).collect(),
-        role_names: roles.iter().map(|role| role.name.to_string()).collect(),
-        due_time: now + TIME_TO_REVIEW,
     }
 }
 

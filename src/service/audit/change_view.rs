@@ -13,11 +13,10 @@ use crate::domain::audit::log::ChangeEntry;
 use crate::domain::change::{Change, UserState};
 use crate::domain::error::Result;
 use crate::domain::facts::{Person, ResourceFacts, TeamFacts, Terms};
-use crate::domain::id::{RoleName, TeamKey, UserKey};
+use crate::domain::id::{ResourceRef, RoleName, TeamKey, UserKey};
 use crate::domain::policy::{BILLING, Edit, MANAGE_MEMBERS, MANAGE_SETTINGS, PolicyEdits};
 use crate::domain::text::json_bytes;
 use crate::engine::{Consent, Object, Site};
-use crate::service::TeamAccess;
 use crate::store::audit::access;
 use crate::worker::blocking;
 
@@ -102,8 +101,8 @@ impl Reader<'_> {
             | Change::ResourceGrant { role_name, before, after, .. } => {
                 (grant(&role_name, before), grant(&role_name, after))
             }
-            Change::Resource { before, after, .. } => {
-                if !before.iter().chain(&after).all(|facts| self.is_cleared_for(facts)) {
+            Change::Resource { resource, before, after } => {
+                if !before.iter().chain(&after).all(|facts| self.is_cleared_for(&resource, facts)) {
                     (view.resource_id, view.withheld) = (None, true);
                 }
                 let shown = view.resource_id.is_some()
@@ -142,17 +141,14 @@ impl Reader<'_> {
     }
 
     /// Judges a resource as it was then, since it may be gone now.
-    fn is_cleared_for(&self, facts: &ResourceFacts) -> bool {
+    fn is_cleared_for(&self, resource: &ResourceRef, facts: &ResourceFacts) -> bool {
         let object = Object {
             name: None,
             owner: facts.owner,
             classification: facts.classification,
             consent: Consent::Settled,
         };
-        self.team.is_none_or(|access| {
-            TeamAccess { site: Site { object: Some(object), ..access.site }, ..access }
-                .has(MANAGE_MEMBERS)
-        })
+        self.team.is_none_or(|access| access.on(resource, object).has(MANAGE_MEMBERS))
     }
 
     fn resource_side(&self, facts: &ResourceFacts) -> Value {

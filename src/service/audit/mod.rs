@@ -14,16 +14,13 @@ use std::sync::Arc;
 
 use chrono::Datelike;
 use serde::Serialize;
-use serde_json::Value;
 use tokio::sync::Semaphore;
 
 pub use changes::Watch;
 
 use super::Caller;
 use crate::domain::audit::export::{Chunk, Format, List};
-use crate::domain::change::{Change, Event};
 use crate::domain::error::{Error, Reason, Result};
-use crate::domain::id::{TeamKey, UserKey};
 use crate::domain::page::{Cursor, Paging, RECORD_PAGES};
 use crate::domain::time::Time;
 use crate::service::write::Writer;
@@ -149,13 +146,4 @@ pub(super) fn resume<T: FromStr>(key: &str) -> Result<Option<T>> {
 
 pub(super) fn damaged_token() -> Error {
     Error::in_field(Reason::InvalidPageToken, "page_token", "is damaged")
-}
-
-pub(super) fn event(
-    kind: &str,
-    user: Option<UserKey>,
-    team: Option<TeamKey>,
-    after: Value,
-) -> Change {
-    Change::Event(Box::new(Event { kind: kind.into(), user, team, after, ..Event::default() }))
 }

@@ -7,7 +7,7 @@ use serde_json::json;
 use uuid::Uuid;
 
 use super::campaigns::no_such_campaign;
-use super::{Audit, cursor, event, resume};
+use super::{Audit, cursor, resume};
 use crate::domain::audit::export::weight;
 use crate::domain::audit::review::{ItemQuery, MAX_REVIEWS, Outcome, Review, ReviewItem};
 use crate::domain::change::Change;
@@ -66,22 +66,16 @@ impl Audit {
         let numbers = numbers_of(reviews)?;
         self.fill_campaigns().await?;
         let (mut write, caller) = self.writer.begin(caller).await?;
-        let state =
-            campaigns::state(write.sql().await?, campaign).await?.ok_or_else(no_such_campaign)?;
-        let selection = ItemSelection {
-            campaign: Some(campaign),
-            numbers: Some(&numbers),
-            ..ItemSelection::default()
-        };
-        let items = campaigns::items(write.sql().await?, &selection, numbers.len()).await?;
+        let state = write.find_campaign(campaign).await?.ok_or_else(no_such_campaign)?;
+        let items = write.find_review_items(campaign, &numbers).await?;
         let items: HashMap<i64, Item> =
             items.into_iter().map(|item| (item.view.number, item)).collect();
 
-        let (mut outcomes, mut decided) = (Vec::new(), Vec::new());
+        let (mut outcomes, mut decided, mut last_permit) = (Vec::new(), Vec::new(), None);
         for (position, review) in reviews.iter().enumerate() {
             let here = |error: Error| error.in_item("reviews", position);
             let item = items.get(&review.number).ok_or_else(|| here(no_such_item()))?;
-            let permit = caller.may_review(item).map_err(here)?;
+            let permit = last_permit.insert(caller.may_review(item).map_err(here)?);
             let wanted = if review.keep { Outcome::Kept } else { Outcome::Revoked };
             if item.view.outcome == wanted || item.view.outcome == Outcome::Gone {
                 outcomes.push(item.view.outcome);
@@ -107,14 +101,18 @@ impl Audit {
                 "role": item.view.grant.role,
                 "outcome": outcome,
             });
-            write.record(permit, [event("review.decided", Some(item.user), item.team, after)])?;
+            write.record(
+                permit,
+                [Change::event("review.decided", Some(item.user), item.team, after)],
+            )?;
             write.record(permit, removal.filter(|_| !review.keep))?;
             outcomes.push(outcome);
             decided.push((review.number, outcome, review.note.clone()));
         }
-        campaigns::decide(write.sql().await?, campaign, decided, caller.actor(), caller.now)
+        let permit = last_permit.ok_or_else(|| Error::internal("no item was reviewed"))?;
+        campaigns::decide(write.sql(&permit).await?, campaign, decided, caller.actor(), caller.now)
             .await?;
-        write.close_campaign(&caller, campaign, state.team, true).await?;
+        write.close_campaign_if_done(&permit, campaign, state.team).await?;
         write.commit_with(outcomes).await
     }
 }

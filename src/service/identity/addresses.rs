@@ -24,8 +24,8 @@ impl Accounts {
         self.count_link(caller, email).await?;
         let (mut write, caller) = self.writer.begin(caller).await?;
         let (_, permit) = caller.themselves()?;
-        write.record(permit, [event("email.change_requested", account.user)])?;
-        let sql = write.sql().await?;
+        write.record(&permit, [event("email.change_requested", account.user)])?;
+        let sql = write.sql(&permit).await?;
         if !sign_ins::hold(sql, &account).await? {
             return Err(wrong_password("password"));
         }
@@ -40,14 +40,18 @@ impl Accounts {
         caller.themselves()?;
         let (mut write, caller) = self.writer.begin(caller).await?;
         let (user, permit) = caller.themselves()?;
-        let link =
-            outbox::find_link(write.sql().await?, MailKind::EmailChange, &token.hash(), caller.now)
-                .await?;
+        let link = outbox::find_link(
+            write.sql(&permit).await?,
+            MailKind::EmailChange,
+            &token.hash(),
+            caller.now,
+        )
+        .await?;
         let (_, email) = link.filter(|(owner, _)| *owner == user.key).ok_or_else(dead_link)?;
-        let old = write.user_record(user.key).await?.person.email;
+        let old = write.user_record(&permit, user.key).await?.person.email;
         let edit = UserEdit { email: Some(Some(email.clone())), ..UserEdit::default() };
-        write.edit_user(permit, user.key, edit).await?;
-        let sql = write.sql().await?;
+        write.edit_user(&permit, user.key, edit).await?;
+        let sql = write.sql(&permit).await?;
         outbox::end_email_changes(sql, user.key).await?;
         if let Some(old) = old.filter(|old| old.folded() != email.folded()) {
             outbox::queue(

@@ -3,8 +3,10 @@
 use std::net::IpAddr;
 use std::time::Duration;
 
+use serde_json::Value;
+
 use super::Accounts;
-use crate::domain::change::{Change, Event};
+use crate::domain::change::Change;
 use crate::domain::email::{Email, FoldedEmail};
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::id::{UserId, UserKey};
@@ -36,10 +38,12 @@ impl Accounts {
         let hash = self.hash_new("new_password", new).await?;
         let (mut write, caller) = self.writer.begin(caller).await?;
         let (_, permit) = caller.themselves()?;
-        if !sign_ins::hold(write.sql().await?, &account).await? {
+        if !sign_ins::hold(write.sql(&permit).await?, &account).await? {
             return Err(wrong_password("current_password"));
         }
-        write.replace_password(permit, account.user, &hash, "password.changed", caller.now).await?;
+        write
+            .replace_password(&permit, account.user, &hash, "password.changed", caller.now)
+            .await?;
         self.commit_and_mail(write).await
     }
 
@@ -70,20 +74,16 @@ impl Accounts {
         new: &Password,
     ) -> Result<Email> {
         self.check_new_password("new_password", new)?;
-        let (kind, token) = (MailKind::PasswordReset, token.hash());
+
         // First without the lock, so that a made-up token costs neither a hash nor a write's turn.
         let link = bounded(async {
-            outbox::find_link(&mut *self.pool.acquire().await?, kind, &token, caller.now).await
-        })
-        .await?;
-        link.ok_or_else(dead_link)?;
+            caller.password_resetter(&mut *self.pool.acquire().await?, token).await
+        });
+        link.await?.ok_or_else(dead_link)?;
         let hash = self.hash_new("new_password", new).await?;
         let (mut write, caller) = self.writer.begin(caller).await?;
-        let link = outbox::find_link(write.sql().await?, kind, &token, caller.now).await?;
-        let (user, email) = link.ok_or_else(dead_link)?;
-        write
-            .replace_password(caller.token_holder(), user, &hash, "password.reset", caller.now)
-            .await?;
+        let (user, email, permit) = write.password_resetter(token).await?.ok_or_else(dead_link)?;
+        write.replace_password(&permit, user, &hash, "password.reset", caller.now).await?;
         self.commit_and_mail(write).await.map(|()| email)
     }
 
@@ -93,7 +93,7 @@ impl Accounts {
         let (mut write, caller) = self.writer.begin(caller).await?;
         let permit = caller.admin()?;
         let user = caller.known_user("user_id", user)?.key;
-        write.replace_password(permit, user, &hash, "password.set", caller.now).await?;
+        write.replace_password(&permit, user, &hash, "password.set", caller.now).await?;
         self.commit_and_mail(write).await
     }
 
@@ -229,15 +229,15 @@ impl Write<'_> {
     /// Ends whatever the old password opened, and tells the user if there was one.
     async fn replace_password(
         &mut self,
-        permit: Permit,
+        permit: &Permit,
         user: UserKey,
         hash: &PasswordHash,
         kind: &str,
         now: Time,
     ) -> Result<()> {
         self.record(permit, [event(kind, user)])?;
-        let email = self.user_record(user).await?.person.email.ok_or_else(no_address)?;
-        let (sql, folded) = (self.sql().await?, email.folded());
+        let email = self.user_record(permit, user).await?.person.email.ok_or_else(no_address)?;
+        let (sql, folded) = (self.sql(permit).await?, email.folded());
         let had_one =
             sign_ins::account(sql, &folded).await?.is_some_and(|account| account.hash.is_some());
         sign_ins::set_password(sql, user, hash).await?;
@@ -253,7 +253,7 @@ impl Write<'_> {
 
 /// The change log's entry for something that happened to an account.
 pub(in crate::service) fn event(kind: &str, user: UserKey) -> Change {
-    Change::Event(Box::new(Event { kind: kind.into(), user: Some(user), ..Event::default() }))
+    Change::event(kind, Some(user), None, Value::Null)
 }
 
 pub(in crate::service) fn wrong_password(field: &str) -> Error {

@@ -15,7 +15,7 @@ use crate::domain::time::{Expiry, Time, in_force};
 use crate::engine::rules::Role;
 use crate::engine::{On, Team};
 use crate::service::policy::role_book::{Ability, RoleBook};
-use crate::service::{Caller, Write, Written};
+use crate::service::{Caller, Written};
 use crate::store::database::bounded;
 use crate::store::identity::sign_ins;
 use crate::store::invitations;
@@ -113,17 +113,16 @@ impl Invitations {
         };
 
         let (mut write, caller) = self.writer.begin(caller).await?;
-        let mut invitation = write.invitation_of(token).await?;
+        let (mut invitation, permit) = write.invitee(token).await?.ok_or_else(unknown_token)?;
         if invitation.status == InvitationStatus::Accepted {
             drop(write);
             return self.accept_again(&caller, &invitation, sign_up.as_ref()).await;
         }
-        let permit = caller.token_holder();
         invitation.check_pending(caller.now)?;
         // No write marks the moment at which an inviter's role runs out, so that is found here.
         if let Some(cause) = caller.index.revoke_cause(&invitation, caller.now) {
             invitation.revoke(cause, caller.now);
-            write.end_invitations(permit, &[invitation]).await?;
+            write.end_invitations(&permit, &[invitation]).await?;
             write.commit().await?;
             return Err(revoked(cause));
         }
@@ -137,9 +136,9 @@ impl Invitations {
                     display_name: free_text("display_name", &sign_up.display_name, MAX_LINE_BYTES)?,
                     profile: JsonObject::new(),
                 };
-                let key = write.create_user(permit, person)?;
+                let key = write.create_user(&permit, person)?;
                 write.attribute_to(key);
-                sign_ins::set_password(write.sql().await?, key, hash).await?;
+                sign_ins::set_password(write.sql(&permit).await?, key, hash).await?;
                 key
             }
             (Acceptor::Newcomer(_), None) => {
@@ -154,12 +153,12 @@ impl Invitations {
             Joined { user: user.id.clone(), team: team.id.clone(), role: role.name.clone() };
         let terms = Terms { expire_time: invitation.role_expire_time };
         let grant = write.draft().grant_change(user, Some(team.key), role.key, Some(terms));
-        write.record(permit, grant)?;
+        write.record(&permit, grant)?;
         invitation.accepted_by = Some(key);
         invitation.role_name = role.name.clone();
         invitation.end(InvitationStatus::Accepted, caller.now);
-        write.end_invitations(permit, std::slice::from_ref(&invitation)).await?;
-        invitations::credit_inviter(write.sql().await?, invitation.id).await?;
+        write.end_invitations(&permit, std::slice::from_ref(&invitation)).await?;
+        invitations::credit_inviter(write.sql(&permit).await?, invitation.id).await?;
         write.commit_with(joined).await
     }
 
@@ -168,11 +167,11 @@ impl Invitations {
             return Ok(());
         }
         let (mut write, caller) = self.writer.begin(caller).await?;
-        let mut invitation = write.invitation_of(token).await?;
+        let (mut invitation, permit) = write.invitee(token).await?.ok_or_else(unknown_token)?;
         if invitation.status != InvitationStatus::Declined {
             invitation.check_pending(caller.now)?;
             invitation.end(InvitationStatus::Declined, caller.now);
-            write.end_invitations(caller.token_holder(), &[invitation]).await?;
+            write.end_invitations(&permit, &[invitation]).await?;
         }
         write.commit().await.map(drop)
     }
@@ -268,12 +267,6 @@ impl Caller {
                 .role(invitation.role)
                 .ok_or_else(|| revoked(RevokeCause::RoleDeleted))?,
         ))
-    }
-}
-
-impl Write<'_> {
-    async fn invitation_of(&mut self, token: &Secret) -> Result<Invitation> {
-        invitations::by_token(self.sql().await?, &token.hash()).await?.ok_or_else(unknown_token)
     }
 }
 

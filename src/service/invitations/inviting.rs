@@ -80,7 +80,7 @@ impl Invitations {
         let dispatch = self.dispatch(&caller, sending, DEFAULT_TTL)?;
         let emails =
             invitees.iter().flatten().map(|invitee| invitee.email.folded()).unique().collect_vec();
-        let sql = write.sql().await?;
+        let sql = write.sql(&permit).await?;
         let quota = Quota::read(sql, &self.accounts.config, &access, &emails).await?;
         let pending = invitations::pending_in_team(sql, access.team.key, &emails).await?;
         let pending =
@@ -101,11 +101,12 @@ impl Invitations {
         if outcomes.iter().all(Result::is_err) {
             return Ok(outcomes);
         }
-        write.end_invitations(permit, &batch.replaced).await?;
-        write.record(permit, batch.created.iter().map(|invitation| invitation.event("created")))?;
+        write.end_invitations(&permit, &batch.replaced).await?;
+        write
+            .record(&permit, batch.created.iter().map(|invitation| invitation.event("created")))?;
         let created = batch.created.iter().collect_vec();
         let tokens = outcomes.iter().flatten().filter_map(Issued::stored_token).collect_vec();
-        let sql = write.sql().await?;
+        let sql = write.sql(&permit).await?;
         invitations::put(sql, &created).await?;
         outbox::add_tokens(sql, &tokens).await?;
         batch.quota.store(sql).await?;

@@ -1,6 +1,7 @@
 //! Resending, revoking and listing a team's invitations, and the rules that inviting shares.
 
 pub mod accepting;
+mod ending;
 pub mod inviting;
 mod quota;
 
@@ -91,16 +92,16 @@ impl Invitations {
         let dispatch = self.dispatch(&caller, sending, invitation.ttl)?;
         let emails = [invitation.email.folded()];
         let mut quota =
-            Quota::read(write.sql().await?, &self.accounts.config, &access, &emails).await?;
+            Quota::read(write.sql(&permit).await?, &self.accounts.config, &access, &emails).await?;
         quota.take(&emails[0])?;
 
         invitation.role_name = role.name.clone();
         invitation.inviter = caller.actor();
         invitation.expire_time = dispatch.end(invitation.role_expire_time, caller.now);
         invitation.mail = Delivery::new(dispatch.send_mail);
-        write.record(permit, [invitation.event("resent")])?;
+        write.record(&permit, [invitation.event("resent")])?;
         let issued = access.issue(invitation, dispatch)?;
-        let sql = write.sql().await?;
+        let sql = write.sql(&permit).await?;
         invitations::put(sql, &[&issued.view.invitation]).await?;
         outbox::add_tokens(sql, issued.stored_token().as_slice()).await?;
         quota.store(sql).await?;
@@ -114,7 +115,7 @@ impl Invitations {
             InvitationStatus::Pending => {
                 access.may_withdraw(&invitation)?;
                 invitation.revoke(RevokeCause::Withdrawn, caller.now);
-                write.end_invitations(permit, std::slice::from_ref(&invitation)).await?;
+                write.end_invitations(&permit, std::slice::from_ref(&invitation)).await?;
             }
             InvitationStatus::Accepted => invitation.check_pending(caller.now)?,
             // It already cannot be used, which is what the caller wants.
@@ -275,20 +276,9 @@ impl Write<'_> {
         caller.team_bound()?;
         let missing =
             || Error::in_field(Reason::NotFound, "invitation_id", "is no known invitation");
-        let invitation =
-            invitations::load(self.sql().await?, &[id]).await?.pop().ok_or_else(missing)?;
+        let invitation = self.find_invitation(id).await?.ok_or_else(missing)?;
         let team = caller.index.team_id(invitation.team).ok_or_else(missing)?;
         let access = caller.team(team).map_err(|_| missing().in_team(invitation.team))?;
         Ok((access, access.require(MANAGE_MEMBERS)?, invitation))
-    }
-
-    /// Stores and logs how these invitations ended.
-    pub(super) async fn end_invitations(
-        &mut self,
-        permit: Permit,
-        ended: &[Invitation],
-    ) -> Result<()> {
-        self.record(permit, ended.iter().map(Invitation::ending))?;
-        invitations::end(self.sql().await?, ended).await
     }
 }

@@ -63,7 +63,7 @@ impl Keys {
         };
         let secret = Secret::generate(KEY_PREFIX)?;
         write.record(
-            permit,
+            &permit,
             [Change::Key { hash: secret.hash(), before: None, after: Box::new(key.clone()) }],
         )?;
         write.commit_with((key, secret)).await
@@ -91,7 +91,7 @@ impl Keys {
         let after = Key { revoke_time: before.revoke_time.or(Some(caller.now)), ..before.clone() };
         if after != *before {
             let (before, after) = (Some(Box::new(before.clone())), Box::new(after.clone()));
-            write.record(permit, [Change::Key { hash: *hash, before, after }])?;
+            write.record(&permit, [Change::Key { hash: *hash, before, after }])?;
         }
         write.commit_with(after).await
     }

@@ -85,7 +85,7 @@ impl Keys {
             before: Some(Box::new(before.clone())),
             after: Box::new(old.clone()),
         });
-        write.record(permit, [created].into_iter().chain(shortened))?;
+        write.record(&permit, [created].into_iter().chain(shortened))?;
         write.commit_with(Rotated { old, new, secret }).await
     }
 }

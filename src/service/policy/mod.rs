@@ -43,7 +43,7 @@ impl Policies {
                 Some(Change::Policy(edits)) => edits.clone(),
                 _ => PolicyEdits::default(),
             };
-            write.record(permit, changes)?;
+            write.record(&permit, changes)?;
             Ok::<_, Error>(Applied { edits, conflicts: write.draft().conflicts(caller.now) })
         })?;
         write.commit_with(applied).await
@@ -58,7 +58,7 @@ impl Policies {
         if system.revision() == 0 {
             let file = policy_file::parse("default_policy.toml", DEFAULT_POLICY)?;
             write
-                .record(system.admin()?, system.index.policy_changes(&file, false, system.now)?)?;
+                .record(&system.admin()?, system.index.policy_changes(&file, false, system.now)?)?;
         }
         write.commit().await.map(drop)
     }

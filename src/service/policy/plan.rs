@@ -97,7 +97,7 @@ impl Policies {
                     ));
                 }
             }
-            write.record(permit, draft.changes)?;
+            write.record(&permit, draft.changes)?;
             Ok(draft.applied)
         })?;
         write.commit_with(applied).await

@@ -34,7 +34,7 @@ impl Privacy {
                 at_most("consents", user.consents.len() + 1, MAX_CONSENTS)?;
             }
             write.record(
-                permit,
+                &permit,
                 [Change::Consent {
                     user: user.key,
                     purpose: purpose.clone(),

@@ -14,13 +14,12 @@ use sqlx::PgConnection;
 use super::Privacy;
 use crate::domain::audit::chain::{Erasable, Hash};
 use crate::domain::audit::verify::{REDACTED, Redaction};
-use crate::domain::change::PersonEdit;
+use crate::domain::change::{Change, PersonEdit};
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::id::{UserId, UserKey};
 use crate::domain::privacy::Successors;
 use crate::domain::privacy::traces::Traces;
 use crate::engine::Index;
-use crate::service::audit::event;
 use crate::service::{Caller, Written};
 use crate::store::audit::changes;
 use crate::store::decisions::partitions;
@@ -69,7 +68,7 @@ impl Privacy {
             self.writer.begin(&without_mention(caller, key, &searched_for)).await?;
         let permit = caller.admin()?;
         let user = caller.known_user("user_id", id)?;
-        let mut traces = traces_of(write.sql().await?, &caller.index, user.key).await?;
+        let mut traces = traces_of(write.sql(&permit).await?, &caller.index, user.key).await?;
         traces.ips.clone_from(&searched_for.ips);
         if user.key != key || traces != searched_for {
             return Err(Error::new(
@@ -77,17 +76,17 @@ impl Privacy {
                 "the user was changed during their erasure; try again",
             ));
         }
-        write.revoke_invitations_unnamed(&traces.emails()).await?;
-        let sql = write.sql().await?;
+        write.revoke_invitations_unnamed(&permit, &traces.emails()).await?;
+        let sql = write.sql(&permit).await?;
         findings.search(sql, key, &traces).await?;
         erasure::blank_changes(sql, &findings.personal, &findings.reasons).await?;
         erasure::clean_reviews(sql, key, &traces).await?;
         identity_records::erase(sql, key, &traces.emails()).await?;
         erasure::begin(sql, key, &traces, caller.now).await?;
-        write.record(permit, caller.succession(user, successors)?)?;
-        heavy(|| write.record(permit, caller.index.user_removal(user)))?;
+        write.record(&permit, caller.succession(user, successors)?)?;
+        heavy(|| write.record(&permit, caller.index.user_removal(user)))?;
         let redaction = json!(Redaction::new(&findings.personal, &findings.reasons));
-        write.record(permit, [event(REDACTED, Some(key), None, redaction)])?;
+        write.record(&permit, [Change::event(REDACTED, Some(key), None, redaction)])?;
         let revision = write.commit().await?;
 
         let finished = tokio::time::timeout(PATIENCE, self.finish_erasure(key)).await;

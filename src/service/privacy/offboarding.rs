@@ -13,7 +13,6 @@ use crate::domain::privacy::Successors;
 use crate::engine::{On, User};
 use crate::service::Caller;
 use crate::service::audit::access_report::any_role;
-use crate::service::audit::event;
 use crate::store::identity::sign_ins;
 use crate::worker::blocking::heavy;
 
@@ -29,20 +28,24 @@ impl Privacy {
         let (mut write, caller) = self.writer.begin(caller).await?;
         let permit = caller.admin()?;
         let user = caller.known_user("user_id", id)?;
-        write.record(permit, caller.succession(user, successors)?)?;
-        heavy(|| write.record(permit, caller.index.access_removal(user)))?;
-        write.revoke_invitations_to(user, None).await?;
-        let ended = sign_ins::end_all(write.sql().await?, &[user.key.0]).await?;
+        write.record(&permit, caller.succession(user, successors)?)?;
+        heavy(|| write.record(&permit, caller.index.access_removal(user)))?;
+        write.revoke_invitations_to(&permit, user, None).await?;
+        let ended = sign_ins::end_all(write.sql(&permit).await?, &[user.key.0]).await?;
         if !user.suspended {
             let (before, after) =
                 (Some(UserState { suspended: false }), Some(UserState { suspended: true }));
-            write.record(permit, [Change::User { user: user.key, before, after, person: None }])?;
+            write
+                .record(&permit, [Change::User { user: user.key, before, after, person: None }])?;
         }
         if !write.changes().is_empty() {
             let (on_resources, roles): (Vec<_>, Vec<_>) =
                 user.grants(On::Anything).partition(|grant| grant.resource.is_some());
             let after = json!({ "roles": roles.len(), "resource_grants": on_resources.len(), "sign_ins": ended });
-            write.record(permit, [event("user.deprovisioned", Some(user.key), None, after)])?;
+            write.record(
+                &permit,
+                [Change::event("user.deprovisioned", Some(user.key), None, after)],
+            )?;
         }
         write.commit().await
     }

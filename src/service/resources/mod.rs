@@ -9,11 +9,11 @@ use crate::domain::facts::{Classification, DataSubject, ResourceFacts};
 use crate::domain::id::{Purpose, ResourceRef, TeamId, UserId};
 use crate::domain::identity::key::KeyScope;
 use crate::domain::policy::MANAGE_SETTINGS;
-use crate::engine::{Consent, Object, Site};
-use crate::service::auth::authorizer::{resource_not_found, team_not_found};
+use crate::engine::{Consent, Object};
+use crate::service::auth::team_access::{resource_not_found, team_not_found};
 use crate::service::checks::MAX_BATCH;
 use crate::service::write::Writer;
-use crate::service::{Caller, Permit, TeamAccess, Written};
+use crate::service::{Caller, Permit, Written};
 use crate::worker::blocking;
 
 /// A registered resource, in public IDs.
@@ -47,18 +47,18 @@ impl Resources {
         let changed = blocking::sized(resources.len(), || {
             let (mut seen, mut changed) = (HashSet::new(), 0);
             for (position, spec) in resources.iter().enumerate() {
-                let authorized = match registrar {
+                let authorized = match &registrar {
                     _ if !seen.insert(&spec.name) => {
                         Err(Error::invalid("id", format_args!("names {} twice", spec.name)))
                     }
-                    Some(permit) => caller.facts_of(spec).map(|facts| (permit, facts)),
+                    Some(permit) => caller.facts_of(spec).map(|facts| (permit.clone(), facts)),
                     None => caller.may_rearrange(spec),
                 };
                 let (permit, facts) =
                     authorized.map_err(|error| error.in_item("resources", position))?;
                 let changes = caller.index.resource_changes(&spec.name, Some(facts));
                 changed += usize::from(!changes.is_empty());
-                write.record(permit, changes)?;
+                write.record(&permit, changes)?;
             }
             Ok::<_, Error>(changed)
         })?;
@@ -78,7 +78,7 @@ impl Resources {
             resources.iter().try_fold(0, |deleted, resource| {
                 let changes = write.draft().resource_changes(resource, None);
                 let deleted = deleted + usize::from(!changes.is_empty());
-                write.record(permit, changes).map(|()| deleted)
+                write.record(&permit, changes).map(|()| deleted)
             })
         })?;
         write.commit_with(deleted).await
@@ -148,17 +148,14 @@ impl Caller {
         };
 
         // Judged without grants on the resource, so that these are no way around one's clearance.
-        let object = here.site.object.map(|object| Object { name: None, ..object });
-        let before = Site { object, ..here.site };
-        TeamAccess { site: before, ..here }.require(MANAGE_SETTINGS)?;
-        let there = self.team(&spec.team)?;
-        let object = object.map(|object| Object {
-            classification: spec.classification,
-            consent: Consent::Settled,
-            ..object
-        });
-        let there = TeamAccess { site: Site { object, ..there.site }, ..there };
-        let permit = there.require(MANAGE_SETTINGS)?;
+        let object = here.site.object.ok_or_else(|| resource_not_found(&spec.name))?;
+        let object = Object { name: None, ..object };
+        let here = here.on(&spec.name, object);
+        let permit = here.require(MANAGE_SETTINGS)?;
+        let object =
+            Object { classification: spec.classification, consent: Consent::Settled, ..object };
+        let there = self.team(&spec.team)?.on(&spec.name, object);
+        let permit = permit.and(there.require(MANAGE_SETTINGS)?);
 
         let current = self
             .spec_of(spec.name.clone(), &stored.facts)
@@ -172,7 +169,7 @@ impl Caller {
         }
         if here
             .bounded_by
-            .is_some_and(|user| self.index.gains_by(user, &before, &there.site, self.now))
+            .is_some_and(|user| self.index.gains_by(user, &here.site, &there.site, self.now))
         {
             return refusal(
                 "this would give you rights that you lack on the resource, now or when a role of \

@@ -35,7 +35,7 @@ impl Resources {
         if change.is_some() && member.grant(On::Resource(resource), role.key).is_some() {
             access.may_change(member)?;
         }
-        write.record(permit, change)?;
+        write.record(&permit, change)?;
         write.commit().await
     }
 
@@ -48,16 +48,14 @@ impl Resources {
     ) -> Result<i64> {
         let (mut write, caller) = self.writer.begin(caller).await?;
         let access = caller.resource(resource)?;
-        let own = caller.themselves().ok().filter(|(own, _)| own.id == *user);
-        let permit =
-            own.map_or_else(|| access.require(MANAGE_MEMBERS), |(_, permit)| Ok(permit))?;
+        let permit = access.require_to_remove(user, MANAGE_MEMBERS)?;
         let role = caller.index.rules().role_in(RoleScope::Team, role)?;
         if let Some(holder) = access.target(user)?
             && let Some(change) =
                 caller.index.resource_grant_change(holder, resource, role.key, None)
         {
             access.may_change(holder)?;
-            write.record(permit, [change])?;
+            write.record(&permit, [change])?;
         }
         write.commit().await
     }

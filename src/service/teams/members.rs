@@ -8,7 +8,7 @@ use crate::domain::error::{Error, Reason, Result};
 use crate::domain::facts::Terms;
 use crate::domain::id::{RoleName, TeamId, UserId};
 use crate::domain::policy::{ADMIN, MANAGE_MEMBERS, OWNER, RoleScope};
-use crate::domain::time::{Expiry, in_force, lasts_until};
+use crate::domain::time::{in_force, lasts_until};
 use crate::engine::rules::Role;
 use crate::engine::{On, User};
 use crate::service::grants::Assignment;
@@ -25,42 +25,6 @@ pub struct Handover {
 }
 
 impl<'a> TeamAccess<'a> {
-    /// Fails unless the caller may grant the role here until then.
-    pub fn may_grant(&self, role: &Role, expire_time: Expiry) -> Result<()> {
-        let Caller { index, now, .. } = self.caller;
-        self.bounded_by
-            .map_or(Ok(()), |user| index.may_grant(user, &self.site, role, expire_time, *now))
-    }
-
-    /// Fails unless the caller outranks the member.
-    pub fn may_change(&self, member: &User) -> Result<()> {
-        let Caller { index, now, .. } = self.caller;
-        self.bounded_by.map_or(Ok(()), |user| index.may_change(user, member, self.team.key, *now))
-    }
-
-    /// A current member. Whether anyone else exists is not for a team's admins to learn.
-    pub fn member(&self, field: &str, id: &UserId) -> Result<&'a User> {
-        let member = self
-            .caller
-            .index
-            .user(id)
-            .filter(|user| user.is_member(self.team.key, self.caller.now));
-        member.ok_or_else(|| {
-            let cause =
-                format_args!("{} is not a member of team {}", id.quoted(), self.team.id.quoted());
-            Error::in_field(Reason::NotAMember, field, cause)
-        })
-    }
-
-    /// The user whom a removal is about. A mistyped ID is an error for those who may know who
-    /// exists, since it would otherwise look like a revocation that worked.
-    pub(in crate::service) fn target(&self, id: &UserId) -> Result<Option<&'a User>> {
-        match self.bounded_by {
-            Some(_) => Ok(self.caller.index.user(id)),
-            None => self.caller.known_user("user_id", id).map(Some),
-        }
-    }
-
     /// The changes that leave `member` with `role`, and with their other roles unless `alone`.
     fn assign(&self, member: &User, role: &Role, terms: Terms, alone: bool) -> Vec<Change> {
         let (index, team) = (&self.caller.index, Some(self.team.key));
@@ -126,7 +90,7 @@ impl Teams {
         if !changes.is_empty() {
             access.may_change(member)?;
         }
-        write.record(permit, changes)?;
+        write.record(&permit, changes)?;
         write.commit().await
     }
 
@@ -146,7 +110,7 @@ impl Teams {
             && let Some(change) = caller.revocation(member, Some(access.team.key), role.key, end)?
         {
             access.may_change(member)?;
-            write.record(permit, [change])?;
+            write.record(&permit, [change])?;
         }
         write.commit().await
     }
@@ -159,17 +123,15 @@ impl Teams {
     ) -> Result<i64> {
         let (mut write, caller) = self.writer.begin(caller).await?;
         let access = caller.team(team)?;
-        let leaving = caller.themselves().ok().filter(|(own, _)| own.id == *user);
-        let permit =
-            leaving.map_or_else(|| access.require(MANAGE_MEMBERS), |(_, permit)| Ok(permit))?;
+        let permit = access.require_to_remove(user, MANAGE_MEMBERS)?;
         if let Some(member) = access.target(user)? {
             access.may_change(member)?;
-            write.record(permit, caller.index.member_removal(member, access.team.key))?;
+            write.record(&permit, caller.index.member_removal(member, access.team.key))?;
             // To a team's admin this would reveal which stranger has an invited address.
             if access.bounded_by.is_none()
                 || member.grants(On::Team(access.team.key)).next().is_some()
             {
-                write.revoke_invitations_to(member, Some(access.team.key)).await?;
+                write.revoke_invitations_to(&permit, member, Some(access.team.key)).await?;
             }
         }
         write.commit().await
@@ -240,7 +202,7 @@ impl Teams {
             .then(|| access.assign(from, lesser, Terms { expire_time: held.expire_time }, false));
         let changes =
             promotion.into_iter().chain(caller.index.grant_change(from, here, owner.key, None));
-        write.record(permit, changes.chain(demotion.into_iter().flatten()).collect_vec())?;
+        write.record(&permit, changes.chain(demotion.into_iter().flatten()).collect_vec())?;
         write.commit().await
     }
 }

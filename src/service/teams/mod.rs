@@ -15,9 +15,9 @@ use crate::domain::page::{Page, Paging, RECORD_PAGES};
 use crate::domain::policy::{BILLING, DELETE_TEAM, MANAGE_SETTINGS, OWNER, READ_TEAM};
 use crate::domain::text::{JsonObject, json_bytes};
 use crate::engine::{On, Site};
-use crate::service::auth::authorizer::team_not_found;
+use crate::service::auth::team_access::team_not_found;
 use crate::service::write::Writer;
-use crate::service::{Caller, TeamAccess, Write, Written};
+use crate::service::{Caller, Permit, TeamAccess, Write, Written};
 use crate::store::facts::directory::{self, Directory};
 use crate::worker::blocking::heavy;
 
@@ -75,15 +75,15 @@ pub struct Teams {
 impl Teams {
     pub async fn create_team(&self, caller: &Caller, team: NewTeam) -> Result<Written<TeamView>> {
         let (mut write, caller) = self.writer.begin(caller).await?;
-        let permit = match caller.team_bound()? {
-            None => caller.admin()?,
+        let (key, permit) = match caller.team_bound()? {
+            None => (TeamKey::random(), caller.admin()?),
             // An application's rows may name a team ID that is free here, and whoever took it
             // would reach them. So a user chooses neither the ID nor another owner.
             Some(user)
                 if team.id.is_none()
                     && team.owner.as_ref().is_none_or(|owner| *owner == user.id) =>
             {
-                caller.themselves()?.1
+                caller.founder()?
             }
             Some(_) => {
                 let message = "only a system admin or an admin key can choose a team's id or another owner_id";
@@ -110,11 +110,13 @@ impl Teams {
         if let Some(existing) = caller.index.team(&facts.id) {
             let same_owner =
                 owner.is_none_or(|owner| owner.grant(On::Team(existing.key), role).is_some());
-            if !same_owner || write.team_facts(existing.key).await? != facts {
+            if !same_owner || write.team_facts(&permit, existing.key).await? != facts {
                 let cause = format_args!("{} is taken by another team", facts.id.quoted());
                 return Err(Error::in_field(Reason::AlreadyExists, "id", cause));
             }
-        } else if is_derived && directory::team_was_deleted(write.sql().await?, &facts.id).await? {
+        } else if is_derived
+            && directory::team_was_deleted(write.sql(&permit).await?, &facts.id).await?
+        {
             // Its founder may have left it long ago, and the application's rows may still name it.
             let cause = "already made a team, which has since been deleted";
             return Err(Error::in_field(Reason::AlreadyExists, "request_id", cause));
@@ -130,11 +132,10 @@ impl Teams {
                 );
                 return Err(Error::new(Reason::LimitExceeded, message));
             }
-            let key = TeamKey::random();
-            write.record(permit, [Change::new_team(key, facts.clone())])?;
+            write.record(&permit, [Change::new_team(key, facts.clone())])?;
             let permanent = Some(Terms { expire_time: None });
             write.record(
-                permit,
+                &permit,
                 owner
                     .and_then(|owner| caller.index.grant_change(owner, Some(key), role, permanent)),
             )?;
@@ -163,14 +164,14 @@ impl Teams {
         let (mut write, caller) = self.writer.begin(caller).await?;
         let access = caller.team(id)?;
         let billing_only = edit.billing.is_some() && edit.name.is_none() && edit.settings.is_none();
-        let permit = access.require(if billing_only { BILLING } else { MANAGE_SETTINGS })?;
+        let mut permit = access.require(if billing_only { BILLING } else { MANAGE_SETTINGS })?;
         if edit.billing.is_some() && !billing_only {
-            access.require(BILLING)?;
+            permit = permit.and(access.require(BILLING)?);
         }
         if edit.name.as_deref() == Some("") {
             return Err(Error::invalid("name", "is empty"));
         }
-        let before = write.team_facts(access.team.key).await?;
+        let before = write.team_facts(&permit, access.team.key).await?;
         let after = TeamFacts {
             id: before.id.clone(),
             name: edit.name.unwrap_or_else(|| before.name.clone()),
@@ -179,7 +180,7 @@ impl Teams {
         };
         if after != before {
             let (before, after) = (Some(Box::new(before)), Some(Box::new(after.clone())));
-            write.record(permit, [Change::Team { team: access.team.key, before, after }])?;
+            write.record(&permit, [Change::Team { team: access.team.key, before, after }])?;
         }
         write.commit_with(access.view(after)).await
     }
@@ -188,8 +189,8 @@ impl Teams {
         let (mut write, caller) = self.writer.begin(caller).await?;
         let access = caller.team(id)?;
         let permit = access.require(DELETE_TEAM)?;
-        let facts = write.team_facts(access.team.key).await?;
-        heavy(|| write.record(permit, caller.index.team_removal(access.team.key, facts)))?;
+        let facts = write.team_facts(&permit, access.team.key).await?;
+        heavy(|| write.record(&permit, caller.index.team_removal(access.team.key, facts)))?;
         write.commit().await
     }
 
@@ -250,8 +251,8 @@ impl Teams {
 
 impl Write<'_> {
     /// What is stored about a team that exists.
-    pub async fn team_facts(&mut self, team: TeamKey) -> Result<TeamFacts> {
-        let team = directory::teams(self.sql().await?, &[team]).await?.pop();
+    pub async fn team_facts(&mut self, permit: &Permit, team: TeamKey) -> Result<TeamFacts> {
+        let team = directory::teams(self.sql(permit).await?, &[team]).await?.pop();
         Ok(team.ok_or_else(|| Error::internal("a team in the index has no row"))?.facts)
     }
 }

@@ -18,7 +18,7 @@ impl Users {
         let role = caller.index.rules().role_in(RoleScope::Global, &assignment.role)?;
         let terms = assignment.terms(caller.now)?;
         let user = caller.known_user("user_id", &assignment.user)?;
-        write.record(permit, caller.index.grant_change(user, None, role.key, Some(terms)))?;
+        write.record(&permit, caller.index.grant_change(user, None, role.key, Some(terms)))?;
         write.commit().await
     }
 
@@ -32,7 +32,7 @@ impl Users {
         let permit = caller.admin()?;
         let role = caller.index.rules().role_in(RoleScope::Global, &assignment.role)?;
         let user = caller.known_user("user_id", &assignment.user)?;
-        write.record(permit, caller.revocation(user, None, role.key, assignment.expire_time)?)?;
+        write.record(&permit, caller.revocation(user, None, role.key, assignment.expire_time)?)?;
         write.commit().await
     }
 

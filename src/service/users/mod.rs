@@ -52,12 +52,12 @@ impl Users {
             profile: user.profile,
         };
         if let Some(existing) = caller.index.user(&person.id) {
-            let record = write.user_record(existing.key).await?;
+            let record = write.user_record(&permit, existing.key).await?;
             if record.person == person {
                 return write.commit_with(record).await;
             }
         }
-        let key = write.create_user(permit, person.clone())?;
+        let key = write.create_user(&permit, person.clone())?;
         write
             .commit_with(UserRecord { key, person, suspended: false, create_time: caller.now })
             .await
@@ -80,7 +80,7 @@ impl Users {
     ) -> Result<Written<UserRecord>> {
         let (mut write, caller) = self.writer.begin(caller).await?;
         let permit = caller.admin()?;
-        let record = write.edit_user(permit, caller.known_user("user_id", id)?.key, edit).await?;
+        let record = write.edit_user(&permit, caller.known_user("user_id", id)?.key, edit).await?;
         write.commit_with(record).await
     }
 
@@ -113,16 +113,17 @@ impl Users {
         if user.suspended != suspended {
             let (before, after) =
                 (Some(UserState { suspended: user.suspended }), Some(UserState { suspended }));
-            write.record(permit, [Change::User { user: user.key, before, after, person: None }])?;
+            write
+                .record(&permit, [Change::User { user: user.key, before, after, person: None }])?;
         }
-        let record = write.user_record(user.key).await?;
+        let record = write.user_record(&permit, user.key).await?;
         write.commit_with(record).await
     }
 }
 
 impl Write<'_> {
     /// Fails if the ID or the address is taken.
-    pub fn create_user(&mut self, permit: Permit, person: Person) -> Result<UserKey> {
+    pub fn create_user(&mut self, permit: &Permit, person: Person) -> Result<UserKey> {
         if self.draft().user(&person.id).is_some() {
             let cause = format_args!("{} is taken by another user", person.id.quoted());
             return Err(Error::in_field(Reason::AlreadyExists, "id", cause));
@@ -136,11 +137,11 @@ impl Write<'_> {
     /// Fails if the new address is taken.
     pub async fn edit_user(
         &mut self,
-        permit: Permit,
+        permit: &Permit,
         user: UserKey,
         edit: UserEdit,
     ) -> Result<UserRecord> {
-        let mut record = self.user_record(user).await?;
+        let mut record = self.user_record(permit, user).await?;
         let before = record.person.clone();
         let person = &mut record.person;
         person.email = edit.email.unwrap_or(person.email.take());
@@ -157,8 +158,8 @@ impl Write<'_> {
     }
 
     /// What is stored about a user who exists.
-    pub async fn user_record(&mut self, user: UserKey) -> Result<UserRecord> {
-        let record = directory::users(self.sql().await?, &[user]).await?.pop();
+    pub async fn user_record(&mut self, permit: &Permit, user: UserKey) -> Result<UserRecord> {
+        let record = directory::users(self.sql(permit).await?, &[user]).await?.pop();
         record.ok_or_else(|| Error::internal("a user in the index has no row"))
     }
 

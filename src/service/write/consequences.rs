@@ -9,10 +9,10 @@ use uuid::Uuid;
 use crate::domain::change::Change;
 use crate::domain::email::FoldedEmail;
 use crate::domain::error::Result;
-use crate::domain::id::{RoleKey, TeamKey, UserKey};
+use crate::domain::id::{RoleKey, UserKey};
 use crate::domain::invitation::{Invitation, RevokeCause};
-use crate::domain::time::{self, Time};
-use crate::engine::{Index, User};
+use crate::domain::time::Time;
+use crate::engine::Index;
 use crate::service::Write;
 use crate::store::identity::{outbox, sign_ins};
 use crate::store::invitations;
@@ -50,7 +50,12 @@ impl Touched {
                         edits.roles.iter().filter(|edit| edit.after.is_none()).map(|edit| edit.key),
                     );
                 }
-                _ => {}
+                Change::User { before: None, .. }
+                | Change::Team { after: Some(_), .. }
+                | Change::Resource { .. }
+                | Change::ResourceGrant { .. }
+                | Change::Consent { .. }
+                | Change::Event(_) => {}
             }
         }
         for key in &touched.users {
@@ -80,29 +85,25 @@ impl Touched {
 
 impl Write<'_> {
     /// `base` is the index that the write started from.
-    pub(in crate::service) async fn settle_accounts(
-        &mut self,
-        base: &Index,
-        now: Time,
-    ) -> Result<()> {
+    pub(super) async fn settle_accounts(&mut self, base: &Index, now: Time) -> Result<()> {
         let touched = blocking::sized(self.changes().len(), || {
             Touched::of(self.changes(), base, self.draft())
         });
         if !touched.suspended.is_empty() {
-            sign_ins::end_all(self.sql().await?, &touched.suspended).await?;
+            sign_ins::end_all(self.transaction().await?, &touched.suspended).await?;
         }
         if !touched.readdressed.is_empty() {
-            outbox::end_links(self.sql().await?, &touched.readdressed).await?;
+            outbox::end_links(self.transaction().await?, &touched.readdressed).await?;
         }
         let pending = if touched.everything || touched.users.len() > MANY_USERS {
-            invitations::all_pending(self.sql().await?).await?
+            invitations::all_pending(self.transaction().await?).await?
         } else if touched.users.is_empty() && touched.deleted_teams.is_empty() {
             return Ok(());
         } else {
             let emails = touched.emails.iter().cloned().collect_vec();
             let inviters = touched.users.iter().map(|user| user.0).collect_vec();
             invitations::pending_around(
-                self.sql().await?,
+                self.transaction().await?,
                 &emails,
                 &inviters,
                 &touched.deleted_teams,
@@ -116,49 +117,7 @@ impl Write<'_> {
             });
             ended.collect_vec()
         });
-        self.follow_with_endings(&ended).await
-    }
-
-    /// Revokes the pending invitations to a user who is being removed from a team or, with `None`,
-    /// from all of them. Returns how many there were.
-    pub async fn revoke_invitations_to(
-        &mut self,
-        user: &User,
-        team: Option<TeamKey>,
-    ) -> Result<usize> {
-        let mut ended = self.revoked_copies(user.email.as_slice()).await?;
-        ended.retain(|invitation| team.is_none_or(|team| invitation.team == team));
-        self.follow_with_endings(&ended).await?;
-        Ok(ended.len())
-    }
-
-    /// Puts on record that the invitations to a person who is being erased have ended. The entries
-    /// leave out the address.
-    pub(in crate::service) async fn revoke_invitations_unnamed(
-        &mut self,
-        emails: &[FoldedEmail],
-    ) -> Result<()> {
-        let ended = self.revoked_copies(emails).await?;
-        self.follow_with(ended.iter().map(|invitation| {
-            let mut ending = invitation.ending();
-            if let Change::Event(event) = &mut ending {
-                event.personal = None;
-            }
-            ending
-        }))
-    }
-
-    /// The pending invitations to these addresses, as they are once revoked. It stores nothing.
-    async fn revoked_copies(&mut self, emails: &[FoldedEmail]) -> Result<Vec<Invitation>> {
-        let mut pending = invitations::pending_around(self.sql().await?, emails, &[], &[]).await?;
-        for invitation in &mut pending {
-            invitation.revoke(RevokeCause::InviteeRemoved, time::now());
-        }
-        Ok(pending)
-    }
-
-    async fn follow_with_endings(&mut self, ended: &[Invitation]) -> Result<()> {
         self.follow_with(ended.iter().map(Invitation::ending))?;
-        invitations::end(self.sql().await?, ended).await
+        invitations::end(self.transaction().await?, &ended).await
     }
 }

@@ -4,7 +4,9 @@
 //!
 //! Hash passwords and send mail outside it: every other writer waits meanwhile.
 
+pub(super) mod campaigns;
 mod consequences;
+mod lookups;
 pub mod queue;
 
 use std::sync::Arc;
@@ -58,7 +60,7 @@ pub struct Written<T> {
 }
 
 impl Writer {
-    pub(super) fn new(database: &Database, replica: &Arc<Replica>) -> Self {
+    pub fn new(database: &Database, replica: &Arc<Replica>) -> Self {
         let queue = Arc::new(WriteQueue::new(database.write_lock));
         Self { database: database.clone(), replica: Arc::clone(replica), queue }
     }
@@ -107,19 +109,43 @@ impl Write<'_> {
         self.actor.user = Some(user);
     }
 
+    /// Fails unless the permit covers every change.
     pub fn record(
         &mut self,
-        permit: Permit,
+        permit: &Permit,
         changes: impl IntoIterator<Item = Change>,
     ) -> Result<()> {
+        self.accept(permit)?;
+        for change in changes {
+            if !permit.covers(&change, &self.draft) {
+                return Err(Error::internal(format_args!(
+                    "a permit does not cover {}",
+                    change.kind()
+                )));
+            }
+            self.follow_with([change])?;
+        }
+        Ok(())
+    }
+
+    /// The transaction, with the rows of every change so far, for a use case's own tables.
+    pub async fn sql(&mut self, permit: &Permit) -> Result<&mut PgConnection> {
+        self.accept(permit)?;
+        self.transaction().await
+    }
+
+    fn accept(&self, permit: &Permit) -> Result<()> {
         if permit.revision() != self.caller.revision() {
             return Err(Error::internal("a permit was issued outside its write"));
         }
-        self.follow_with(changes)
+        if !permit.writes() {
+            return Err(Error::internal("a permit was issued only for reading"));
+        }
+        Ok(())
     }
 
-    /// Records what follows from changes that were permitted.
-    pub(super) fn follow_with(&mut self, changes: impl IntoIterator<Item = Change>) -> Result<()> {
+    /// Records what follows from changes that were permitted. No use case can call it.
+    fn follow_with(&mut self, changes: impl IntoIterator<Item = Change>) -> Result<()> {
         for change in changes {
             self.draft.apply(&change)?;
             self.changes.push(change);
@@ -127,8 +153,7 @@ impl Write<'_> {
         Ok(())
     }
 
-    /// The transaction, with the rows of every change so far, for a use case's own tables.
-    pub async fn sql(&mut self) -> Result<&mut PgConnection> {
+    async fn transaction(&mut self) -> Result<&mut PgConnection> {
         self.has_own_rows = true;
         let (actor, now) = (self.actor, self.caller.now);
         for chunk in self.changes[self.written..].chunks(CHUNK_ROWS) {
@@ -148,7 +173,7 @@ impl Write<'_> {
             return Ok(base.revision);
         }
         self.settle().await?;
-        self.sql().await?;
+        self.transaction().await?;
 
         let (actor, now) = (self.actor, self.caller.now);
         let reason = self.caller.call.reason.as_deref().map(Erasable::new).transpose()?;
@@ -183,7 +208,7 @@ impl Write<'_> {
             self.follow_with(self.draft.orphaned_resource_grants(&base, &self.changes, now))?;
             invariants::check(&base, &self.draft, &self.changes, now)
         })?;
-        self.review_widened_roles(&self.caller.clone()).await?;
+        self.review_widened_roles().await?;
         self.settle_accounts(&base, now).await
     }
 }

@@ -1,0 +1,173 @@
+//! A caller's rights in one team, or on one of its resources.
+
+use super::caller::Caller;
+use super::permit::{Permit, Right};
+use crate::domain::checks::decision::{Decision, DecisionKind};
+use crate::domain::checks::verdict::Verdict;
+use crate::domain::error::{Error, Reason, Result};
+use crate::domain::id::{ResourceRef, TeamId, UserId};
+use crate::domain::time::Expiry;
+use crate::engine::rules::Role;
+use crate::engine::{Object, Site, Team, User};
+
+/// What a caller may do in one team, or on one of its resources.
+#[derive(Clone, Copy)]
+pub struct TeamAccess<'a> {
+    pub team: &'a Team,
+    pub site: Site<'a>,
+    /// The user whose rights bound the call. `None` for system admins and `admin` keys.
+    pub bounded_by: Option<&'a User>,
+    pub(in crate::service) caller: &'a Caller,
+    /// The resource that `site` is about, to which a permit is then limited.
+    resource: Option<&'a ResourceRef>,
+}
+
+impl Caller {
+    /// Opens a team. Follow it with [`TeamAccess::require`].
+    pub fn team(&self, id: &TeamId) -> Result<TeamAccess<'_>> {
+        let bounded_by = self.team_bound()?;
+        let team = self.index.team(id).ok_or_else(|| team_not_found(id))?;
+        if bounded_by.is_some_and(|user| !self.reaches(user, team.key)) {
+            return Err(team_not_found(id).in_team(team.key));
+        }
+        Ok(TeamAccess {
+            team,
+            site: Site::team(team.key),
+            bounded_by,
+            caller: self,
+            resource: None,
+        })
+    }
+
+    /// Opens a registered resource, as [`Self::team`] does a team.
+    pub fn resource<'a>(&'a self, name: &'a ResourceRef) -> Result<TeamAccess<'a>> {
+        let bounded_by = self.team_bound()?;
+        let resource =
+            self.index.resource(&name.kind, &name.id).ok_or_else(|| resource_not_found(name))?;
+        let team =
+            self.index.team_by_key(resource.facts.team).ok_or_else(|| resource_not_found(name))?;
+        if bounded_by.is_some_and(|user| !self.reaches(user, team.key)) {
+            return Err(resource_not_found(name).in_team(team.key));
+        }
+        Ok(TeamAccess {
+            team,
+            site: self.index.site_of(&name.kind, resource),
+            bounded_by,
+            caller: self,
+            resource: Some(name),
+        })
+    }
+}
+
+impl<'a> TeamAccess<'a> {
+    /// The rights on a resource of this team, if it had these facts.
+    pub fn on(self, resource: &'a ResourceRef, object: Object<'a>) -> Self {
+        Self { site: Site { object: Some(object), ..self.site }, resource: Some(resource), ..self }
+    }
+
+    pub fn has(&self, permission: &str) -> bool {
+        let Caller { index, now, .. } = self.caller;
+        self.bounded_by.is_none_or(|user| {
+            let permission = index.rules().find_permission(permission);
+            permission.is_some_and(|permission| index.allows(user, permission, &self.site, *now))
+        })
+    }
+
+    /// When a user passes, that goes on record like any check: a review then sees the role in use,
+    /// and a global role used inside a team is marked.
+    pub fn require(&self, permission: &'static str) -> Result<Permit> {
+        if self.has(permission) {
+            self.record_use(permission)?;
+            let (team, resource) = (self.team.key, self.resource.cloned());
+            return Ok(self.caller.permit(Right::Team { team, resource, permission }));
+        }
+        let place = match self.site.object.and_then(|object| object.name) {
+            Some((kind, id)) => format!("on {kind} {}", id.quoted()),
+            None => format!("in team {}", self.team.id.quoted()),
+        };
+        let message = format_args!("you lack the permission \"{permission}\" {place}");
+        Err(Error::new(Reason::MissingPermission, message)
+            .with("permission", permission)
+            .in_team(self.team.key))
+    }
+
+    /// As [`Self::require`], but to give up what they hold themselves a user needs no permission.
+    pub fn require_to_remove(&self, holder: &UserId, permission: &'static str) -> Result<Permit> {
+        match self.caller.user().filter(|own| own.id == *holder) {
+            Some(own) => {
+                Ok(self.caller.permit(Right::GiveUp { user: own.key, team: self.team.key }))
+            }
+            None => self.require(permission),
+        }
+    }
+
+    fn record_use(&self, permission: &str) -> Result<()> {
+        let caller = self.caller;
+        let Some(user) = caller.user() else { return Ok(()) };
+        let asked = caller.index.rules().find_permission(permission);
+        let outcome = asked.map(|asked| caller.index.decide(user, asked, &self.site, caller.now));
+        let (verdict, role) = match outcome.filter(|outcome| outcome.verdict.allows()) {
+            Some(outcome) => (outcome.verdict, outcome.role),
+            None => (Verdict::GlobalRole, caller.index.system_admin_role(user, caller.now)),
+        };
+        let resource = self.site.object.and_then(|object| object.name);
+        caller.log.record(&Decision {
+            action: permission,
+            resource_type: resource.map(|(kind, _)| kind.as_str()),
+            resource_id: resource.map(|(_, id)| id.as_str()),
+            team: Some(self.team.key),
+            allowed: true,
+            role: role.map(|role| role.name.as_str()),
+            privileged: verdict == Verdict::GlobalRole,
+            ..caller.decision(DecisionKind::Guard, verdict.as_str())
+        })
+    }
+
+    /// Fails unless the caller may grant the role here until then.
+    pub fn may_grant(&self, role: &Role, expire_time: Expiry) -> Result<()> {
+        let Caller { index, now, .. } = self.caller;
+        self.bounded_by
+            .map_or(Ok(()), |user| index.may_grant(user, &self.site, role, expire_time, *now))
+    }
+
+    /// Fails unless the caller outranks the member.
+    pub fn may_change(&self, member: &User) -> Result<()> {
+        let Caller { index, now, .. } = self.caller;
+        self.bounded_by.map_or(Ok(()), |user| index.may_change(user, member, self.team.key, *now))
+    }
+
+    /// A current member. Whether anyone else exists is not for a team's admins to learn.
+    pub fn member(&self, field: &str, id: &UserId) -> Result<&'a User> {
+        let member = self
+            .caller
+            .index
+            .user(id)
+            .filter(|user| user.is_member(self.team.key, self.caller.now));
+        member.ok_or_else(|| {
+            let cause =
+                format_args!("{} is not a member of team {}", id.quoted(), self.team.id.quoted());
+            Error::in_field(Reason::NotAMember, field, cause)
+        })
+    }
+
+    /// The user whom a removal is about. A mistyped ID is an error for those who may know who
+    /// exists, since it would otherwise look like a revocation that worked.
+    pub(in crate::service) fn target(&self, id: &UserId) -> Result<Option<&'a User>> {
+        match self.bounded_by {
+            Some(_) => Ok(self.caller.index.user(id)),
+            None => self.caller.known_user("user_id", id).map(Some),
+        }
+    }
+}
+
+pub(in crate::service) fn team_not_found(id: &TeamId) -> Error {
+    Error::in_field(
+        Reason::TeamNotFound,
+        "team_id",
+        format_args!("{} is no known team", id.quoted()),
+    )
+}
+
+pub(in crate::service) fn resource_not_found(name: &ResourceRef) -> Error {
+    Error::in_field(Reason::ResourceNotFound, "resource", format_args!("{name} is not registered"))
+}

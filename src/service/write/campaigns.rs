@@ -1,0 +1,104 @@
+//! Opening and closing review campaigns, on request or as a consequence of other changes.
+
+use chrono::TimeDelta;
+use itertools::Itertools;
+use serde_json::json;
+use uuid::Uuid;
+
+use super::Write;
+use crate::domain::audit::review::Trigger;
+use crate::domain::change::Change;
+use crate::domain::error::Result;
+use crate::domain::id::{RoleKey, TeamKey};
+use crate::domain::time::Time;
+use crate::engine::On;
+use crate::engine::rules::Role;
+use crate::service::Permit;
+use crate::store::audit::campaigns::{self, Opening};
+use crate::worker::blocking::heavy;
+
+pub const TIME_TO_REVIEW: TimeDelta = TimeDelta::days(30);
+
+impl Write<'_> {
+    /// Opens a campaign for the roles that this write has widened, if anyone holds them.
+    pub(super) async fn review_widened_roles(&mut self) -> Result<()> {
+        if !self.changes().iter().any(|change| matches!(change, Change::Policy(_))) {
+            return Ok(());
+        }
+        let caller = &self.caller;
+        let opening = heavy(|| {
+            let widened = self.draft().rules().widened_since(caller.index.rules());
+            let keys: Vec<RoleKey> = widened.iter().map(|role| role.key).sorted().collect();
+            let mut grants =
+                self.draft().users().flat_map(|user| user.live_grants(On::Anything, caller.now));
+            let held = grants.any(|grant| keys.binary_search(&grant.role).is_ok());
+            let name = format!("Roles widened after revision {}", caller.revision());
+            held.then(|| opening(name, Trigger::PolicyChange, &widened, caller.now))
+        });
+        let Some(opening) = opening else { return Ok(()) };
+        let opened = self.insert_campaign(&opening).await?;
+        self.follow_with(opened)
+    }
+
+    pub async fn open_campaign(&mut self, permit: &Permit, opening: &Opening) -> Result<()> {
+        self.accept(permit)?;
+        let opened = self.insert_campaign(opening).await?;
+        self.record(permit, opened)
+    }
+
+    /// Returns the change log's entry, unless the campaign exists already. The name stays out of
+    /// it, since that is free text which an erasure may have to remove.
+    async fn insert_campaign(&mut self, opening: &Opening) -> Result<Option<Change>> {
+        let (actor, now) = (self.caller.actor(), self.caller.now);
+        let new = campaigns::insert(self.transaction().await?, opening, actor, now).await?;
+        let after = json!({
+            "campaign_id": opening.id,
+            "trigger": opening.trigger,
+            "roles": opening.role_names,
+            "due_time": opening.due_time,
+        });
+        Ok(new.then(|| Change::event("review.opened", None, opening.team, after)))
+    }
+
+    pub async fn close_campaign(
+        &mut self,
+        permit: &Permit,
+        id: Uuid,
+        team: Option<TeamKey>,
+    ) -> Result<()> {
+        let now = self.caller.now;
+        let closed = campaigns::close(self.sql(permit).await?, id, false, now).await?;
+        self.record(permit, closed.then(|| closing(id, team)))
+    }
+
+    /// Closes it if no item is pending. That follows from the last review, even by a team's admin
+    /// in a campaign over all teams.
+    pub async fn close_campaign_if_done(
+        &mut self,
+        permit: &Permit,
+        id: Uuid,
+        team: Option<TeamKey>,
+    ) -> Result<()> {
+        let now = self.caller.now;
+        let closed = campaigns::close(self.sql(permit).await?, id, true, now).await?;
+        self.follow_with(closed.then(|| closing(id, team)))
+    }
+}
+
+/// A campaign over all teams.
+pub fn opening(name: String, trigger: Trigger, roles: &[&Role], now: Time) -> Opening {
+    Opening {
+        id: Uuid::new_v4(),
+        name,
+        trigger,
+        period: None,
+        team: None,
+        role_keys: roles.iter().map(|role| role.key.0).collect(),
+        role_names: roles.iter().map(|role| role.name.to_string()).collect(),
+        due_time: now + TIME_TO_REVIEW,
+    }
+}
+
+fn closing(id: Uuid, team: Option<TeamKey>) -> Change {
+    Change::event("review.closed", None, team, json!({ "campaign_id": id }))
+}
