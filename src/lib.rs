@@ -2,7 +2,8 @@
 //! product. With the `client` feature alone this crate is what a sibling service imports; the
 //! default `server` feature adds the service itself.
 //!
-//! Imports point one way: `grpc`, `http` → `service` → `engine`, `store` → `domain`.
+//! Only [`client`] and [`proto`] are for users. The other modules are public for the crate's own
+//! binary, tests and benchmark, and their signatures may change with any release.
 
 #![deny(clippy::unwrap_used, clippy::expect_used, clippy::panic, clippy::todo)]
 
@@ -14,28 +15,41 @@ pub mod proto;
 mod wire;
 
 #[cfg(feature = "server")]
+#[doc(hidden)]
 pub mod cli;
 #[cfg(feature = "server")]
+#[doc(hidden)]
 pub mod convert;
 #[cfg(feature = "server")]
+#[doc(hidden)]
 pub mod crypto;
 #[cfg(feature = "server")]
+#[doc(hidden)]
 pub mod domain;
 #[cfg(feature = "server")]
+#[doc(hidden)]
 pub mod engine;
 #[cfg(feature = "server")]
+#[doc(hidden)]
 pub mod grpc;
 #[cfg(feature = "server")]
+#[doc(hidden)]
 pub mod http;
 #[cfg(feature = "server")]
+#[doc(hidden)]
 pub mod mail;
 #[cfg(feature = "server")]
+#[doc(hidden)]
 pub mod server;
 #[cfg(feature = "server")]
+#[doc(hidden)]
 pub mod service;
 #[cfg(feature = "server")]
+#[doc(hidden)]
 pub mod store;
 #[cfg(feature = "server")]
+#[doc(hidden)]
 pub mod telemetry;
 #[cfg(feature = "server")]
+#[doc(hidden)]
 pub mod worker;

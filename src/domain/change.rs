@@ -3,6 +3,9 @@
 //!
 //! The JSON form of these types is stored and hashed: add to it, and never rename.
 
+// A new kind of `Change` must not compile until each place that acts on changes handles it.
+#![deny(clippy::wildcard_enum_match_arm, clippy::match_wildcard_for_single_variants)]
+
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 

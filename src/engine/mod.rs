@@ -3,6 +3,9 @@
 //! An [`Index`] is an immutable snapshot that is cheap to clone. Readers hold one for as long as
 //! they like and never wait for a writer, who edits a clone and then publishes it.
 
+// A new kind of `Change` must not compile until each place that acts on changes handles it.
+#![deny(clippy::wildcard_enum_match_arm, clippy::match_wildcard_for_single_variants)]
+
 pub mod checks;
 pub mod import;
 mod index;

@@ -7,6 +7,9 @@
 //!
 //! A subject is a struct that holds only what its use cases need. None of them sees [`Service`].
 
+// A new kind of `Change` must not compile until each place that acts on changes handles it.
+#![deny(clippy::wildcard_enum_match_arm, clippy::match_wildcard_for_single_variants)]
+
 pub mod audit;
 pub mod auth;
 pub mod bulk;

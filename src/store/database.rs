@@ -78,6 +78,7 @@ pub async fn within<T>(
 }
 
 /// Whether the same request may well succeed later.
+#[expect(clippy::wildcard_enum_match_arm, reason = "an unknown failure is taken to last")]
 pub fn is_transient(error: &sqlx::Error) -> bool {
     match error {
         sqlx::Error::Io(_)

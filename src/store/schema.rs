@@ -33,6 +33,7 @@ pub enum SchemaError {
 }
 
 impl SchemaError {
+    #[expect(clippy::wildcard_enum_match_arm, reason = "only the database's own errors pass")]
     pub fn is_transient(&self) -> bool {
         match self {
             Self::Database(error)

@@ -1,5 +1,8 @@
 //! What auditors ask for and are shown: the logs, the chain's state, reviews and exports.
 
+// A new kind of `Change` must not compile until each place that acts on changes handles it.
+#![deny(clippy::wildcard_enum_match_arm, clippy::match_wildcard_for_single_variants)]
+
 pub mod chain;
 pub mod export;
 pub mod log;

@@ -95,6 +95,7 @@ fn consider(
     verdict: Verdict,
 ) -> Considered {
     let (role, name) = (holding.role, rules.permission_name(permission));
+    #[expect(clippy::wildcard_enum_match_arm, reason = "every verdict has words of its own")]
     let explanation = match verdict {
         Verdict::PermissionNotHeld => format!("it does not hold {name}"),
         Verdict::RoleExpired => format!("it holds {name}, but has expired"),

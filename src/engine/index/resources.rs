@@ -82,7 +82,7 @@ impl ResourceTable {
     pub(in crate::engine) fn teams(&self) -> impl Iterator<Item = TeamKey> {
         self.lists.iter().filter_map(|(key, _)| match key {
             ListKey::InTeam(team, _) => Some(*team),
-            _ => None,
+            ListKey::Anywhere(_) | ListKey::OwnedBy(_) | ListKey::WithDataSubject => None,
         })
     }
 

@@ -283,10 +283,7 @@ fn optional<'n>(node: &'n Node<'_>, key: &str) -> Result<&'n str> {
 }
 
 fn moment(node: &Node<'_>) -> Result<Time> {
-    let text = match &node.value {
-        Value::Time(text) => text.as_str(),
-        _ => node.text()?,
-    };
+    let text = if let Value::Time(text) = &node.value { text.as_str() } else { node.text()? };
     let reading = date::read(&node.key, text).map_err(|error| node.blame(error))?;
     reading.evident().ok_or_else(|| node.invalid("is ambiguous; write it as 2027-03-04"))
 }

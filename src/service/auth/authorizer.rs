@@ -61,8 +61,10 @@ impl Caller {
     pub(in crate::service) fn unrecorded_scope(&self, scope: KeyScope) -> Result<Permit> {
         match &self.identity {
             Identity::Key(..) | Identity::Anonymous => self.key_with(scope),
-            _ if self.is_admin() => Ok(self.permit(Right::Scope(scope))),
-            _ => Err(Error::new(
+            Identity::User(..) | Identity::System if self.is_admin() => {
+                Ok(self.permit(Right::Scope(scope)))
+            }
+            Identity::User(..) | Identity::System => Err(Error::new(
                 Reason::MissingPermission,
                 "this call needs the role \"system_admin\"",
             )),
@@ -74,7 +76,7 @@ impl Caller {
         match &self.identity {
             Identity::Key(_, key) if key.allows(scope) => Ok(self.permit(Right::Scope(scope))),
             Identity::Anonymous => Err(unauthenticated("this call needs credentials")),
-            _ => {
+            Identity::Key(..) | Identity::User(..) | Identity::System => {
                 let message = format_args!("this call needs a key with the scope \"{scope}\"");
                 Err(Error::new(Reason::MissingScope, message).with("scope", scope))
             }

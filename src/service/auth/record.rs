@@ -68,21 +68,22 @@ impl Caller {
     /// Puts a refusal on record and passes the result on. Transports wrap every call in this.
     pub fn audited<T>(&self, result: Result<T>) -> Result<T> {
         let Err(error) = &result else { return result };
-        let refused = match error.reason {
-            Reason::Unauthenticated
-            | Reason::MissingScope
-            | Reason::MissingPermission
-            | Reason::RoleNotGrantable
-            | Reason::WrongRecipient
-            | Reason::SignInRequired
-            | Reason::LastOwner
-            | Reason::LastSystemAdmin
-            | Reason::RoleConflict
-            | Reason::RoleInUse
-            | Reason::ProtectedRole => true,
-            // It exists, but not for this self.
-            _ => error.team.is_some(),
-        };
+        // An error that names a team is about something that exists, but not for this caller.
+        let refused = error.team.is_some()
+            || matches!(
+                error.reason,
+                Reason::Unauthenticated
+                    | Reason::MissingScope
+                    | Reason::MissingPermission
+                    | Reason::RoleNotGrantable
+                    | Reason::WrongRecipient
+                    | Reason::SignInRequired
+                    | Reason::LastOwner
+                    | Reason::LastSystemAdmin
+                    | Reason::RoleConflict
+                    | Reason::RoleInUse
+                    | Reason::ProtectedRole
+            );
         if refused {
             let decision = Decision {
                 team: error.team,

@@ -127,9 +127,10 @@ impl Checks {
         user: &UserId,
         guard: Guard,
     ) -> Result<Result<Standing>> {
-        match &guard {
-            Guard::Access(_, place) => caller.may_ask(user, place)?,
-            _ => caller.may_ask_about(user)?,
+        if let Guard::Access(_, place) = &guard {
+            caller.may_ask(user, place)?;
+        } else {
+            caller.may_ask_about(user)?;
         }
         let Caller { index, now, .. } = caller;
         let rules = index.rules();
@@ -140,7 +141,7 @@ impl Checks {
                 let admin = rules.find_role(ADMIN).filter(|role| role.scope == RoleScope::Team);
                 Some(admin.or(rules.find_role(OWNER)).map_or(i32::MAX, |role| role.level))
             }
-            _ => None,
+            Guard::TeamMember(_) | Guard::GlobalAdmin | Guard::Access(..) => None,
         };
         let (place, wanted) = match &guard {
             Guard::TeamMember(team) => {
@@ -160,7 +161,11 @@ impl Checks {
             Guard::Access(name, _) => {
                 (index.check(user, rules.permission(name.as_str())?, &place, *now), name.as_str())
             }
-            _ => {
+            Guard::TeamMember(_)
+            | Guard::TeamAdmin(_)
+            | Guard::GlobalAdmin
+            | Guard::Level(..)
+            | Guard::LevelOf(..) => {
                 let admins_pass = !matches!(guard, Guard::TeamMember(_));
                 let answer = index.answer(user, &place, |user, site| {
                     index.rank(user, site.team, level, admins_pass, *now)

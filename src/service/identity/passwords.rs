@@ -164,7 +164,7 @@ impl Accounts {
 
         let renewed = match comparison {
             Comparison::Outdated => Some(slot.hash(password).await?),
-            _ => None,
+            Comparison::Wrong | Comparison::Right => None,
         };
         let settled = bounded(async {
             let sql = &mut *self.pool.acquire().await?;

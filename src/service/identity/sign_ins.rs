@@ -39,10 +39,7 @@ pub struct WhoAmI {
 impl Caller {
     /// The sign-in whose token the call carries.
     pub fn sign_in_id(&self) -> Option<Uuid> {
-        match self.identity() {
-            Identity::User(_, Via::SignIn(id)) => Some(*id),
-            _ => None,
-        }
+        if let Identity::User(_, Via::SignIn(id)) = self.identity() { Some(*id) } else { None }
     }
 
     /// The decision log's entry for a step in the life of a sign-in.
