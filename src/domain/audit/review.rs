@@ -1,5 +1,6 @@
 //! The access report, and campaigns in which each of its grants is kept or revoked.
 
+use chrono::Datelike;
 use serde::Serialize;
 use uuid::Uuid;
 
@@ -37,6 +38,26 @@ named_enum! {
         Revoked = "revoked",
         /// It had ended by the time a reviewer came to it.
         Gone = "gone",
+    }
+}
+
+named_enum! {
+    /// How often a campaign opens by itself.
+    Schedule {
+        Off = "off",
+        Monthly = "monthly",
+        Quarterly = "quarterly",
+    }
+}
+
+impl Schedule {
+    /// The name of the period in which `time` falls, such as `2027-03` or `2027-Q1`.
+    pub fn period(self, time: Time) -> Option<String> {
+        match self {
+            Self::Off => None,
+            Self::Monthly => Some(format!("{}-{:02}", time.year(), time.month())),
+            Self::Quarterly => Some(format!("{}-Q{}", time.year(), time.quarter())),
+        }
     }
 }
 

@@ -1,18 +1,23 @@
-//! A range of IP addresses.
+//! The networks of trusted proxies, as a flag spells them.
 
 use std::net::IpAddr;
 use std::str::FromStr;
 
-/// Written `10.0.0.0/8`, or as one address. IPv4 is held in its IPv6-mapped form.
+use ipnet::IpNet;
+
+/// An [`IpNet`] that may be written as one address, and to which an IPv4 address is the same as its
+/// IPv6-mapped form. A listener on `[::]` sees IPv4 peers in that form.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Network {
-    start: u128,
-    host_bits: u32,
-}
+pub struct Network(IpNet);
 
 impl Network {
     pub fn contains(self, address: IpAddr) -> bool {
-        (bits(address) ^ self.start).checked_shr(self.host_bits).unwrap_or(0) == 0
+        match address.to_canonical() {
+            IpAddr::V4(address) if self.0.addr().is_ipv6() => {
+                self.0.contains(&IpAddr::V6(address.to_ipv6_mapped()))
+            }
+            address => self.0.contains(&address),
+        }
     }
 }
 
@@ -20,18 +25,8 @@ impl FromStr for Network {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        const FORM: &str = "it must be an IP address, or a network such as 10.0.0.0/8";
-        let mut parts = text.trim().splitn(2, '/');
-        let address: IpAddr = parts.next().unwrap_or_default().parse().map_err(|_| FORM)?;
-        let width: u32 = if address.is_ipv4() { 32 } else { 128 };
-        let prefix = parts.next().map_or(Ok(width), str::parse).map_err(|_| FORM)?;
-        Ok(Self { start: bits(address), host_bits: width.checked_sub(prefix).ok_or(FORM)? })
-    }
-}
-
-fn bits(address: IpAddr) -> u128 {
-    match address {
-        IpAddr::V4(address) => address.to_ipv6_mapped().to_bits(),
-        IpAddr::V6(address) => address.to_bits(),
+        let text = text.trim();
+        let network = text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
+        network.map(Self).map_err(|_| "it must be an IP address, or a network such as 10.0.0.0/8")
     }
 }

@@ -7,13 +7,13 @@
 //! permission only through `edit_own_projects`, so it allows if she owns the project and the role
 //! is cleared for it. The first role that allows decides; otherwise the nearest miss is reported.
 
+use fixedbitset::FixedBitSet;
 use itertools::Itertools;
 
 use crate::domain::checks::question::Place;
 use crate::domain::checks::verdict::Verdict;
 use crate::domain::id::{TeamKey, UserId, UserKey};
 use crate::domain::time::{Time, in_force};
-use crate::engine::rules::bits::Bits;
 use crate::engine::rules::{PermissionIx, Role};
 use crate::engine::{Consent, Holding, Index, RoleSource, Site, User};
 
@@ -183,11 +183,11 @@ impl Index {
 
     /// All that [`Self::decide`] allows the user at a site, sorted by name.
     pub fn permissions(&self, user: &User, site: &Site<'_>, now: Time) -> Vec<PermissionIx> {
-        let known = self.rules.permissions();
-        let mut held = Bits::new(known.len());
+        let known = self.rules().permissions();
+        let mut held = FixedBitSet::with_capacity(known.len());
         self.live_holdings(user, site, now)
-            .for_each(|holding| held.add_all(&holding.role.as_owner));
-        let held = held.iter().filter_map(|bit| Some(known.get(bit)?.1));
+            .for_each(|holding| held.union_with(&holding.role.as_owner));
+        let held = held.ones().filter_map(|bit| Some(known.get(bit)?.1));
         held.filter(|permission| self.allows(user, *permission, site, now)).collect_vec()
     }
 }

@@ -33,18 +33,18 @@ use crate::engine::rules::Rules;
 pub struct Index {
     /// The last entry of the change log that it reflects.
     pub position: Position,
-    pub(super) rules: Arc<Rules>,
-    pub(super) users: Table<Arc<User>>,
-    pub(super) user_ids: Table<(UserKey, UserId)>,
-    pub(super) emails: Table<(FoldedEmail, UserKey)>,
-    pub(super) teams: Table<Arc<Team>>,
-    pub(super) team_ids: Table<(TeamKey, TeamId)>,
-    pub(super) sorted_teams: Sorted<TeamId>,
+    rules: Arc<Rules>,
+    users: Table<Arc<User>>,
+    user_ids: Table<(UserKey, UserId)>,
+    emails: Table<(FoldedEmail, UserKey)>,
+    teams: Table<Arc<Team>>,
+    team_ids: Table<(TeamKey, TeamId)>,
+    sorted_teams: Sorted<TeamId>,
     /// Who has a row for a team or, under `None`, for a global role. It may have expired.
-    pub(super) holders: Table<(Option<TeamKey>, Sorted<UserId>)>,
-    pub(super) resources: Table<(ResourceType, Arc<ResourceTable>)>,
-    pub(super) resource_holders: Table<(ResourceRef, Sorted<UserId>)>,
-    pub(super) keys: Table<(SecretHash, std::sync::Arc<Key>)>,
+    holders: Table<(Option<TeamKey>, Sorted<UserId>)>,
+    resources: Table<(ResourceType, Arc<ResourceTable>)>,
+    resource_holders: Table<(ResourceRef, Sorted<UserId>)>,
+    keys: Table<(SecretHash, std::sync::Arc<Key>)>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]

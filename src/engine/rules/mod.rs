@@ -1,15 +1,14 @@
 //! The policy, checked and compiled: inheritance and implication are folded into bit sets, so that
 //! "does this role hold this permission?" is one lookup.
 
-pub(super) mod bits;
 mod widening;
 
 use std::collections::BTreeSet;
 use std::fmt::Display;
 
+use fixedbitset::FixedBitSet;
 use foldhash::{HashMap, HashMapExt};
 
-use self::bits::Bits;
 use crate::domain::error::{Error, Reason, Result, at_most};
 use crate::domain::facts::Classification;
 use crate::domain::id::{ExclusionName, Permission, RoleKey, RoleName};
@@ -40,11 +39,11 @@ pub struct Role {
     /// It or an ancestor lists the wildcard, so it will also hold permissions declared later.
     pub every_permission: bool,
     /// What it allows whoever owns the resource.
-    pub(super) outright: Bits,
+    pub(super) outright: FixedBitSet,
     /// What it allows on the holder's own resources: `outright` and more.
-    pub(super) as_owner: Bits,
+    pub(super) as_owner: FixedBitSet,
     /// Its own position and its ancestors'.
-    lineage: Bits,
+    lineage: FixedBitSet,
     position: usize,
 }
 
@@ -273,9 +272,9 @@ impl<'a> Compiler<'a> {
             is_owner: name.as_str() == OWNER,
             is_system_admin: name.as_str() == SYSTEM_ADMIN,
             every_permission: spec.every_permission,
-            outright: Bits::new(self.implied.len()),
-            as_owner: Bits::new(self.implied.len()),
-            lineage: Bits::new(self.sources.len()),
+            outright: FixedBitSet::with_capacity(self.implied.len()),
+            as_owner: FixedBitSet::with_capacity(self.implied.len()),
+            lineage: FixedBitSet::with_capacity(self.sources.len()),
             position,
         };
         role.lineage.insert(position);
@@ -324,9 +323,9 @@ impl<'a> Compiler<'a> {
                 format_args!("is a team role and cannot inherit the global role {}", name.quoted());
             return Err(invalid_role(&role.name, cause));
         }
-        role.outright.add_all(&parent.outright);
-        role.as_owner.add_all(&parent.as_owner);
-        role.lineage.add_all(&parent.lineage);
+        role.outright.union_with(&parent.outright);
+        role.as_owner.union_with(&parent.as_owner);
+        role.lineage.union_with(&parent.lineage);
         role.is_system_admin |= parent.is_system_admin;
         role.every_permission |= parent.every_permission;
         Ok(*depth)
@@ -335,12 +334,12 @@ impl<'a> Compiler<'a> {
     /// Adds `pending` and all that they imply, going only through permissions that `passes`.
     fn close(
         &self,
-        set: &mut Bits,
+        set: &mut FixedBitSet,
         mut pending: Vec<PermissionIx>,
         passes: fn(PermissionIx) -> bool,
     ) {
         while let Some(permission) = pending.pop() {
-            if passes(permission) && set.insert(permission.bit) {
+            if passes(permission) && !set.put(permission.bit) {
                 pending.extend(&self.implied[permission.bit]);
             }
         }

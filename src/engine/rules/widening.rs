@@ -1,6 +1,7 @@
 //! Which roles allow more under one policy than under the one before.
 
-use super::bits::Bits;
+use fixedbitset::FixedBitSet;
+
 use super::{PermissionIx, Role, Rules};
 
 impl Rules {
@@ -13,8 +14,8 @@ impl Rules {
             .iter()
             .map(|(name, _)| before.find_permission(name.as_str()))
             .collect();
-        let gained = |new: &Bits, old: &Bits| {
-            new.iter()
+        let gained = |new: &FixedBitSet, old: &FixedBitSet| {
+            new.ones()
                 .any(|bit| earlier[bit].is_none_or(|permission| !old.contains(permission.bit)))
         };
         let widened = |new: &Role, old: &Role| {

@@ -2,13 +2,13 @@
 
 use std::cmp::Reverse;
 
+use fixedbitset::FixedBitSet;
 use itertools::Itertools;
 
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::id::TeamKey;
 use crate::domain::policy::{MANAGE_MEMBERS, OWNER};
 use crate::domain::time::{Expiry, Time, lasts_until};
-use crate::engine::rules::bits::Bits;
 use crate::engine::rules::{Role, Rules};
 use crate::engine::{Holding, Index, RoleSource, Site, User};
 
@@ -133,12 +133,14 @@ fn shortfall_of(
         return Some("it holds every permission, future ones too".into());
     }
     let known = rules.permissions();
-    let (mut outright, mut as_owner) = (Bits::new(known.len()), Bits::new(known.len()));
+    let (mut outright, mut as_owner) =
+        (FixedBitSet::with_capacity(known.len()), FixedBitSet::with_capacity(known.len()));
     for held in cleared {
-        outright.add_all(&held.role.outright);
-        as_owner.add_all(&held.role.as_owner);
+        outright.union_with(&held.role.outright);
+        as_owner.union_with(&held.role.as_owner);
     }
-    let bit = role.outright.first_outside(&outright).or(role.as_owner.first_outside(&as_owner))?;
+    let bit =
+        role.outright.difference(&outright).chain(role.as_owner.difference(&as_owner)).next()?;
     Some(format!("it holds {}, which you do not hold to the same extent", known[bit].0.quoted()))
 }
 

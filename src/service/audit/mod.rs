@@ -12,7 +12,7 @@ mod reviews;
 use std::str::FromStr;
 use std::sync::Arc;
 
-use chrono::Datelike;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use serde::Serialize;
 use tokio::sync::Semaphore;
 
@@ -20,9 +20,9 @@ pub use changes::Watch;
 
 use super::Caller;
 use crate::domain::audit::export::{Chunk, Format, List};
+use crate::domain::audit::review::Schedule;
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::page::{Cursor, Paging, RECORD_PAGES};
-use crate::domain::time::Time;
 use crate::service::write::Writer;
 use crate::store::audit::Pool;
 use crate::worker::decision_log::DecisionLog;
@@ -60,25 +60,13 @@ pub struct AuditConfig {
 
     /// How often a review of all grants opens by itself
     #[arg(long, env = "TEAMGATE_REVIEW_SCHEDULE", value_name = "PERIOD", default_value = "off")]
+    #[arg(value_parser = schedule())]
     pub review_schedule: Schedule,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
-pub enum Schedule {
-    Off,
-    Monthly,
-    Quarterly,
-}
-
-impl Schedule {
-    /// The name of the period in which `time` falls, such as `2027-03` or `2027-Q1`.
-    pub fn period(self, time: Time) -> Option<String> {
-        match self {
-            Self::Off => None,
-            Self::Monthly => Some(format!("{}-{:02}", time.year(), time.month())),
-            Self::Quarterly => Some(format!("{}-Q{}", time.year(), time.quarter())),
-        }
-    }
+fn schedule() -> impl TypedValueParser<Value = Schedule> {
+    let names = PossibleValuesParser::new(Schedule::ALL.iter().map(|schedule| schedule.as_str()));
+    names.try_map(|name| Schedule::parse("the schedule", &name))
 }
 
 /// The logs, the access report and reviews.

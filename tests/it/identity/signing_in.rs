@@ -125,6 +125,10 @@ fn networks_hold_their_own_addresses_only() {
         ("10.0.0.1", "10.0.0.0", false),
         ("0.0.0.0/0", "2001:db8::1", false),
         ("::/0", "2001:db8::1", true),
+        ("::ffff:10.0.0.0/104", "10.1.2.3", true),
+        ("::ffff:10.0.0.0/104", "11.1.2.3", false),
+        (" 10.1.2.3/8 ", "10.0.0.1", true),
+        ("::1", "::1", true),
     ] {
         assert_eq!(
             network.parse::<Network>().unwrap().contains(address.parse().unwrap()),
@@ -132,7 +136,7 @@ fn networks_hold_their_own_addresses_only() {
             "{network} {address}"
         );
     }
-    for bad in ["", "10.0.0.0/33", "10.0.0.0/", "proxy"] {
+    for bad in ["", "10.0.0.0/33", "10.0.0.0/", "proxy", "::/129", "010.0.0.0/8"] {
         assert!(bad.parse::<Network>().is_err(), "{bad}");
     }
 }
