@@ -10,6 +10,8 @@
 #[cfg(feature = "client")]
 pub mod client;
 mod codec;
+#[cfg(all(feature = "server", not(clippy)))]
+mod old_paths;
 pub mod proto;
 #[cfg(feature = "client")]
 mod wire;

@@ -6,7 +6,7 @@ use std::path::Path;
 
 use chrono::TimeDelta;
 
-use crate::convert::timestamp;
+use crate::convert;
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::formats::{date, decode};
 use crate::domain::id::{ResourceId, ResourceRef, ResourceType};
@@ -99,6 +99,10 @@ pub struct Expires {
 
 impl Expires {
     pub fn time(&self) -> Option<prost_types::Timestamp> {
-        self.expires.map(timestamp)
+        self.expires.map(convert::timestamp)
     }
 }
+
+#[doc(hidden)]
+#[cfg(not(clippy))]
+pub use crate::old_paths::cli_input::*;

@@ -62,3 +62,7 @@ macro_rules! named_enum {
     };
 }
 pub(crate) use named_enum;
+
+#[doc(hidden)]
+#[cfg(not(clippy))]
+pub use crate::old_paths::domain::*;

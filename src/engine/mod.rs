@@ -8,7 +8,7 @@
 
 pub mod checks;
 pub mod import;
-mod index;
+pub mod index;
 pub mod policy;
 pub mod rules;
 pub mod writes;
@@ -17,3 +17,7 @@ pub use self::index::{
     Consent, Grant, Holding, Index, Loader, Object, On, Resource, ResourceTable, RoleSource, Site,
     Team, User,
 };
+
+#[doc(hidden)]
+#[cfg(not(clippy))]
+pub use crate::old_paths::engine::*;

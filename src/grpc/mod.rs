@@ -62,3 +62,7 @@ pub fn routes(api: &Api) -> Result<Routes> {
     routes.add_service(v1alpha.max_decoding_message_size(admission::intake::MAX_LIGHT_BYTES));
     admission::intake::guard(routes.routes(), api)
 }
+
+#[doc(hidden)]
+#[cfg(not(clippy))]
+pub use crate::old_paths::grpc::*;

@@ -158,3 +158,7 @@ impl Service {
         }))
     }
 }
+
+#[doc(hidden)]
+#[cfg(not(clippy))]
+pub use crate::old_paths::service::*;

@@ -116,3 +116,7 @@ impl From<sqlx::Error> for Error {
 pub async fn bounded<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
     tokio::time::timeout(QUERY_TIMEOUT, work).await.map_err(|_| unavailable())?
 }
+
+#[doc(hidden)]
+#[cfg(not(clippy))]
+pub use crate::old_paths::store_database::*;

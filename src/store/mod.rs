@@ -12,3 +12,7 @@ pub mod invitations;
 pub mod privacy;
 pub mod schema;
 pub mod stalled;
+
+#[doc(hidden)]
+#[cfg(not(clippy))]
+pub use crate::old_paths::store::*;

@@ -74,3 +74,7 @@ fn plain(value: &Value) -> String {
         Value::Bool(_) | Value::Number(_) | Value::Object(_) => value.to_string(),
     }
 }
+
+#[doc(hidden)]
+#[cfg(not(clippy))]
+pub use crate::old_paths::domain_audit_export::*;

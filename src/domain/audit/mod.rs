@@ -20,3 +20,7 @@ pub trait Exportable: Serialize {
     /// Its fields, in order and separated by commas: the header of the CSV.
     const COLUMNS: &'static str;
 }
+
+#[doc(hidden)]
+#[cfg(not(clippy))]
+pub use crate::old_paths::domain_audit::*;

@@ -166,3 +166,7 @@ pub struct Review {
     pub keep: bool,
     pub note: Option<String>,
 }
+
+#[doc(hidden)]
+#[cfg(not(clippy))]
+pub use crate::old_paths::domain_audit_review::*;

@@ -239,6 +239,6 @@ impl Origin {
     }
 }
 
-pub(in crate::domain) fn is_method(text: &str) -> bool {
+pub(super) fn is_method(text: &str) -> bool {
     (1..=32).contains(&text.len()) && text.bytes().all(|b| b.is_ascii_uppercase() || b == b'-')
 }

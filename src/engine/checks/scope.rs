@@ -11,7 +11,7 @@ use crate::engine::{Index, RoleSource, Site, User};
 
 /// The highest classification on which some roles allow a permission.
 #[derive(Debug, Clone, Copy, Default)]
-pub(in crate::engine) struct Clearance {
+pub(super) struct Clearance {
     /// Whoever owns the resource.
     pub any: Option<Classification>,
     /// On the user's own resources. Never lower than `any`.
@@ -36,7 +36,7 @@ pub struct ScopeRule {
 
 impl Index {
     /// The clearance of the user's roles in one team or (`None`) of their global roles.
-    pub(in crate::engine) fn clearance(
+    pub(super) fn clearance(
         &self,
         user: &User,
         permission: PermissionIx,

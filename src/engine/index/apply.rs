@@ -223,7 +223,7 @@ fn set_listed(list: &mut Sorted<UserId>, user: UserId, listed: bool) -> bool {
     !list.is_empty()
 }
 
-pub(in crate::engine) fn fits(condition: bool, otherwise: &str) -> Result<()> {
+pub(super) fn fits(condition: bool, otherwise: &str) -> Result<()> {
     if condition { Ok(()) } else { Err(misfit(otherwise)) }
 }
 

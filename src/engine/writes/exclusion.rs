@@ -92,11 +92,7 @@ impl Index {
 
     /// Fails if the step from `base`'s policy to this one breaks a rule that was already in force,
     /// which new inheritance can. A rule that is new only reports its conflicts.
-    pub(in crate::engine) fn check_inherited_conflicts(
-        &self,
-        base: &Self,
-        now: Time,
-    ) -> Result<()> {
+    pub(super) fn check_inherited_conflicts(&self, base: &Self, now: Time) -> Result<()> {
         for conflict in self.conflicts(now) {
             let Some(rule) = base.rules().policy().exclusions.get(&conflict.exclusion) else {
                 continue;

@@ -18,10 +18,7 @@ use crate::proto::*;
 use crate::service::Caller;
 
 /// The caller, with what the request says of its end user.
-pub(in crate::grpc) fn in_context(
-    mut caller: Caller,
-    context: Option<&RequestContext>,
-) -> Result<Caller> {
+pub(super) fn in_context(mut caller: Caller, context: Option<&RequestContext>) -> Result<Caller> {
     if let Some(context) = context {
         add_context(Arc::make_mut(&mut caller.call), context)?;
     }
@@ -29,7 +26,7 @@ pub(in crate::grpc) fn in_context(
 }
 
 /// Copying a token from a mail easily adds a space or a line break.
-pub(in crate::grpc) fn token(text: &str) -> Result<Secret> {
+pub(super) fn token(text: &str) -> Result<Secret> {
     match text.trim() {
         "" => Err(Error::invalid("token", "is empty")),
         text => Ok(Secret::new(text)),

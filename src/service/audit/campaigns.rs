@@ -153,12 +153,12 @@ impl Caller {
         self.live_team(team)
     }
 
-    pub(in crate::service) fn live_team(&self, team: Option<&TeamId>) -> Result<Option<TeamKey>> {
+    pub(super) fn live_team(&self, team: Option<&TeamId>) -> Result<Option<TeamKey>> {
         team.map(|id| self.index.team(id).map(|team| team.key).ok_or_else(|| team_not_found(id)))
             .transpose()
     }
 }
 
-pub(in crate::service) fn no_such_campaign() -> Error {
+pub(super) fn no_such_campaign() -> Error {
     Error::in_field(Reason::NotFound, "campaign_id", "is no known campaign")
 }

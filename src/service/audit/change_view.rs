@@ -21,7 +21,7 @@ use crate::store::audit::access;
 use crate::worker::blocking;
 
 impl Reader<'_> {
-    pub(in crate::service) async fn change_views(
+    pub(super) async fn change_views(
         &self,
         sql: &mut PgConnection,
         entries: &[Entry],

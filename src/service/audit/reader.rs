@@ -57,10 +57,7 @@ impl Caller {
     }
 
     /// As [`Self::reader`], for a stream whose opening is on record already.
-    pub(in crate::service) fn unrecorded_reader(
-        &self,
-        team: Option<&TeamId>,
-    ) -> Result<Reader<'_>> {
+    pub(super) fn unrecorded_reader(&self, team: Option<&TeamId>) -> Result<Reader<'_>> {
         if self.is_auditor() {
             return Ok(Reader { caller: self, team: None });
         }

@@ -181,7 +181,7 @@ impl Accounts {
     }
 
     /// For a change that a stolen sign-in alone must not be able to make.
-    pub(in crate::service) async fn verify_own_password(
+    pub(super) async fn verify_own_password(
         &self,
         caller: &Caller,
         field: &str,
@@ -194,7 +194,7 @@ impl Accounts {
     }
 
     /// Counts a request for a mail with a link, so that nobody can flood an inbox.
-    pub(in crate::service) async fn count_link(&self, caller: &Caller, to: &Email) -> Result<()> {
+    pub(super) async fn count_link(&self, caller: &Caller, to: &Email) -> Result<()> {
         let (source, limit) = (self.source_of(caller), self.config.failures_per_source);
         let counted = bounded(async {
             let sql = &mut *self.pool.acquire().await?;
@@ -211,7 +211,7 @@ impl Accounts {
     }
 
     /// Where a call comes from. A stranger's word on that would let them choose their own counter.
-    pub(in crate::service) fn source_of(&self, caller: &Caller) -> Option<IpAddr> {
+    pub(super) fn source_of(&self, caller: &Caller) -> Option<IpAddr> {
         let peer = caller.call.peer_ip;
         let believed =
             caller.actor().key.is_some() || peer.is_some_and(|peer| self.config.trusts(peer));
@@ -256,11 +256,11 @@ pub(in crate::service) fn event(kind: &str, user: UserKey) -> Change {
     Change::event(kind, Some(user), None, Value::Null)
 }
 
-pub(in crate::service) fn wrong_password(field: &str) -> Error {
+pub(super) fn wrong_password(field: &str) -> Error {
     Error::invalid(field, "is wrong")
 }
 
-pub(in crate::service) fn dead_link() -> Error {
+pub(super) fn dead_link() -> Error {
     Error::in_field(
         Reason::NotFound,
         "token",

@@ -43,7 +43,7 @@ impl Caller {
     }
 
     /// The decision log's entry for a step in the life of a sign-in.
-    pub(in crate::service) fn sign_in_entry(
+    pub(super) fn sign_in_entry(
         &self,
         user: Option<UserKey>,
         allowed: bool,

@@ -16,7 +16,7 @@ use crate::store::identity::rate_counters::{self, Counter, Usage};
 const WINDOW: Duration = Duration::from_secs(3600);
 const PER_ADDRESS: u32 = 10;
 
-pub(in crate::service) struct Quota {
+pub(super) struct Quota {
     team: TeamKey,
     limit: u32,
     /// The team's counter and, since anyone can make more teams, the inviting user's.

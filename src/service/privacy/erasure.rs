@@ -171,7 +171,7 @@ impl Findings {
 }
 
 /// Every ID, name and address that the user has had, but for an address that is now another's.
-pub(in crate::service) async fn traces_of(
+pub(super) async fn traces_of(
     sql: &mut PgConnection,
     index: &Index,
     user: UserKey,

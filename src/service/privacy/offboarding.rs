@@ -53,11 +53,7 @@ impl Privacy {
 
 impl Caller {
     /// Makes a successor the owner of each team that would lose its last one with `leaver`.
-    pub(in crate::service) fn succession(
-        &self,
-        leaver: &User,
-        successors: &Successors,
-    ) -> Result<Vec<Change>> {
+    pub(super) fn succession(&self, leaver: &User, successors: &Successors) -> Result<Vec<Change>> {
         let owner = any_role(self.index.rules(), &RoleName::stored(OWNER))?.key;
         let (mut changes, mut stranded) = (Vec::new(), Vec::new());
         let roles = leaver.grants(On::Anything).filter(|grant| grant.resource.is_none());

@@ -50,3 +50,7 @@ impl Pool {
         within(WAIT * 2, self.0.begin_with(AssertSqlSafe(begin))).await
     }
 }
+
+#[doc(hidden)]
+#[cfg(not(clippy))]
+pub use crate::old_paths::store_audit::*;

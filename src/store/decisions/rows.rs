@@ -16,8 +16,8 @@ pub(in crate::store) const COPY: &str = "COPY decisions (time, id, revision, all
     resource_id, unknown_team, unknown_user, request_id, end_user_ip, peer_ip) \
     FROM STDIN (FORMAT binary)";
 const COLUMNS: i16 = 21;
-pub(in crate::store) const HEADER: &[u8] = b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0";
-pub(in crate::store) const TRAILER: &[u8] = &[0xff, 0xff];
+pub(super) const HEADER: &[u8] = b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0";
+pub(super) const TRAILER: &[u8] = &[0xff, 0xff];
 
 /// Postgres counts microseconds from the year 2000.
 const EPOCH_MICROS: i64 = 946_684_800_000_000;

@@ -114,7 +114,7 @@ async fn a_trimmed_chain_verifies_and_a_replica_that_fell_behind_reloads() {
     sleeper.freeze();
     rpc.ok("EraseUser", json!({"user_id": "cam"})).await;
     let anchor = rpc.ok("GetLogStatus", json!({})).await["head"].clone();
-    assert_eq!(workers.0[0].0.upkeep(midnight(32)).await, []);
+    assert_eq!(workers.0[0].0.upkeep.round(midnight(32)).await, []);
     sleeper.signal(Signal::SIGCONT);
 
     assert_eq!(lines(&changes(&rpc, json!({})).await, "kind"), ["log.trimmed"]);
@@ -159,7 +159,7 @@ async fn retention_does_not_remove_entries_that_were_backdated() {
     )
     .await;
     let workers = Workers::start(&app, &["--change-retention-days", "30"]).await;
-    let failures = workers.0[0].0.upkeep(now()).await;
+    let failures = workers.0[0].0.upkeep.round(now()).await;
     assert!(
         failures.iter().any(|error| error.message.contains("revision 1 does not verify")),
         "{failures:?}"

@@ -13,6 +13,10 @@ mod record;
 mod script;
 mod variables;
 
+#[cfg(not(clippy))]
+#[allow(unused_imports, reason = "it only names them")]
+mod paths;
+
 #[rustfmt::skip]
 #[allow(dead_code, unused_variables, reason = "the snippets are compiled and never run")]
 #[allow(clippy::let_and_return, reason = "a block's last line is the manual's")]
