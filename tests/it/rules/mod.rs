@@ -7,6 +7,7 @@ mod granting;
 mod keys;
 mod lists;
 mod owners;
+mod permits;
 mod policy;
 mod resources;
 mod retries;
