@@ -16,7 +16,6 @@ pub mod domain {
     pub use crate::domain::formats::date;
     pub use crate::domain::formats::decode;
     pub use crate::domain::formats::records;
-    pub use crate::domain::formats::sheet;
     pub use crate::domain::gateway::authzen_request;
     pub use crate::domain::gateway::authzen_types;
     pub use crate::domain::gateway::forwarded;
@@ -29,6 +28,7 @@ pub mod domain {
     pub use crate::domain::identity::network;
     pub use crate::domain::identity::sign_in;
     pub use crate::domain::import::import_file;
+    pub use crate::domain::import::sheet;
     pub use crate::domain::page::recency;
     pub use crate::domain::policy::policy_diff;
     pub use crate::domain::policy::policy_file;

@@ -7,8 +7,8 @@ use serde_json::Value;
 use super::output::{self, count};
 use super::remote::Remote;
 use crate::domain::formats::cell;
-use crate::domain::formats::sheet::Layout;
 use crate::domain::import::import_file::{MEMBERS, RESOURCES};
+use crate::domain::import::sheet::Layout;
 use crate::proto::{ExportMembersRequest, ExportResourcesRequest};
 
 const EXAMPLES: &str = "\

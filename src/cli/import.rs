@@ -13,9 +13,9 @@ use super::remote::Remote;
 use crate::convert::rows::MESSAGE_ROWS;
 use crate::domain::error::Result;
 use crate::domain::formats::date::DateOrder;
-use crate::domain::formats::sheet::Choice;
 use crate::domain::import::BadRow;
 use crate::domain::import::import_file::{self, Options, Parsed};
+use crate::domain::import::sheet::Choice;
 use crate::proto::{ImportMembersRequest, ImportProgress, ImportResourcesRequest};
 
 const EXAMPLES: &str = "\

@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 
-use super::id::internal::TeamKey;
+use super::internal_id::TeamKey;
 use super::named_enum;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;

@@ -13,6 +13,7 @@ pub mod gateway;
 pub mod id;
 pub mod identity;
 pub mod import;
+mod internal_id;
 pub mod invitation;
 pub mod page;
 pub mod policy;

@@ -6,4 +6,3 @@ pub mod date;
 pub mod decode;
 pub mod document;
 pub mod records;
-pub mod sheet;

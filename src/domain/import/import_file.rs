@@ -5,11 +5,11 @@ use foldhash::{HashMap, HashMapExt};
 use itertools::Itertools;
 use smol_str::SmolStr;
 
+use super::sheet::{Choice, Column, Layout, Row, Sheet};
 use super::{BadRow, MemberRow, ResourceRow, loosely, outline};
 use crate::domain::error::{Error, Result};
 use crate::domain::facts::Classification;
 use crate::domain::formats::date::{self, DateOrder, Reading};
-use crate::domain::formats::sheet::{Choice, Column, Layout, Row, Sheet};
 use crate::domain::formats::{cell, decode};
 use crate::domain::text::{MAX_LINE_BYTES, quote, within};
 use crate::domain::time::Time;

@@ -1,6 +1,7 @@
 //! The rows of an import or export, and what became of them.
 
 pub mod import_file;
+pub mod sheet;
 
 use smol_str::SmolStr;
 use unicode_normalization::UnicodeNormalization;

@@ -1,9 +1,7 @@
-//! Public IDs, which callers choose, and internal keys, which rows and logs refer to.
+//! Public IDs, which callers choose. Rows and logs refer to internal keys instead.
 //!
 //! Keeping the two apart is why erasing a person rewrites no history, and why an ID that is
 //! deleted and created again inherits nothing.
-
-pub(super) mod internal;
 
 use std::borrow::Borrow;
 use std::fmt;
@@ -11,9 +9,9 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 use smol_str::SmolStr;
 
-pub use self::internal::{KeyId, RoleKey, TeamKey, UserKey};
-use crate::domain::error::{Error, Result};
-use crate::domain::text::{MAX_LINE_BYTES, quote, within};
+use super::error::{Error, Result};
+pub use super::internal_id::{KeyId, RoleKey, TeamKey, UserKey};
+use super::text::{MAX_LINE_BYTES, quote, within};
 
 macro_rules! text_type {
     ($(#[$meta:meta])* $name:ident, $check:path) => {

@@ -4,11 +4,11 @@ use std::borrow::Cow;
 
 use itertools::Itertools;
 
-use super::cell;
-use super::decode::at_line;
-use super::records::Records;
+use super::{BadRow, MAX_ROWS, loosely};
 use crate::domain::error::{Error, Reason, Result};
-use crate::domain::import::{BadRow, MAX_ROWS, loosely};
+use crate::domain::formats::cell;
+use crate::domain::formats::decode::at_line;
+use crate::domain::formats::records::Records;
 use crate::domain::text::quote;
 
 const SEPARATORS: [char; 4] = [',', ';', '\t', '|'];
