@@ -44,8 +44,8 @@ impl Index {
         let resource_grants = resource_grants.iter().map(move |grant| {
             // A grant on a resource ends with the membership.
             let outlasted =
-                in_team.iter().any(|grant| lasts_until(grant.expire_time, grant.expire_time));
-            let membership_end = || in_team.iter().filter_map(|grant| grant.expire_time).max();
+                in_team.iter().any(|row| lasts_until(row.expire_time, grant.expire_time));
+            let membership_end = || in_team.iter().filter_map(|row| row.expire_time).max();
             (
                 grant.role,
                 RoleSource::Resource,
