@@ -1,4 +1,4 @@
-//! Turns requests away once too many are in flight, as `grpc::call` does.
+//! Turns requests away once too many are in flight, as gRPC's admission does.
 
 use std::sync::Arc;
 

@@ -26,7 +26,6 @@ pub struct Extract {
     team: Option<TeamKey>,
 }
 
-/// Imports and exports.
 pub struct Bulk {
     pub(super) writer: Writer,
     pub(super) directory: Directory,

@@ -1,4 +1,4 @@
-//! The rights that are not a team's: a system admin's, a key's, and a user's over their own account.
+//! The rights that are no team's: a system admin's, a key's, and a user's over their own account.
 
 use super::caller::{Caller, Identity, unauthenticated};
 use super::permit::{Permit, Right};

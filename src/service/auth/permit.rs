@@ -142,7 +142,8 @@ impl Permit {
             ("invitation", Some(team), _) => {
                 let ends_one = !event.before.is_null();
                 let answers = |invitation: &Invitation| invitation.team == team;
-                let leaves = |right: &Right| matches!(right, Right::GiveUp { team: left, .. } if *left == team);
+                let leaves =
+                    |right: &Right| matches!(right, &Right::GiveUp { team: it, .. } if it == team);
                 self.in_team(team, MANAGE_MEMBERS)
                     || (ends_one
                         && (self.invitation().is_some_and(answers)

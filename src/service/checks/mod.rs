@@ -1,4 +1,5 @@
-//! Checks, their explanations and the guards. No answer is given that is not on record.
+//! The questions that memory answers: checks, explanations and guards here, then lists and AuthZEN.
+//! No answer is given that is not on record.
 
 mod authzen;
 mod lists;

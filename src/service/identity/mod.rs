@@ -1,4 +1,5 @@
-//! The operator's settings for passwords, sign-ins and invitations, and the state that they need.
+//! How people sign in: passwords, sign-ins and changes of address. This file has the operator's
+//! settings for these and for invitations.
 
 mod addresses;
 mod passwords;
@@ -100,7 +101,6 @@ impl AccountConfig {
     }
 }
 
-/// Passwords, sign-ins and changes of address.
 pub struct Accounts {
     pub config: AccountConfig,
     /// Wakes this replica's mailer.

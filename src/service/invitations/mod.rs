@@ -1,4 +1,5 @@
-//! Resending, revoking and listing a team's invitations, and the rules that inviting shares.
+//! Invitations, from [`inviting`] to [`accepting`]. This file resends, revokes and lists them, and
+//! has the rules that those two share.
 
 pub mod accepting;
 mod ending;
@@ -64,7 +65,6 @@ pub(super) struct Dispatch {
     reveal_token: bool,
 }
 
-/// Inviting people, and their answers.
 pub struct Invitations {
     pub(super) writer: Writer,
     pub(super) directory: Directory,

@@ -1,4 +1,4 @@
-//! Service keys.
+//! Service keys: making, listing and revoking them here, and rotating them in [`rotation`].
 
 pub mod rotation;
 
@@ -27,7 +27,6 @@ pub struct NewKey {
     pub request_id: Option<String>,
 }
 
-/// Making, rotating and revoking keys.
 pub struct Keys {
     pub(super) writer: Writer,
 }

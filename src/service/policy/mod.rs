@@ -1,4 +1,4 @@
-//! Reading and applying the policy.
+//! The policy: reading and applying it here, planning a change, and showing its roles to people.
 
 pub mod plan;
 pub mod role_book;
@@ -18,7 +18,6 @@ pub struct Applied {
     pub conflicts: Vec<Conflict>,
 }
 
-/// The policy in force, and plans to change it.
 pub struct Policies {
     pub(super) writer: Writer,
 }

@@ -1,4 +1,4 @@
-//! Registering, reclassifying, moving and deleting resources.
+//! Resources and the grants on them. This file registers, reclassifies, moves and deletes them.
 
 mod resource_grants;
 
@@ -26,7 +26,6 @@ pub struct ResourceSpec {
     pub subject: Option<(UserId, Purpose)>,
 }
 
-/// Resources and the grants on them.
 pub struct Resources {
     pub(super) writer: Writer,
 }

@@ -1,4 +1,4 @@
-//! Creating, reading, changing and deleting teams.
+//! Teams and their members. This file creates, reads, changes and deletes a team itself.
 
 pub mod member_list;
 pub mod members;
@@ -66,7 +66,6 @@ impl TeamAccess<'_> {
     }
 }
 
-/// Teams and their members.
 pub struct Teams {
     pub(super) writer: Writer,
     pub(super) directory: Directory,

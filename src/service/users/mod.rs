@@ -1,4 +1,4 @@
-//! Users, as system admins manage them.
+//! Users and their global roles, as system admins manage them.
 
 mod global_roles;
 
@@ -32,7 +32,6 @@ pub struct UserEdit {
     pub profile: Option<JsonObject>,
 }
 
-/// Users and their global roles.
 pub struct Users {
     pub(super) writer: Writer,
     pub(super) directory: Directory,

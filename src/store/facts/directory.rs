@@ -14,7 +14,7 @@ use crate::domain::text::JsonObject;
 use crate::domain::time::Time;
 use crate::store::database::Database;
 
-/// Reads these outside a write. It can run no other query.
+/// What a use case may read outside a write, without being handed the whole pool.
 #[derive(Clone)]
 pub struct Directory(PgPool);
 
