@@ -38,6 +38,27 @@ async fn a_user_shares_only_what_they_reach() {
 }
 
 #[tokio::test]
+async fn a_role_on_a_resource_lasts_no_longer_than_the_membership() {
+    let (_app, root) = acme().await;
+    root.put_project("plan", "acme", "", "internal").await;
+    let (end, later) = (in_hours(1), in_hours(2));
+    root.grant_until("acme", "guest", "guest", end).await;
+    root.share("plan", "guest", "admin").await;
+
+    let question =
+        json!({"user_id": "guest", "permission": "manage_members", "resource": project("plan")});
+    let considered = root.ok("Explain", question).await["considered_roles"][1].clone();
+    assert_eq!(considered["source"], "ROLE_SOURCE_RESOURCE");
+    assert_eq!(considered["expire_time"].as_str().unwrap().parse(), Ok(end));
+
+    // So they cannot pass it on for longer either.
+    let until = |end| json!({"resource": project("plan"), "user_id": "viewer", "role": "member", "expire_time": end});
+    let refusal = root.acting("guest").call("GrantResourceRole", until(later)).await.unwrap_err();
+    assert_says(refusal.message(), "cannot be granted for longer than you hold");
+    root.acting("guest").ok("GrantResourceRole", until(end)).await;
+}
+
+#[tokio::test]
 async fn a_share_ends_for_good_with_the_membership_or_a_move() {
     let (_app, root) = acme().await;
     root.put_project("plan", "acme", "", "restricted").await;
