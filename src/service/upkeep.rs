@@ -80,8 +80,9 @@ impl Upkeep {
     }
 
     async fn open_review(&self, now: Time) -> Result<()> {
+        let Some(period) = self.audit.due_period(now).await? else { return Ok(()) };
         let system = self.auth.system(Call::named("ScheduledReview")).await?;
-        self.audit.open_scheduled_campaign(&system, now).await
+        self.audit.open_scheduled_campaign(&system, period, now).await
     }
 
     async fn finish_erasures(&self) -> Result<()> {
@@ -215,7 +216,7 @@ fn cutoff(now: Time, days: u16) -> Option<Time> {
 /// The removal of as many grants that had expired by `cutoff` as one write should take.
 fn expired(index: &Index, cutoff: Time) -> Vec<Change> {
     let removals = index.users().flat_map(|user| {
-        index.grant_removals(user, On::Anything, |grant| !in_force(grant.expire_time, cutoff))
+        index.grant_removals(user, On::Anything, move |grant| !in_force(grant.expire_time, cutoff))
     });
     heavy(|| removals.take(CHUNK_ROWS).collect())
 }

@@ -25,8 +25,13 @@ impl FromStr for Network {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let text = text.trim();
-        let network = text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
-        network.map(Self).map_err(|_| "it must be an IP address, or a network such as 10.0.0.0/8")
+        // `IpNet`'s own parser would refuse a padded prefix, as in `10.0.0.0/008`.
+        let parse = |text: &str| match text.split_once('/') {
+            Some((address, prefix)) => IpNet::new(address.parse().ok()?, prefix.parse().ok()?).ok(),
+            None => text.parse::<IpAddr>().ok().map(IpNet::from),
+        };
+        parse(text.trim())
+            .map(Self)
+            .ok_or("it must be an IP address, or a network such as 10.0.0.0/8")
     }
 }

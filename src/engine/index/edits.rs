@@ -72,12 +72,12 @@ impl Index {
         user: &User,
         on: On<'_>,
         chosen: impl Fn(&Grant<'_>) -> bool,
-    ) -> Vec<Change> {
+    ) -> impl Iterator<Item = Change> {
         let removal = |Grant { team, resource, role, .. }| match resource {
             Some(resource) => self.resource_grant_change(user, resource, role, None),
             None => self.grant_change(user, team, role, None),
         };
-        user.grants(on).filter(chosen).filter_map(removal).collect()
+        user.grants(on).filter(chosen).filter_map(removal)
     }
 
     /// Registers or replaces a resource, or with `None` deletes it. Leaving a team ends its grants.
@@ -109,7 +109,7 @@ impl Index {
 
     /// Takes all of the user's roles in the team. Their grants on its resources follow at commit.
     pub fn member_removal(&self, user: &User, team: TeamKey) -> Vec<Change> {
-        self.grant_removals(user, On::Team(team), |_| true)
+        self.grant_removals(user, On::Team(team), |_| true).collect()
     }
 
     pub fn team_removal(&self, team: TeamKey, facts: TeamFacts) -> Vec<Change> {
@@ -128,7 +128,7 @@ impl Index {
 
     /// Takes every role and grant that the user has, anywhere.
     pub fn access_removal(&self, user: &User) -> Vec<Change> {
-        self.grant_removals(user, On::Anything, |_| true)
+        self.grant_removals(user, On::Anything, |_| true).collect()
     }
 
     /// Removes the user with their roles and consents, and leaves their resources without an owner.

@@ -1,10 +1,10 @@
-//! Which roles count for a user here? Whatever judges a user's rights asks [`Index::holdings`], so
-//! a new way to come by a role is added in this file alone.
+//! Which roles count for a user here? Whatever judges a user's rights asks [`Index::holdings`], or
+//! a function here that is built on it.
 
 use itertools::Itertools;
 
 use super::user::TeamGrantRow;
-use super::{Index, Resource, Site, User};
+use super::{Index, On, Resource, Site, User};
 use crate::domain::id::{ResourceRef, ResourceType, TeamKey};
 use crate::domain::time::{Expiry, Time, in_force, lasts_until};
 use crate::engine::rules::Role;
@@ -93,16 +93,26 @@ impl Index {
             .find(|role| role.is_system_admin)
     }
 
-    /// The resources, of one team or of all, on which the user may have more holdings than in the
-    /// resource's team.
-    pub fn granted_sites<'a>(
+    /// The unexpired roles that count anywhere in a team, on its resources too, or (`None`) only the
+    /// global ones. It ignores suspension, and may repeat a role.
+    pub fn roles_throughout<'a>(
         &'a self,
         user: &'a User,
         team: Option<TeamKey>,
-    ) -> impl Iterator<Item = Site<'a>> {
-        let rows =
-            user.resource_rows.iter().filter(move |row| team.is_none_or(|team| team == row.team));
-        rows.map(|row| &row.resource).dedup().filter_map(|ResourceRef { kind, id }| {
+        now: Time,
+    ) -> impl Iterator<Item = &'a Role> {
+        let held = self.holdings(user, &Site { team, object: None }, now);
+        let held = held.filter(move |held| in_force(held.expire_time, now)).map(|held| held.role);
+        let joined = team.filter(|team| user.is_member(*team, now)).into_iter();
+        let on_resources =
+            joined.flat_map(move |team| user.live_grants(On::ResourcesOf(team), now));
+        held.chain(on_resources.filter_map(|grant| self.rules.role(grant.role)))
+    }
+
+    /// The resources on which the user may have more holdings than in the resource's team.
+    pub fn granted_sites<'a>(&'a self, user: &'a User) -> impl Iterator<Item = Site<'a>> {
+        let names = user.resource_rows.iter().map(|row| &row.resource).dedup();
+        names.filter_map(|ResourceRef { kind, id }| {
             Some(self.site_of(kind, self.resource(kind, id)?))
         })
     }

@@ -58,7 +58,7 @@ pub fn effects(before: &Index, after: &Index, now: Time) -> Result<Vec<Effect>> 
     for user in before.users().filter(|user| !user.suspended) {
         survey.visit(user, Site::default());
         user.teams(now).for_each(|team| survey.visit(user, Site::team(team)));
-        before.granted_sites(user, None).for_each(|site| survey.visit(user, site));
+        before.granted_sites(user).for_each(|site| survey.visit(user, site));
         if survey.entries > MAX_ENTRIES {
             let message = format_args!("the plan has over {MAX_ENTRIES} entries; split the change");
             return Err(Error::new(Reason::LimitExceeded, message));

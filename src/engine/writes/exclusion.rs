@@ -9,9 +9,9 @@ use itertools::Itertools;
 
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::id::{ExclusionName, RoleKey, RoleName, TeamId, TeamKey, UserId};
-use crate::domain::time::{Time, in_force};
+use crate::domain::time::Time;
 use crate::engine::rules::Role;
-use crate::engine::{Index, Site, User};
+use crate::engine::{Index, User};
 
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Conflict {
@@ -130,10 +130,7 @@ impl Index {
         team: Option<TeamKey>,
         now: Time,
     ) -> Vec<&'a Role> {
-        let resources = team.into_iter().flat_map(|team| self.granted_sites(user, Some(team)));
-        let sites = [Site { team, object: None }].into_iter().chain(resources);
-        let held = sites.flat_map(|site| self.holdings(user, &site, now));
-        let roles = held.filter(|held| in_force(held.expire_time, now)).map(|held| held.role);
+        let roles = self.roles_throughout(user, team, now);
         roles.sorted_by_key(|role| role.key).dedup_by(|one, two| one.key == two.key).collect()
     }
 

@@ -100,16 +100,19 @@ impl Audit {
         self.campaign(id, state.team).await
     }
 
-    /// Opens the campaign of the period in which `now` falls, if the schedule has one.
+    /// The period in which `now` falls, if the schedule has one and its campaign is yet to open.
+    pub(in crate::service) async fn due_period(&self, now: Time) -> Result<Option<String>> {
+        let Some(period) = self.config.review_schedule.period(now) else { return Ok(None) };
+        let opened = campaigns::has_period(&mut *self.pool.read().await?, &period).await?;
+        Ok((!opened).then_some(period))
+    }
+
     pub(in crate::service) async fn open_scheduled_campaign(
         &self,
         system: &Caller,
+        period: String,
         now: Time,
     ) -> Result<()> {
-        let Some(period) = self.config.review_schedule.period(now) else { return Ok(()) };
-        if campaigns::has_period(&mut *self.pool.read().await?, &period).await? {
-            return Ok(());
-        }
         let (mut write, system) = self.writer.begin(system).await?;
         let name = format!("Access review {period}");
         let opening =

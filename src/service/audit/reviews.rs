@@ -159,7 +159,7 @@ impl Caller {
             (grant.role, grant.team) == (item.role, item.team)
                 && in_force(grant.expire_time, self.now)
         });
-        removals.pop()
+        removals.next()
     }
 }
 

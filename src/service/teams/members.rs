@@ -28,10 +28,9 @@ impl<'a> TeamAccess<'a> {
     /// The changes that leave `member` with `role`, and with their other roles unless `alone`.
     fn assign(&self, member: &User, role: &Role, terms: Terms, alone: bool) -> Vec<Change> {
         let (index, team) = (&self.caller.index, Some(self.team.key));
-        let mut changes =
+        let removals =
             index.grant_removals(member, team.into(), |grant| alone && grant.role != role.key);
-        changes.extend(index.grant_change(member, team, role.key, Some(terms)));
-        changes
+        removals.chain(index.grant_change(member, team, role.key, Some(terms))).collect()
     }
 }
 

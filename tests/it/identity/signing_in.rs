@@ -129,6 +129,7 @@ fn networks_hold_their_own_addresses_only() {
         ("::ffff:10.0.0.0/104", "11.1.2.3", false),
         (" 10.1.2.3/8 ", "10.0.0.1", true),
         ("::1", "::1", true),
+        ("10.0.0.0/008", "10.1.2.3", true),
     ] {
         assert_eq!(
             network.parse::<Network>().unwrap().contains(address.parse().unwrap()),
