@@ -117,6 +117,11 @@ impl User {
         self.grants(on).find(|grant| grant.role == role)
     }
 
+    /// The first of [`Self::live_grants`] that gives this role.
+    pub fn live_grant(&self, on: On<'_>, role: RoleKey, now: Time) -> Option<Grant<'_>> {
+        self.live_grants(on, now).find(|grant| grant.role == role)
+    }
+
     /// Whether they hold an unexpired role in the team itself. Suspension does not end that.
     pub fn is_member(&self, team: TeamKey, now: Time) -> bool {
         self.live_grants(On::Team(team), now).next().is_some()

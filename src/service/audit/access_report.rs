@@ -12,7 +12,7 @@ use crate::domain::error::{Error, Reason, Result};
 use crate::domain::id::{RoleKey, RoleName, TeamId};
 use crate::domain::page::{Page, Paging};
 use crate::domain::policy::{BILLING, DELETE_TEAM, MANAGE_MEMBERS, MANAGE_SETTINGS, OWNER};
-use crate::domain::time::{self, Time, in_force};
+use crate::domain::time::{self, Time};
 use crate::engine::rules::{Role, Rules};
 use crate::engine::writes::exclusion::Conflict;
 use crate::engine::{Index, On};
@@ -103,10 +103,7 @@ impl Audit {
         let owner = any_role(index.rules(), &RoleName::stored(OWNER))?.key;
         let ownerless = index.teams(&cursor.after).filter(|team| {
             let mut active = index.holders(Some(team.key), "").filter(|user| !user.suspended);
-            !active.any(|user| {
-                user.grant(On::Team(team.key), owner)
-                    .is_some_and(|grant| in_force(grant.expire_time, *now))
-            })
+            !active.any(|user| user.live_grant(On::Team(team.key), owner, *now).is_some())
         });
         let ids = heavy(|| ownerless.take(cursor.fetch()).map(|team| team.id.clone()).collect());
         Ok(cursor.page(ids, ToString::to_string))

@@ -137,11 +137,7 @@ impl Audit {
         }
     }
 
-    pub(in crate::service) async fn campaign(
-        &self,
-        id: Uuid,
-        team: Option<TeamKey>,
-    ) -> Result<Campaign> {
+    pub(super) async fn campaign(&self, id: Uuid, team: Option<TeamKey>) -> Result<Campaign> {
         self.fill_campaigns().await?;
         let selection = Selection { id: Some(id), team, ..Selection::default() };
         let mut sql = self.pool.read().await?;

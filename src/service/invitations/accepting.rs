@@ -11,7 +11,7 @@ use crate::domain::identity::sign_in::Password;
 use crate::domain::invitation::{Invitation, InvitationStatus, RevokeCause, accepted, revoked};
 use crate::domain::secret::Secret;
 use crate::domain::text::{JsonObject, MAX_LINE_BYTES, free_text};
-use crate::domain::time::{Expiry, Time, in_force};
+use crate::domain::time::{Expiry, Time};
 use crate::engine::rules::Role;
 use crate::engine::{On, Team};
 use crate::service::policy::role_book::{Ability, RoleBook};
@@ -200,8 +200,7 @@ impl Invitations {
         let joined =
             person.filter(|person| invitation.accepted_by == Some(*person)).and_then(|person| {
                 let user = index.user_by_key(person)?;
-                user.grant(On::Team(invitation.team), invitation.role)
-                    .filter(|grant| in_force(grant.expire_time, caller.now))?;
+                user.live_grant(On::Team(invitation.team), invitation.role, caller.now)?;
                 let (team, role) =
                     (index.team_id(invitation.team)?, index.rules().role(invitation.role)?);
                 Some(Joined { user: user.id.clone(), team: team.clone(), role: role.name.clone() })

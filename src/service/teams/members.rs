@@ -8,7 +8,7 @@ use crate::domain::error::{Error, Reason, Result};
 use crate::domain::facts::Terms;
 use crate::domain::id::{RoleName, TeamId, UserId};
 use crate::domain::policy::{ADMIN, MANAGE_MEMBERS, OWNER, RoleScope};
-use crate::domain::time::{in_force, lasts_until};
+use crate::domain::time::lasts_until;
 use crate::engine::rules::Role;
 use crate::engine::{On, User};
 use crate::service::grants::Assignment;
@@ -164,9 +164,7 @@ impl Teams {
         let here = Some(access.team.key);
         let permanent = Terms { expire_time: None };
         let promotion = access.assign(to, owner, permanent, false);
-        let held = from
-            .grant(here.into(), owner.key)
-            .filter(|held| in_force(held.expire_time, caller.now));
+        let held = from.live_grant(here.into(), owner.key, caller.now);
         let Some(held) = held else {
             // A retry finds the handover done.
             if promotion.is_empty() && from.grant(here.into(), lesser.key).is_some() {
