@@ -6,9 +6,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 
 use itertools::Itertools;
-use walkdir::WalkDir;
 
 use self::imports::Path;
+use crate::support::files::files_below;
 
 const SOURCE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/src");
 
@@ -43,12 +43,13 @@ const MAX_FILES: usize = 20;
 
 /// Every module but the old paths, which lead everywhere.
 fn sources() -> Vec<(Path, String)> {
-    let files = WalkDir::new(SOURCE).into_iter().map(|entry| entry.unwrap().into_path());
-    let modules = files.filter_map(|file| {
-        let name = file.strip_prefix(SOURCE).unwrap().to_str()?.strip_suffix(".rs")?;
+    let files = files_below(SOURCE.as_ref());
+    let modules = files.iter().filter_map(|file| {
+        let name = file.strip_suffix(".rs")?;
+        let text = fs::read_to_string(format!("{SOURCE}/{file}")).unwrap();
         let path = name.split('/').filter(|step| !["mod", "lib"].contains(step));
         let kept = !["main", "old_paths"].contains(&name);
-        kept.then(|| (path.map(str::to_owned).collect(), fs::read_to_string(&file).unwrap()))
+        kept.then(|| (path.map(str::to_owned).collect(), text))
     });
     modules.collect()
 }
@@ -108,11 +109,12 @@ fn no_layer_uses_the_libraries_of_another() {
 
 #[test]
 fn no_folder_is_a_heap() {
-    let files = WalkDir::new(SOURCE).into_iter().map(|entry| entry.unwrap().into_path());
-    let folders = files.filter(|path| path.is_file()).counts_by(|file| file.with_file_name(""));
+    let files = files_below(SOURCE.as_ref());
+    let folders =
+        files.iter().counts_by(|file| file.rsplit_once('/').map_or("", |(folder, _)| folder));
     for (folder, count) in folders {
         let is_exempt = folder.ends_with("console/pages");
-        assert!(count <= MAX_FILES || is_exempt, "{} has {count} files", folder.display());
+        assert!(count <= MAX_FILES || is_exempt, "src/{folder} has {count} files");
     }
 }
 

@@ -6,8 +6,9 @@ use std::path::Path;
 use sqlx::{AssertSqlSafe, PgConnection};
 
 use super::database::restore;
-use super::folder::{CHECKOUT, Release, files, read};
+use super::folder::{CHECKOUT, Release, read};
 use crate::support::app::App;
+use crate::support::files::files_below;
 use crate::support::rpc::Rpc;
 
 pub const KINDS: &str = "change-kinds.txt";
@@ -31,7 +32,7 @@ pub async fn missing(sql: &mut PgConnection, checkout: &Path) -> Vec<String> {
 
     let mut kinds = spelled_kinds(&checkout.join("src"), &families);
     let releases = Path::new(CHECKOUT).join("tests/releases");
-    for list in files(&releases).iter().filter(|file| file.ends_with(KINDS)) {
+    for list in files_below(&releases).iter().filter(|file| file.ends_with(KINDS)) {
         kinds.extend(read(&releases.join(list)).lines().map(Into::into));
     }
     missing.extend(kinds.difference(&logged).map(|kind| format!("kind {kind}")));
@@ -69,7 +70,7 @@ fn spelled_kinds(source: &Path, families: &[String]) -> BTreeSet<String> {
             is_verb && families.iter().any(|known| known == family) && !NOT_KINDS.contains(text)
         })
     };
-    let modules = files(source).into_iter().filter(|file| file.ends_with(".rs"));
+    let modules = files_below(source).into_iter().filter(|file| file.ends_with(".rs"));
     let code: String = modules.map(|file| read(&source.join(file))).collect();
     code.split('"').filter(is_kind).map(Into::into).collect()
 }

@@ -4,8 +4,9 @@ use std::path::Path;
 
 use itertools::Itertools;
 
-use super::folder::{CHECKOUT, Release, files, next_script, read};
+use super::folder::{CHECKOUT, Release, next_script, read};
 use super::player::Player;
+use crate::support::files::files_below;
 use crate::support::postgres;
 
 pub const SCRIPT: &str = "examples.txt";
@@ -22,7 +23,7 @@ pub fn is_input(file: &str) -> bool {
 /// Plays a script that gives the binary each input file in `examples`.
 pub async fn accept(script: &Path, examples: &Path) {
     let text = read(script);
-    let mut untried = files(examples);
+    let mut untried = files_below(examples);
     untried.retain(|file| is_input(file) && !text.contains(&format!("$examples/{file}")));
     assert_eq!(untried, [""; 0], "add these to {}", script.display());
 
@@ -36,7 +37,7 @@ pub async fn accept(script: &Path, examples: &Path) {
 pub fn uncompiled_blocks(checkout: &Path, compiled: &str) -> Vec<String> {
     let unindented = |code: &str| code.trim().lines().map(str::trim).join("\n");
     let docs = checkout.join("docs");
-    let pages = files(&docs).into_iter();
+    let pages = files_below(&docs).into_iter();
     let pages = pages.filter(|page| page.ends_with(".md") && page != INTERNAL_PAGE);
     let pages = pages.map(|page| docs.join(page)).chain([checkout.join("README.md")]);
     let manual = pages.map(|page| read(&page)).join("\n");

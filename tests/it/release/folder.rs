@@ -7,6 +7,8 @@ use std::path::{Path, PathBuf};
 use itertools::Itertools;
 use sha2::{Digest, Sha256};
 
+use crate::support::files::files_below;
+
 pub const CHECKOUT: &str = env!("CARGO_MANIFEST_DIR");
 const CHECKSUMS: &str = "SHA256SUMS";
 
@@ -65,7 +67,7 @@ impl Release {
             let digest = Sha256::digest(fs::read(self.folder.join(&file)).unwrap());
             format!("{}  {file}", hex::encode(digest))
         };
-        files(&self.folder).into_iter().filter(|file| file != CHECKSUMS).map(line).collect()
+        files_below(&self.folder).into_iter().filter(|file| file != CHECKSUMS).map(line).collect()
     }
 }
 
@@ -76,15 +78,6 @@ pub fn next_script(name: &str) -> PathBuf {
 
 pub fn read(path: &Path) -> String {
     fs::read_to_string(path).unwrap_or_else(|cause| panic!("{}: {cause}", path.display()))
-}
-
-/// Every file below a folder, named from there.
-pub fn files(folder: &Path) -> Vec<String> {
-    let paths = walkdir::WalkDir::new(folder).sort_by_file_name().into_iter().map(Result::unwrap);
-    paths
-        .filter(|entry| entry.file_type().is_file())
-        .map(|entry| entry.path().strip_prefix(folder).unwrap().to_str().unwrap().to_owned())
-        .collect()
 }
 
 #[test]

@@ -7,9 +7,10 @@ use std::process::Command;
 
 use itertools::Itertools;
 
-use super::folder::{CHECKOUT, Release, files, next_script, read};
+use super::folder::{CHECKOUT, Release, next_script, read};
 use super::player::Player;
 use super::{command_line, completeness, database, examples, json_fields, variables};
+use crate::support::files::files_below;
 use crate::support::postgres;
 use crate::support::process::{run, teamgate};
 
@@ -24,7 +25,7 @@ async fn a_release_can_be_recorded() {
     let source = PathBuf::from(var_os("TEAMGATE_RELEASE_SOURCE").unwrap_or(CHECKOUT.into()));
     let release = Release { folder };
 
-    for file in files(&next_script("")) {
+    for file in files_below(&next_script("")) {
         release.write(&format!("scripts/{file}"), read(&next_script(&file)));
     }
     record_database(&release, &source).await;
@@ -93,7 +94,7 @@ async fn record_examples(release: &Release, source: &Path) {
 
     let mut modules = String::from("#[path = \"snippets.rs\"]\nmod snippets;\n");
     let folder = source.join("examples");
-    for file in files(&folder) {
+    for file in files_below(&folder) {
         if examples::is_input(&file) || file.ends_with(".rs") {
             release.write(&format!("examples/{file}"), read(&folder.join(&file)));
         }

@@ -1,6 +1,6 @@
 //! Files for commands to read.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use tempfile::TempDir;
 
@@ -46,4 +46,13 @@ pub fn as_saved(text: &str) -> Vec<(&'static str, Vec<u8>)> {
         ("UTF-16LE without a mark", utf16(&crlf, u16::to_le_bytes)),
         ("Windows-1252", encoding_rs::WINDOWS_1252.encode(&crlf).0.into_owned()),
     ]
+}
+
+/// Every file below a folder, named from there.
+pub fn files_below(folder: &Path) -> Vec<String> {
+    let paths = walkdir::WalkDir::new(folder).sort_by_file_name().into_iter().map(Result::unwrap);
+    paths
+        .filter(|entry| entry.file_type().is_file())
+        .map(|entry| entry.path().strip_prefix(folder).unwrap().to_str().unwrap().to_owned())
+        .collect()
 }
