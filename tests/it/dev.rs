@@ -178,6 +178,26 @@ async fn it_recovers_from_kills() {
 }
 
 #[tokio::test]
+async fn its_postgres_gives_way_to_each_port_of_the_service() {
+    let scratch = Scratch::new();
+    let folder = scratch.path.join("data");
+    let saved = || fs::read_to_string(folder.join("postgres/port")).unwrap();
+    Dev::start(&folder).await.stop(Signal::SIGTERM).await;
+    let flags = ["--grpc-addr", "--http-addr", "--monitoring-addr"];
+    for rival in flags {
+        let (port, mut command) = (saved(), teamgate());
+        command.args(["dev", "--data-dir"]).arg(&folder);
+        for flag in flags {
+            command.arg(format!("{flag}=127.0.0.1:{}", if flag == rival { &port } else { "0" }));
+        }
+        let mut dev = Dev::of(command, &folder).await;
+        assert!(dev.allowed("ann", "read_projects", "acme").await);
+        assert_ne!(saved(), port);
+        dev.stop(Signal::SIGTERM).await;
+    }
+}
+
+#[tokio::test]
 async fn it_runs_empty_as_an_ordinary_user() {
     let scratch = Scratch::new();
     let folder = scratch.path.join("data");

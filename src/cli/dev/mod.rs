@@ -68,8 +68,10 @@ pub async fn run(Args { data_dir, empty, server: mut config }: Args) -> Result<(
 
     let files = Files::open(&data_dir)?;
     config.service.accounts.mail.folder = Some(files.path(MAIL));
+    let addresses = [config.grpc_addr, config.http_addr].into_iter().chain(config.monitoring_addr);
+    let ports: Vec<u16> = addresses.map(|address| address.port()).collect();
     // This takes the folder's lock, so an `env` that is still there is a killed run's.
-    let mut postgres = Postgres::open(&files.path("postgres"), true).await?;
+    let mut postgres = Postgres::open_beside(&files.path("postgres"), true, &ports).await?;
     files.remove(ENV)?;
     postgres.start().await?;
     let served = async {

@@ -47,16 +47,22 @@ impl Postgres {
     /// Claims the folder, clears up after a killed run, and creates the cluster if there is none.
     /// One that is not `durable` is quicker, and may not survive a crash of the machine.
     pub async fn open(path: &Path, durable: bool) -> Result<Self> {
+        Self::open_beside(path, durable, &[]).await
+    }
+
+    /// As [`Self::open`], but it keeps off the `reserved` ports, on which nothing listens yet.
+    pub async fn open_beside(path: &Path, durable: bool, reserved: &[u16]) -> Result<Self> {
         let folder = Folder::claim(path)?;
         let binaries = Binaries::find(folder.version())?;
         recover(&folder).await?;
         if !folder.data().exists() {
             folder.initialize(&binaries, durable).await?;
         }
-        let port = match folder.last_port() {
-            Some(port) if is_free(port) => port,
-            _ => free_port()?,
-        };
+        let mut port =
+            folder.last_port().filter(|port| is_free(*port)).map_or_else(free_port, Ok)?;
+        while reserved.contains(&port) {
+            port = free_port()?;
+        }
         folder.remember_port(port)?;
         let password = folder.password()?;
         let mut postgres =
