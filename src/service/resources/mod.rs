@@ -175,6 +175,12 @@ impl Caller {
                  yours expires; an owner of its team can do it",
             );
         }
+        // For the team that loses it, a move is a deletion.
+        if there.team.key != here.team.key
+            && here.bounded_by.is_some_and(|user| !self.index.owns_team(user, &here.site, self.now))
+        {
+            return refusal("only an owner of its team can move a resource out of that team");
+        }
         Ok((
             permit,
             ResourceFacts {

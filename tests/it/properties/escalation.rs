@@ -18,6 +18,7 @@ pub struct Deed<'a> {
 impl Deed<'_> {
     pub fn assert_is_within_rights(&self, moments: [Time; 4]) {
         self.assert_stays_in_own_teams(moments[0]);
+        self.assert_takes_only_from_teams_that_actor_owns(moments[0]);
         for moment in moments {
             self.assert_actor_gains_nothing(moment);
             self.assert_gives_only_what_actor_has(moment);
@@ -53,6 +54,15 @@ impl Deed<'_> {
         assert!(before.policy == after.policy && before.users == after.users);
         let consents = before.consents.symmetric_difference(&after.consents);
         assert!(consents.into_iter().all(|(subject, _)| *subject == actor));
+    }
+
+    fn assert_takes_only_from_teams_that_actor_owns(&self, now: Time) {
+        for (id, row) in &self.before.resources {
+            let stays = self.after.team_of(At::Resource(id)) == row.team;
+            let team_is_gone = row.team.is_some_and(|team| !self.after.teams.contains(team));
+            let allowed = stays || team_is_gone || self.owns(row.team, now);
+            assert!(allowed, "{} took {id} from {:?}", self.actor, row.team);
+        }
     }
 
     fn assert_actor_gains_nothing(&self, moment: Time) {

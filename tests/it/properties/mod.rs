@@ -66,6 +66,7 @@ async fn no_user_raises_their_rights_or_reaches_another_team() {
     let deeds = ["AddMember", "ChangeRole", "GrantResourceRole", "PutResources", "CreateTeam"];
     assert_happened(&tally, &deeds.map(|name| format!("user: {name}")));
     assert_happened(&tally, &["ROLE_NOT_GRANTABLE", "MISSING_PERMISSION", "TEAM_NOT_FOUND"]);
+    assert_happened(&tally, &["kept in its team"]);
 }
 
 fn seeds(default: Range<u64>) -> Range<u64> {
@@ -197,6 +198,9 @@ impl<'a> History<'a> {
                     "only the service refuses: {status}"
                 );
                 self.count(expected.err().unwrap_or(outcome));
+                if status.message().contains("move a resource out") {
+                    self.count("kept in its team");
+                }
                 Err(status.message().to_owned())
             }
         }

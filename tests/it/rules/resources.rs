@@ -92,21 +92,48 @@ async fn a_share_ends_for_good_with_the_membership_or_a_move() {
 async fn a_move_needs_both_teams_and_keeps_the_owner() {
     let (_app, root) = acme().await;
     root.put_project("plan", "acme", "member", "internal").await;
-    let admin = root.acting("admin");
-    admin.refused("PutResources", put("plan", "other", "INTERNAL"), "TEAM_NOT_FOUND").await;
+    let owner = root.acting("owner");
+    owner.refused("PutResources", put("plan", "other", "INTERNAL"), "TEAM_NOT_FOUND").await;
     let outsider = root.acting("outsider");
     outsider.refused("PutResources", put("plan", "other", "INTERNAL"), "RESOURCE_NOT_FOUND").await;
-    root.grant("other", "admin", "member").await;
-    admin.refused("PutResources", put("plan", "other", "INTERNAL"), "MISSING_PERMISSION").await;
+    root.grant("other", "owner", "member").await;
+    owner.refused("PutResources", put("plan", "other", "INTERNAL"), "MISSING_PERMISSION").await;
 
-    root.grant("other", "admin", "admin").await;
-    admin.ok("PutResources", put("plan", "other", "INTERNAL")).await;
+    root.grant("other", "owner", "admin").await;
+    owner.ok("PutResources", put("plan", "other", "INTERNAL")).await;
     let moved = root.ok("GetResource", json!({"resource": project("plan")})).await;
     assert_eq!(
         [&moved["resource"]["team_id"], &moved["resource"]["owner_id"]],
         ["other", "member"]
     );
     assert!(!root.allowed_on("member", "edit_projects", "plan").await);
+}
+
+#[tokio::test]
+async fn only_an_owner_of_the_team_moves_a_resource_out() {
+    let (_app, root) = acme().await;
+    root.put_project("plan", "acme", "", "confidential").await;
+    root.grant("other", "admin", "admin").await;
+    let refused = async |user: &str| {
+        let request = put("plan", "other", "CONFIDENTIAL");
+        let message =
+            root.acting(user).refused("PutResources", request, "MISSING_PERMISSION").await;
+        assert_says(&message, "only an owner of its team");
+    };
+    refused("admin").await;
+
+    // Neither an ownership that has ended counts, nor one of the resource, nor a global role.
+    let lapsing = json!({"team_id": "acme", "user_id": "admin", "role": "owner"});
+    outlive(root.briefly("AddMember", lapsing).await.1).await;
+    root.share("plan", "admin", "owner").await;
+    refused("admin").await;
+    let steward = json!({
+        "scope": "ROLE_SCOPE_GLOBAL", "clearance": "CLASSIFICATION_RESTRICTED", "inherits": ["owner"],
+    });
+    root.roles(json!({"steward": steward})).await;
+    root.ok("GrantGlobalRole", json!({"user_id": "stranger", "role": "steward"})).await;
+    refused("stranger").await;
+    assert!(root.allowed_on("owner", "read_projects", "plan").await);
 }
 
 #[tokio::test]
