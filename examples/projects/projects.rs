@@ -108,7 +108,9 @@ async fn list(
     let mut sql = QueryBuilder::<Postgres>::new("SELECT * FROM example.projects WHERE id <> ALL(");
     sql.push_bind(scope.excluded_ids).push(") AND (id = ANY(").push_bind(scope.ids).push(")");
     for rule in scope.rules {
-        sql.push(" OR (classification <= ").push_bind(rule.max_classification);
+        // `Check` reads 0 as internal, so a plain `<=` would show such a row as if it were public.
+        sql.push(" OR (coalesce(nullif(classification, 0), 2) BETWEEN 1 AND ");
+        sql.push_bind(rule.max_classification);
         if !rule.all_teams {
             sql.push(" AND team_id = ANY(").push_bind(rule.team_ids).push(")");
         }

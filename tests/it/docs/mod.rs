@@ -3,6 +3,7 @@
 mod commands;
 mod links;
 mod reference;
+mod scope;
 
 use std::fs;
 use std::path::{Path, PathBuf};
