@@ -109,6 +109,8 @@ pub struct NamedRole {
 pub struct Policy {
     pub permissions: BTreeMap<Permission, PermissionSpec>,
     pub roles: BTreeMap<RoleKey, NamedRole>,
+    /// The highest key that any role has had. Stored rows outlive a role, so no key is used twice.
+    pub last_role_key: Option<RoleKey>,
     pub exclusions: BTreeMap<ExclusionName, ExclusionSpec>,
 }
 
@@ -136,9 +138,15 @@ impl PolicyEdits {
 
 impl Policy {
     pub fn edits_to(&self, next: &Self) -> PolicyEdits {
+        let mut roles = edits(&self.roles, &next.roles);
+        // A role that came and went between the two has still used up its key.
+        let spent = next
+            .last_role_key
+            .filter(|key| Some(*key) > self.last_role_key && !next.roles.contains_key(key));
+        roles.extend(spent.map(|key| Edit { key, before: None, after: None }));
         PolicyEdits {
             permissions: edits(&self.permissions, &next.permissions),
-            roles: edits(&self.roles, &next.roles),
+            roles,
             exclusions: edits(&self.exclusions, &next.exclusions),
         }
     }
@@ -148,6 +156,7 @@ impl Policy {
         Self {
             permissions: edited(&self.permissions, &edits.permissions),
             roles: edited(&self.roles, &edits.roles),
+            last_role_key: edits.roles.iter().map(|edit| edit.key).max().max(self.last_role_key),
             exclusions: edited(&self.exclusions, &edits.exclusions),
         }
     }

@@ -77,16 +77,12 @@ fn merged(current: &Policy, file: &PolicyFile, prune: bool) -> Result<Policy> {
     rename(&mut next, file)?;
     let keys: BTreeMap<RoleName, RoleKey> =
         next.roles.iter().map(|(key, role)| (role.name.clone(), *key)).collect();
-    let mut last_key = next.roles.keys().last().map_or(0, |key| key.0);
     if prune {
         next.roles.clear();
         next.exclusions.clear();
     }
     for (name, spec) in &file.roles {
-        let key = keys.get(name).copied().unwrap_or_else(|| {
-            last_key += 1;
-            RoleKey(last_key)
-        });
+        let key = keys.get(name).copied().map_or_else(|| new_key(&mut next), Ok)?;
         next.roles.insert(key, NamedRole { name: name.clone(), spec: spec.clone() });
     }
     next.exclusions.extend(file.exclusions.clone());
@@ -111,6 +107,12 @@ fn merged(current: &Policy, file: &PolicyFile, prune: bool) -> Result<Policy> {
     }
     next.permissions.extend(kept);
     Ok(next)
+}
+
+fn new_key(policy: &mut Policy) -> Result<RoleKey> {
+    let key = policy.last_role_key.map_or(Some(1), |last| last.0.checked_add(1));
+    let key = key.ok_or_else(|| Error::new(Reason::LimitExceeded, "no key is left for a role"))?;
+    Ok(*policy.last_role_key.insert(RoleKey(key)))
 }
 
 fn check_descriptions(file: &PolicyFile) -> Result<()> {

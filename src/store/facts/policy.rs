@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use sqlx::PgConnection;
 
+use crate::domain::id::RoleKey;
 use crate::domain::policy::{Edit, Policy, PolicyEdits};
 
 /// An entry of the policy beside its key, which is a row.
@@ -33,17 +34,6 @@ pub(in crate::store) async fn write(
     .await?;
 
     let (gone, rows) = split(&edits.roles)?;
-    if edits.roles.iter().any(|edit| edit.after.is_none()) {
-        // A later role can get the same key, and must not pass for this one in a review.
-        sqlx::query!(
-            "WITH gone AS (SELECT jsonb_array_elements_text($1)::int),
-                forgotten AS (DELETE FROM grant_uses WHERE role_key IN (TABLE gone))
-             UPDATE review_items SET role_key = 0 WHERE outcome = 'pending' AND role_key IN (TABLE gone)",
-            gone,
-        )
-        .execute(&mut *sql)
-        .await?;
-    }
     sqlx::query!(
         "WITH gone AS (DELETE FROM roles WHERE key IN (SELECT jsonb_array_elements_text($1)::int))
          INSERT INTO roles (key, name, description, scope, level, clearance, inherits, permissions,
@@ -91,6 +81,7 @@ pub(in crate::store) async fn read(sql: &mut PgConnection) -> sqlx::Result<Polic
         r#"SELECT
             (SELECT json_agg(row) FROM (SELECT name AS key, * FROM permissions) row)::text AS permissions,
             (SELECT json_agg(roles) FROM roles)::text AS roles,
+            (SELECT max(key) FROM role_keys) AS last_role_key,
             (SELECT json_agg(row) FROM (SELECT name AS key, * FROM exclusions) row)::text AS exclusions"#
     )
     .fetch_one(sql)
@@ -98,6 +89,7 @@ pub(in crate::store) async fn read(sql: &mut PgConnection) -> sqlx::Result<Polic
     Ok(Policy {
         permissions: rows(tables.permissions)?.collect(),
         roles: rows(tables.roles)?.collect(),
+        last_role_key: tables.last_role_key.map(RoleKey),
         exclusions: rows(tables.exclusions)?.collect(),
     })
 }

@@ -5,9 +5,10 @@ use sqlx::AssertSqlSafe;
 use super::answers::{Answer, departures};
 use super::folder::Release;
 use super::player::Player;
+use crate::support::app::App;
 use crate::support::postgres;
 use crate::support::process::{run, teamgate};
-use crate::support::sql::execute;
+use crate::support::sql::{execute, number};
 
 pub const DUMP: &str = "database.sql";
 pub const VALUES: &str = "values.json";
@@ -45,6 +46,23 @@ async fn a_denial_that_became_an_allow_is_noticed() {
     execute(&player.database_url, "UPDATE team_members SET expire_time = NULL").await;
     let found = ask_again(release, &mut player).await;
     assert!(found.iter().any(|line| line.ends_with("/allowed was false and is true")), "{found:?}");
+}
+
+#[tokio::test]
+async fn a_role_key_that_only_an_old_row_names_is_not_used_again() {
+    for trace in [
+        "UPDATE invitations SET role_key = 500 WHERE status <> 'pending'",
+        "UPDATE review_items SET role_key = 500",
+        "UPDATE review_campaigns SET role_keys = '{1, 500}'",
+        "UPDATE grant_uses SET role_key = 500 WHERE ctid = (SELECT min(ctid) FROM grant_uses)",
+        r#"UPDATE changes SET body = replace(body, '{"key":9,', '{"key":500,')"#,
+    ] {
+        let url = restore(&Release::all()[0]).await.database_url;
+        execute(&url, trace).await;
+        App::on(&url, &[]).await.policy("roles.late = {}").await.unwrap();
+        let key = number(&url, "SELECT key::bigint FROM roles WHERE name = 'late'").await;
+        assert_eq!(key, 501, "{trace}");
+    }
 }
 
 /// The dump holds each migration's checksum, so migrating it proves that none was edited.

@@ -5,6 +5,7 @@ use serde_json::{Value, json};
 
 use super::assert_says;
 use crate::support::rpc::{self, Rpc, strings};
+use crate::support::sql::number;
 use crate::support::steps::{acme, outlive, project};
 
 /// The request that deletes one role.
@@ -42,6 +43,27 @@ async fn a_role_in_use_cannot_be_deleted() {
     );
     root.ok("DeleteResources", json!({"resources": [project("plan")]})).await;
     assert_eq!(strings(&root.ok("ApplyPolicy", deletion).await["deleted_roles"]), ["clerk"]);
+}
+
+#[tokio::test]
+async fn a_new_role_never_gets_the_key_of_a_deleted_one() {
+    let (app, root) = acme().await;
+    let follower = app.another(&[]).await;
+    let mut keys = Vec::new();
+    for turn in 0..4 {
+        let newcomer = app.another(&[]).await;
+        let replica =
+            Rpc([&app.replica, &app.replica, &follower, &newcomer][turn].client(&app.key));
+        replica.roles(json!({"clerk": {}})).await;
+        let key = "SELECT key::bigint FROM roles WHERE name = 'clerk'";
+        keys.push(number(&app.database_url, key).await);
+        root.ok("ApplyPolicy", without(&root, "clerk").await).await;
+    }
+    assert!(keys.is_sorted_by(|one, two| one < two), "{keys:?}");
+
+    let reuse = "INSERT INTO roles VALUES ($1, 'late', '', 'team', 1, 'public', '[]', '[]', false)";
+    let refusal = sqlx::query(reuse).bind(keys[3]).execute(&mut app.sql().await).await.unwrap_err();
+    assert!(refusal.to_string().contains("role_keys_pkey"), "{refusal}");
 }
 
 #[tokio::test]
