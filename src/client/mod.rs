@@ -25,6 +25,7 @@ mod pages;
 mod status;
 mod transport;
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use http::{HeaderName, HeaderValue, header};
@@ -44,7 +45,7 @@ use crate::proto::membership_service_client::MembershipServiceClient;
 use crate::proto::privacy_service_client::PrivacyServiceClient;
 use crate::proto::resource_service_client::ResourceServiceClient;
 pub use crate::wire::access::Access;
-use crate::wire::escape;
+use crate::wire::{acting, escape};
 
 /// The largest reply that this module's clients accept, in place of tonic's 4 MiB.
 pub const MAX_MESSAGE_BYTES: usize = 256 << 20;
@@ -88,12 +89,10 @@ impl Client {
 
     /// Calls with exactly this user's rights. The key needs the `delegate` scope.
     pub fn acting_as(&self, user_id: &str) -> Result<Self, ConfigError> {
-        // HTTP drops white space around a value, which would name another user.
-        let value = HeaderValue::from_bytes(user_id.as_bytes())
-            .ok()
-            .filter(|_| !user_id.is_empty() && user_id.trim_ascii() == user_id)
+        let mut transport = self.transport();
+        acting::write(Arc::make_mut(&mut transport.headers), user_id)
             .ok_or_else(|| ConfigError::ActingUser(user_id.to_owned()))?;
-        Ok(self.with_header(HeaderName::from_static("x-acting-user"), value))
+        Ok(Self { transport })
     }
 
     /// Records this reason in the change log beside each write.
@@ -120,7 +119,7 @@ impl Client {
 
     fn with_header(&self, name: HeaderName, value: HeaderValue) -> Self {
         let mut transport = self.transport();
-        std::sync::Arc::make_mut(&mut transport.headers).insert(name, value);
+        Arc::make_mut(&mut transport.headers).insert(name, value);
         Self { transport }
     }
 }

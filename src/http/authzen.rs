@@ -22,6 +22,7 @@ use crate::domain::gateway::authzen_request::{Evaluations, Semantic, Sought};
 use crate::domain::gateway::forwarded::request_id;
 use crate::domain::identity::key::KeyScope;
 use crate::service::{Call, Caller, Credentials, Service};
+use crate::wire::acting;
 use crate::worker::blocking;
 
 const MAX_BODY_BYTES: usize = 4 << 20;
@@ -75,7 +76,8 @@ pub fn router() -> Router<Arc<Service>> {
         let handler = move |State(service): State<Arc<Service>>,
                             Extension(peer): Extension<Peer>,
                             request: Request| async move {
-            let (head, body) = request.into_parts();
+            let (mut head, body) = request.into_parts();
+            acting::decode(&mut head.headers);
             let call = Call {
                 peer_ip: Some(peer.ip),
                 request_id: head.headers.get(REQUEST_ID).and_then(|id| request_id(id.as_bytes())),
@@ -110,7 +112,7 @@ async fn serve(
 ) -> Result<Value> {
     let header = headers.get_all(header::AUTHORIZATION).into_iter().exactly_one().ok();
     let secret = header.and_then(|value| Credentials::bearer(value.to_str().ok()?).ok());
-    let acting_user = headers.get("x-acting-user").map(|user| user.to_str().unwrap_or_default());
+    let acting_user = acting::read(headers).map_err(|(name, cause)| Error::invalid(name, cause))?;
     let credentials = Credentials { secret, acting_user };
     // A stranger must not make us hold a large body, so they are refused before it is read.
     let small = axum::body::HttpBody::size_hint(&body)

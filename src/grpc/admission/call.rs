@@ -14,6 +14,7 @@ use crate::domain::error::{Error, Reason, Result};
 use crate::domain::text::{MAX_LINE_BYTES, MAX_TEXT_BYTES, free_text, quote};
 use crate::proto::RequestContext;
 use crate::service::{Call, Caller, Credentials, Service};
+use crate::wire::acting;
 
 /// Ends a call whose caller set no deadline and whose database has gone silent.
 const TIME_LIMIT: Duration = Duration::from_secs(120);
@@ -153,7 +154,9 @@ fn header<'a>(headers: &'a MetadataMap, name: &'static str) -> Result<Option<&'a
 
 pub fn credentials(headers: &MetadataMap) -> Result<Credentials<'_>> {
     let secret = header(headers, "authorization")?.map(Credentials::bearer).transpose()?;
-    Ok(Credentials { secret, acting_user: header(headers, "x-acting-user")? })
+    let acting_user =
+        acting::read(headers.as_ref()).map_err(|(name, cause)| Error::invalid(name, cause))?;
+    Ok(Credentials { secret, acting_user })
 }
 
 fn read_headers(call: &mut Call, headers: &MetadataMap) -> Result<()> {

@@ -14,6 +14,7 @@ use tower::Service;
 use super::intake::MAX_LIGHT_BYTES;
 use crate::grpc::Api;
 use crate::proto::auth_z_service_server::AuthZServiceServer;
+use crate::wire::acting;
 
 const CHECK: &str = "/teamgate.v1.AuthZService/Check";
 
@@ -42,7 +43,9 @@ impl Service<Request<Body>> for Shortcut {
         Poll::Ready(Ok(()))
     }
 
-    fn call(&mut self, request: Request<Body>) -> Self::Future {
+    fn call(&mut self, mut request: Request<Body>) -> Self::Future {
+        // Every call passes here, and a stream reads its headers again for as long as it runs.
+        acting::decode(request.headers_mut());
         if request.uri().path() == CHECK {
             Either::Left(self.check.call(request))
         } else {

@@ -339,3 +339,21 @@ fn a_bad_types_file_is_refused_with_its_line() {
         assert!(error.message.starts_with(complaint), "{error}");
     }
 }
+
+#[tokio::test]
+async fn an_encoded_acting_user_does_not_get_the_rights_of_the_key() {
+    let scene = Scene::start().await;
+    scene.global("zoë", "system_admin").await;
+    scene.user("chloé").await;
+    let (address, bearer) = (scene.http_addr.to_string(), format!("Bearer {}", scene.key));
+    let question = ask("ann", "billing", "team", "acme").to_string();
+    for (user, status) in [("zo%C3%AB", 200), ("chlo%C3%A9", 403), ("zo%C", 400)] {
+        let headers = [
+            ("authorization", bearer.as_str()),
+            ("content-type", "application/json"),
+            ("x-acting-user-encoded", user),
+        ];
+        let reply = wire::send(&address, "POST /access/v1/evaluation", &headers, &question).await;
+        assert_eq!(reply.status, status, "{user}");
+    }
+}

@@ -219,7 +219,9 @@ async fn bad_settings_are_refused_and_the_key_is_never_printed() {
     for secret in ["", "tgk_a b", "tgk_é"] {
         assert!(matches!(client.with_secret(secret), Err(ConfigError::Secret)), "{secret}");
     }
-    assert!(matches!(client.acting_as("ann "), Err(ConfigError::ActingUser(_))));
+    for user in ["", "ann\t", "ann\n"] {
+        assert!(matches!(client.acting_as(user), Err(ConfigError::ActingUser(_))), "{user:?}");
+    }
     let client = client.with_secret("tgk_hunter2\n").unwrap();
     assert!(!format!("{client:?}").contains("hunter2"));
     client.authz().check(question("ann", "billing", "acme")).await.unwrap_err();

@@ -17,7 +17,7 @@ const LAYERS: &[(&str, &str)] = &[
     ("cli", "server service client convert engine store telemetry crypto proto domain"),
     ("server", "grpc http service worker store telemetry crypto proto domain"),
     ("grpc", "service convert worker engine wire proto domain"),
-    ("http", "service worker engine telemetry proto domain"),
+    ("http", "service worker engine telemetry wire proto domain"),
     ("service", "worker engine store mail wire domain"),
     ("worker", "engine store mail crypto domain"),
     ("convert", "engine proto domain"),

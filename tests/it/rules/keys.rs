@@ -1,7 +1,7 @@
 //! Service keys, and acting for a user.
 
 use serde_json::json;
-use teamgate::proto::GetTeamRequest;
+use teamgate::proto::{GetTeamRequest, WhoAmIRequest};
 use tonic::{Code, Request};
 
 use super::assert_says;
@@ -72,5 +72,55 @@ async fn a_doubtful_acting_user_never_falls_back_to_the_key() {
         root.ok("CreateUser", json!({"id": id})).await;
         root.grant("acme", id, "viewer").await;
         assert!(root.acting(id).allowed(id, "read_team", "acme").await);
+    }
+}
+
+#[tokio::test]
+async fn the_client_and_the_command_act_for_any_id() {
+    let (app, root) = acme().await;
+    let mut client = root.clone();
+    for id in ["名前", "zoë", "zo%C3%AB", " owner", "owner ", " ", "é+%41,"] {
+        root.ok("CreateUser", json!({"id": id})).await;
+        root.grant("acme", id, "guest").await;
+        client = client.acting(id);
+        assert_eq!(client.ok("WhoAmI", json!({})).await["user"]["id"], id);
+        assert!(!client.allowed(id, "billing", "acme").await);
+        let ran = app.cli(&["member", "list", "acme", "--acting-user", id]).await;
+        assert_says(&ran.stderr, "you lack the permission");
+    }
+}
+
+#[tokio::test]
+async fn an_encoded_acting_user_is_decoded_once_or_refused() {
+    const PLAIN: &str = "x-acting-user";
+    const ENCODED: &str = "x-acting-user-encoded";
+    let (app, root) = acme().await;
+    for id in ["zoë", "zo%C3%AB", "100%"] {
+        root.ok("CreateUser", json!({"id": id})).await;
+    }
+    for (headers, user) in [
+        (&[(ENCODED, "zo%C3%AB")][..], Some("zoë")),
+        (&[(ENCODED, "zo%c3%ab"), (PLAIN, "")], Some("zoë")),
+        (&[(ENCODED, "zo%25C3%25AB")], Some("zo%C3%AB")),
+        (&[(PLAIN, "zo%C3%AB")], Some("zo%C3%AB")),
+        (&[(PLAIN, "100%")], Some("100%")),
+        (&[(ENCODED, "100%")], None),
+        (&[(ENCODED, "")], None),
+        (&[(ENCODED, "zo%EB")], None),
+        (&[(ENCODED, "owner%0A")], None),
+        (&[(ENCODED, "owner"), (ENCODED, "owner")], None),
+        (&[(ENCODED, "owner"), (PLAIN, "viewer")], None),
+    ] {
+        let mut request = Request::new(WhoAmIRequest {});
+        for (name, value) in headers {
+            request.metadata_mut().append(*name, value.parse().unwrap());
+        }
+        match app.admin().identity().who_am_i(request).await {
+            Ok(reply) => assert_eq!(Some(&*reply.into_inner().user.unwrap().id), user),
+            Err(status) => {
+                assert_eq!((status.code(), user), (Code::InvalidArgument, None), "{headers:?}");
+                assert_says(status.message(), PLAIN);
+            }
+        }
     }
 }
