@@ -48,7 +48,10 @@ pub async fn lists(options: &Options, stage: &Stage) -> Result<()> {
         team_id: "small".into(),
         ..Default::default()
     });
-    admin.resources().put_resources(PutResourcesRequest { resources: resources.collect() }).await?;
+    admin
+        .resources()
+        .put_resources(PutResourcesRequest { resources: resources.collect(), ..Default::default() })
+        .await?;
 
     heading("A page of 1,000 IDs, as the caller times it");
     for (user, who) in [("reader", "a small team's member"), ("support", "a global reader")] {

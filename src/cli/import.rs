@@ -233,6 +233,7 @@ impl Job {
             updated,
             unchanged,
             expired,
+            lowered,
             created_users,
             created_teams,
             ..
@@ -250,6 +251,9 @@ impl Job {
         if expired > 0 {
             sentence += &format!(" Already expired: {}.", count(expired, "row"));
         }
+        if lowered > 0 {
+            sentence += &format!(" Classification lowered: {}.", count(lowered, "row"));
+        }
         let result = json!({
             "dry_run": self.dry_run,
             "rows": self.rows,
@@ -257,6 +261,7 @@ impl Job {
             "updated": updated,
             "unchanged": unchanged,
             "expired": expired,
+            "lowered": lowered,
             "created_users": created_users,
             "created_teams": created_teams,
             "revision": totals.revision,

@@ -78,7 +78,8 @@ impl From<ResourceRow> for proto::ResourceRow {
 }
 
 pub fn progress(tally: Tally, revision: i64) -> proto::ImportProgress {
-    let Tally { created, updated, unchanged, expired, created_users, created_teams } = tally;
+    let Tally { created, updated, unchanged, expired, lowered, created_users, created_teams } =
+        tally;
     proto::ImportProgress {
         bad_rows: Vec::new(),
         notes: Vec::new(),
@@ -86,6 +87,7 @@ pub fn progress(tally: Tally, revision: i64) -> proto::ImportProgress {
         updated,
         unchanged,
         expired,
+        lowered,
         created_users,
         created_teams,
         revision,

@@ -27,7 +27,7 @@ async fn a_decision_allocates_nothing() {
     });
     app.admin()
         .resources()
-        .put_resources(PutResourcesRequest { resources: resources.into() })
+        .put_resources(PutResourcesRequest { resources: resources.into(), ..Default::default() })
         .await
         .unwrap();
     let project = |id: &str| ResourceRef { r#type: "project".into(), id: id.into() };

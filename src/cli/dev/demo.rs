@@ -6,7 +6,7 @@ use crate::domain::facts::Classification;
 use crate::domain::id::{ResourceId, ResourceRef, ResourceType, RoleName, TeamId, UserId};
 use crate::domain::identity::sign_in::Password;
 use crate::service::grants::Assignment;
-use crate::service::resources::ResourceSpec;
+use crate::service::resources::{Put, ResourceSpec};
 use crate::service::teams::NewTeam;
 use crate::service::users::NewUser;
 use crate::service::{Caller, Service};
@@ -97,7 +97,7 @@ pub async fn load(service: &Service, caller: &Caller) -> Result<()> {
         classification,
         subject: None,
     });
-    service.resources.put_resources(caller, &projects).await?;
+    service.resources.put_resources(caller, &projects.map(Put::Whole)).await?;
     service
         .resources
         .grant_resource_role(caller, &project("roadmap"), &assignment("eli", "viewer"))

@@ -59,6 +59,8 @@ pub struct Tally {
     pub unchanged: u32,
     /// The rows whose role has already ended.
     pub expired: u32,
+    /// The rows that gave a resource a lower classification.
+    pub lowered: u32,
     pub created_users: u32,
     pub created_teams: u32,
 }

@@ -88,6 +88,7 @@ impl Step for ResourceStep {
                 None => stored_subject,
             },
         };
+        tally.lowered += u32::from(index.lowers(&name, &facts));
         let changes = index.resource_changes(&name, Some(facts));
         tally.count(stored.is_some(), !changes.is_empty());
         Ok(changes)

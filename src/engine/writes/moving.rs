@@ -3,10 +3,18 @@
 
 use itertools::Itertools;
 
+use crate::domain::facts::ResourceFacts;
+use crate::domain::id::ResourceRef;
 use crate::domain::time::Time;
 use crate::engine::{Index, RoleSource, Site, User};
 
 impl Index {
+    /// Whether the resource is registered with a higher classification than these facts have.
+    pub fn lowers(&self, name: &ResourceRef, facts: &ResourceFacts) -> bool {
+        let stored = self.resource(&name.kind, &name.id);
+        stored.is_some_and(|stored| facts.classification < stored.facts.classification)
+    }
+
     /// Whether the user is an owner of the site's team at that moment.
     pub fn owns_team(&self, user: &User, site: &Site<'_>, moment: Time) -> bool {
         let mut held = self.live_holdings(user, site, moment);

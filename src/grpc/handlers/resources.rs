@@ -1,26 +1,64 @@
 //! `ResourceService`.
 
+use prost_types::FieldMask;
 use tonic::Request;
 
 use super::grants::assignment;
 use crate::convert::{self, count, each, resource_ref, text, timestamp};
-use crate::domain::error::{Result, at_most};
+use crate::domain::error::{Error, Result, at_most};
 use crate::domain::id::{self, ResourceId, ResourceType, RoleName, TeamId, UserId};
 use crate::domain::page::Paging;
+use crate::domain::text::quote;
 use crate::grpc::{Api, Reply};
 use crate::proto::resource_service_server::ResourceService;
 use crate::proto::*;
 use crate::service::checks::MAX_BATCH;
-use crate::service::resources::ResourceSpec;
+use crate::service::resources::{Put, ResourceSpec};
+
+const MASKABLE: [&str; 5] = ["team_id", "owner_id", "classification", "data_subject_id", "purpose"];
+
+fn name_of(resource: &Resource) -> Result<id::ResourceRef> {
+    let kind = ResourceType::parse("type", &resource.r#type)?;
+    Ok(id::ResourceRef { kind, id: ResourceId::parse("id", &resource.id)? })
+}
 
 pub fn resource_spec(resource: Resource) -> Result<ResourceSpec> {
-    let kind = ResourceType::parse("type", &resource.r#type)?;
     Ok(ResourceSpec {
-        name: id::ResourceRef { kind, id: ResourceId::parse("id", &resource.id)? },
+        name: name_of(&resource)?,
         team: TeamId::parse("team_id", &resource.team_id)?,
         owner: UserId::parse_optional("owner_id", &resource.owner_id)?,
         classification: convert::classification("classification", resource.classification)?,
         subject: convert::data_subject(&resource.data_subject_id, &resource.purpose)?,
+    })
+}
+
+/// Whether the mask names each of [`MASKABLE`].
+fn masked(FieldMask { paths }: &FieldMask) -> Result<[bool; 5]> {
+    let named @ [.., subject, purpose] =
+        MASKABLE.map(|field| paths.iter().any(|path| path == field));
+    let cause = match paths.iter().find(|path| !MASKABLE.contains(&path.as_str())) {
+        Some(path) => format!("names {}; use any of: {}", quote(path), MASKABLE.join(", ")),
+        // A caller that found nothing to change must not reset every field.
+        None if paths.is_empty() => "names no field; leave it out to replace them all".into(),
+        None if subject != purpose => "must name data_subject_id and purpose together".into(),
+        None => return Ok(named),
+    };
+    Err(Error::invalid("update_mask", cause))
+}
+
+fn put(resource: Resource, mask: Option<[bool; 5]>) -> Result<Put> {
+    let Some([team, owner, class, subject, _]) = mask else {
+        return resource_spec(resource).map(Put::Whole);
+    };
+    let Resource { team_id, owner_id, classification, data_subject_id, purpose, .. } = &resource;
+    Ok(Put::Part {
+        name: name_of(&resource)?,
+        team: team.then(|| TeamId::parse("team_id", team_id)).transpose()?,
+        owner: owner.then(|| UserId::parse_optional("owner_id", owner_id)).transpose()?,
+        classification: class
+            .then(|| convert::classification("classification", *classification))
+            .transpose()?,
+        subject: subject.then(|| convert::data_subject(data_subject_id, purpose)).transpose()?,
     })
 }
 
@@ -47,11 +85,13 @@ impl ResourceService for Api {
     ) -> Reply<PutResourcesResponse> {
         self.call("PutResources", request, |service, caller, request| async move {
             at_most("resources", request.resources.len(), MAX_BATCH)?;
-            let resources = each("resources", request.resources, resource_spec)?;
+            let mask = request.update_mask.as_ref().map(masked).transpose()?;
+            let resources = each("resources", request.resources, |resource| put(resource, mask))?;
             let written = service.resources.put_resources(&caller, &resources).await?;
             Ok(PutResourcesResponse {
                 revision: written.revision,
-                changed_count: count(written.value),
+                changed_count: count(written.value.changed),
+                lowered_count: count(written.value.lowered),
             })
         })
         .await

@@ -2,6 +2,7 @@
 
 mod resource_grants;
 
+use std::borrow::Cow;
 use std::collections::HashSet;
 
 use crate::domain::error::{Error, Reason, Result, at_most};
@@ -26,42 +27,68 @@ pub struct ResourceSpec {
     pub subject: Option<(UserId, Purpose)>,
 }
 
+/// What a call says of one resource.
+#[derive(Debug, Clone)]
+pub enum Put {
+    /// Registers or replaces it.
+    Whole(ResourceSpec),
+    /// Changes the fields that are `Some` in a registered one.
+    Part {
+        name: ResourceRef,
+        team: Option<TeamId>,
+        owner: Option<Option<UserId>>,
+        classification: Option<Classification>,
+        subject: Option<Option<(UserId, Purpose)>>,
+    },
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+pub struct PutCounts {
+    /// The resources that were new or differed.
+    pub changed: usize,
+    /// Those whose classification went down.
+    pub lowered: usize,
+}
+
 pub struct Resources {
     pub(super) writer: Writer,
 }
 
 impl Resources {
-    /// All or none. Returns how many were new or differed.
+    /// All or none.
     pub async fn put_resources(
         &self,
         caller: &Caller,
-        resources: &[ResourceSpec],
-    ) -> Result<Written<usize>> {
+        resources: &[Put],
+    ) -> Result<Written<PutCounts>> {
         at_most("resources", resources.len(), MAX_BATCH)?;
         let (mut write, caller) = self.writer.begin(caller).await?;
         let registrar = match caller.scope(KeyScope::Resources) {
             Err(_) if caller.user().is_some() && !caller.is_admin() => None,
             permit => Some(permit?),
         };
-        let changed = blocking::sized(resources.len(), || {
-            let (mut seen, mut changed) = (HashSet::new(), 0);
-            for (position, spec) in resources.iter().enumerate() {
-                let authorized = match &registrar {
-                    _ if !seen.insert(&spec.name) => {
-                        Err(Error::invalid("id", format_args!("names {} twice", spec.name)))
-                    }
-                    Some(permit) => caller.facts_of(spec).map(|facts| (permit.clone(), facts)),
-                    None => caller.may_rearrange(spec),
+        let counts = blocking::sized(resources.len(), || {
+            let (mut seen, mut counts) = (HashSet::new(), PutCounts::default());
+            for (position, put) in resources.iter().enumerate() {
+                let (Put::Whole(ResourceSpec { name, .. }) | Put::Part { name, .. }) = put;
+                let authorized = if seen.insert(name) {
+                    caller.completed(put).and_then(|spec| match &registrar {
+                        Some(permit) => caller.facts_of(&spec).map(|facts| (permit.clone(), facts)),
+                        None => caller.may_rearrange(&spec, matches!(put, Put::Whole(_))),
+                    })
+                } else {
+                    Err(Error::invalid("id", format_args!("names {name} twice")))
                 };
                 let (permit, facts) =
                     authorized.map_err(|error| error.in_item("resources", position))?;
-                let changes = caller.index.resource_changes(&spec.name, Some(facts));
-                changed += usize::from(!changes.is_empty());
+                counts.lowered += usize::from(caller.index.lowers(name, &facts));
+                let changes = caller.index.resource_changes(name, Some(facts));
+                counts.changed += usize::from(!changes.is_empty());
                 write.record(&permit, changes)?;
             }
-            Ok::<_, Error>(changed)
+            Ok::<_, Error>(counts)
         })?;
-        write.commit_with(changed).await
+        write.commit_with(counts).await
     }
 
     /// All or none. Returns how many were registered.
@@ -88,10 +115,7 @@ impl Resources {
             Some(_) => caller.resource(name)?.require(MANAGE_SETTINGS)?,
             None => caller.scope(KeyScope::Resources)?,
         };
-        let resource = caller.index.resource(&name.kind, &name.id);
-        resource
-            .and_then(|resource| caller.spec_of(name.clone(), &resource.facts))
-            .ok_or_else(|| resource_not_found(name))
+        caller.stored_spec(name)
     }
 }
 
@@ -108,6 +132,30 @@ impl Caller {
                 Some((self.index.user_id(subject.user)?.clone(), subject.purpose.clone()))
             }),
         })
+    }
+
+    /// The resource as it is to be, with the stored fields where the call has none.
+    fn completed<'a>(&self, put: &'a Put) -> Result<Cow<'a, ResourceSpec>> {
+        match put {
+            Put::Whole(spec) => Ok(Cow::Borrowed(spec)),
+            Put::Part { name, team, owner, classification, subject } => {
+                let stored = self.stored_spec(name)?;
+                Ok(Cow::Owned(ResourceSpec {
+                    name: stored.name,
+                    team: team.clone().unwrap_or(stored.team),
+                    owner: owner.clone().unwrap_or(stored.owner),
+                    classification: classification.unwrap_or(stored.classification),
+                    subject: subject.clone().unwrap_or(stored.subject),
+                }))
+            }
+        }
+    }
+
+    fn stored_spec(&self, name: &ResourceRef) -> Result<ResourceSpec> {
+        let resource = self.index.resource(&name.kind, &name.id);
+        resource
+            .and_then(|resource| self.spec_of(name.clone(), &resource.facts))
+            .ok_or_else(|| resource_not_found(name))
     }
 
     /// Public IDs as facts to store. Only for callers who may know which users and teams exist.
@@ -136,7 +184,8 @@ impl Caller {
 
     /// A user reclassifies or moves a resource, and does nothing else to it. They cannot register
     /// one: stored facts win over described ones, so that would capture another team's row.
-    fn may_rearrange(&self, spec: &ResourceSpec) -> Result<(Permit, ResourceFacts)> {
+    /// Of a `whole` resource they may leave out the owner and the data subject, which then stay.
+    fn may_rearrange(&self, spec: &ResourceSpec, whole: bool) -> Result<(Permit, ResourceFacts)> {
         let here = self.resource(&spec.name)?;
         let stored = self
             .index
@@ -156,11 +205,9 @@ impl Caller {
         let there = self.team(&spec.team)?.on(&spec.name, object);
         let permit = permit.and(there.require(MANAGE_SETTINGS)?);
 
-        let current = self
-            .spec_of(spec.name.clone(), &stored.facts)
-            .ok_or_else(|| resource_not_found(&spec.name))?;
-        if (spec.owner.is_some() && spec.owner != current.owner)
-            || (spec.subject.is_some() && spec.subject != current.subject)
+        let current = self.stored_spec(&spec.name)?;
+        if ((spec.owner.is_some() || !whole) && spec.owner != current.owner)
+            || ((spec.subject.is_some() || !whole) && spec.subject != current.subject)
         {
             return refusal(
                 "only a key with the scope \"resources\" can change an owner or a data subject",

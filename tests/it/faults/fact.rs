@@ -123,7 +123,7 @@ pub async fn put_resources(client: &Client, facts: &[Fact]) -> Result<i64, Statu
         team_id: TEAM.into(),
         ..Default::default()
     });
-    let request = PutResourcesRequest { resources: resources.collect() };
+    let request = PutResourcesRequest { resources: resources.collect(), ..Default::default() };
     Ok(client.resources().put_resources(request).await?.into_inner().revision)
 }
 

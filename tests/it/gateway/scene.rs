@@ -113,7 +113,7 @@ pub async fn register(app: &App, kind: &str, resources: &[(&str, &str, &str)]) {
         owner_id: owner.to_string(),
         ..Default::default()
     });
-    let request = PutResourcesRequest { resources: resources.collect() };
+    let request = PutResourcesRequest { resources: resources.collect(), ..Default::default() };
     app.admin().resources().put_resources(request).await.unwrap();
 }
 

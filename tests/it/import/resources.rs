@@ -50,6 +50,18 @@ async fn resources_round_trip_and_a_missing_column_changes_nothing() {
 }
 
 #[tokio::test]
+async fn a_lowered_classification_is_counted() {
+    let app = with_members().await;
+    app.cli(&["import", "resources", &example("import/resources.csv")]).await.ok();
+    let file = "type,id,team,classification\ndocument,0042,globex,\nproject,café,acme,\n";
+    let summary = import(&app, "resources", file, &["--dry-run"]).await.ok();
+    assert!(
+        summary.ends_with("2 changed, 0 unchanged. Classification lowered: 1 row.\n"),
+        "{summary}"
+    );
+}
+
+#[tokio::test]
 async fn every_bad_row_is_reported_and_nothing_is_written() {
     let rows = "project,1,acme,,,,\nproject,2,nowhere,,,,\nproject,3,acme,nobody,,,\n\
         project,4,acme,,secret,,\nproject,1,globex,,,,\nproject,,acme,,,,\nmy type,5,acme,,,,\n\

@@ -28,7 +28,10 @@ async fn ten_thousand_items_with_the_longest_ids_fit_one_call() {
         });
         admin
             .resources()
-            .put_resources(PutResourcesRequest { resources: resources.collect() })
+            .put_resources(PutResourcesRequest {
+                resources: resources.collect(),
+                ..Default::default()
+            })
             .await
     };
     let check = async |count| {
@@ -85,7 +88,11 @@ async fn ten_thousand_items_with_the_longest_ids_fit_one_call() {
 async fn put_one_more(app: &App, name: &str) {
     let (r#type, id, team_id) = (name.into(), "one more".into(), name.into());
     let resources = vec![Resource { r#type, id, team_id, ..Default::default() }];
-    app.admin().resources().put_resources(PutResourcesRequest { resources }).await.unwrap();
+    app.admin()
+        .resources()
+        .put_resources(PutResourcesRequest { resources, ..Default::default() })
+        .await
+        .unwrap();
 }
 
 #[tokio::test]

@@ -1,6 +1,7 @@
 //! Sharing, reclassifying and moving are no way around one's own rights.
 
 use serde_json::{Value, json};
+use teamgate::proto::PutResourcesRequest;
 
 use super::assert_says;
 use crate::support::steps::{acme, in_hours, outlive, project};
@@ -168,4 +169,68 @@ async fn a_temporary_admin_cannot_arrange_to_keep_a_resource() {
     deputy.refused("PutResources", put("plan", "acme", "INTERNAL"), "MISSING_PERMISSION").await;
     root.acting("admin").ok("PutResources", put("plan", "acme", "INTERNAL")).await;
     deputy.ok("PutResources", put("plan", "acme", "CONFIDENTIAL")).await;
+}
+
+#[tokio::test]
+async fn a_put_counts_the_classifications_that_it_lowers() {
+    let (_app, root) = acme().await;
+    for (id, class) in [("a", "restricted"), ("b", "confidential"), ("c", "public")] {
+        root.put_project(id, "acme", "", class).await;
+    }
+    let bare = [("a", "acme"), ("b", "other"), ("c", "acme"), ("new", "acme")]
+        .map(|(id, team)| json!({"type": "project", "id": id, "team_id": team}));
+    for counts in [[4, 2], [0, 0]] {
+        let reply = root.ok("PutResources", json!({"resources": bare})).await;
+        assert_eq!([&reply["changed_count"], &reply["lowered_count"]], counts.each_ref());
+    }
+}
+
+#[tokio::test]
+async fn a_mask_changes_only_the_fields_that_it_names() {
+    let (app, root) = acme().await;
+    let stored = json!({
+        "type": "project", "id": "plan", "team_id": "acme", "owner_id": "member",
+        "classification": "CLASSIFICATION_RESTRICTED", "data_subject_id": "owner", "purpose": "care",
+    });
+    let sent = json!({
+        "type": "project", "id": "plan", "team_id": "other", "owner_id": "",
+        "classification": "CLASSIFICATION_PUBLIC", "data_subject_id": "", "purpose": "",
+    });
+    let masked =
+        |resource: &Value, mask: &str| json!({"resources": [resource], "update_mask": mask});
+    for (mask, fields) in [
+        ("teamId", &["team_id"][..]),
+        ("ownerId", &["owner_id"]),
+        ("classification", &["classification"]),
+        ("dataSubjectId,purpose", &["data_subject_id", "purpose"]),
+    ] {
+        root.ok("PutResources", json!({"resources": [stored]})).await;
+        root.ok("PutResources", masked(&sent, mask)).await;
+        let mut expected = stored.clone();
+        fields.iter().for_each(|field| expected[field] = sent[field].clone());
+        let found = root.ok("GetResource", json!({"resource": project("plan")})).await;
+        assert_eq!(found["resource"], expected);
+    }
+
+    let (revision, plan) = (root.revision().await, project("plan"));
+    root.refused("PutResources", masked(&project("typo"), "ownerId"), "RESOURCE_NOT_FOUND").await;
+    for mask in ["class", "id", "purpose"] {
+        let message = root.refused("PutResources", masked(&plan, mask), "INVALID_FIELD").await;
+        assert_says(&message, "update_mask");
+    }
+    let empty = PutResourcesRequest { resources: vec![], update_mask: Some(Default::default()) };
+    let status = app.admin().resources().put_resources(empty).await.unwrap_err();
+    assert_says(status.message(), "names no field");
+
+    // A mask gives a user no more than they had.
+    for (user, mask, reason) in [
+        ("owner", "ownerId", "MISSING_PERMISSION"),
+        ("admin", "classification", "MISSING_PERMISSION"),
+        ("outsider", "classification", "RESOURCE_NOT_FOUND"),
+    ] {
+        root.acting(user).refused("PutResources", masked(&plan, mask), reason).await;
+    }
+    assert_eq!(root.revision().await, revision);
+    let reply = root.acting("owner").ok("PutResources", masked(&plan, "classification")).await;
+    assert_eq!(reply["lowered_count"], 1);
 }
