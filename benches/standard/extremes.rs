@@ -39,6 +39,7 @@ pub async fn measure(options: &Options, stage: &mut Stage) -> Result<()> {
         user_id: user.into(),
         role: "viewer".into(),
         expire_time: Some(prost_types::Timestamp { seconds: 4_000_000_000 + turn, nanos: 0 }),
+        ..Default::default()
     };
     println!("\n### 5,000 checks a second beside one caller who repeats a heavy call\n");
     println!("| The call | It takes | Checks' p99 | Slowest check |\n| --- | --: | --: | --: |");

@@ -119,6 +119,7 @@ impl Stage {
                 seconds: 4_000_000_000 + n as i64,
                 nanos: 0,
             }),
+            ..Default::default()
         });
         let to = (self.replica.grpc_addr.as_str(), self.admin_key.as_str());
         Ok(Script::new(

@@ -103,6 +103,27 @@ impl Expires {
     }
 }
 
+/// As [`Expires`], for a user who may have an end date already.
+#[derive(clap::Args)]
+pub struct Lasts {
+    /// When the role ends: a date, or a duration such as 30d. Without it, any end date is kept
+    #[arg(long, value_name = "WHEN", value_parser = future)]
+    expires: Option<Time>,
+    /// Give the role no end date, even if there is one now
+    #[arg(long, conflicts_with = "expires")]
+    permanent: bool,
+}
+
+impl Lasts {
+    pub fn time(&self) -> Option<prost_types::Timestamp> {
+        self.expires.map(convert::timestamp)
+    }
+
+    pub fn keeps_expiry(&self) -> bool {
+        self.expires.is_none() && !self.permanent
+    }
+}
+
 #[doc(hidden)]
 #[cfg(not(clippy))]
 pub use crate::old_paths::cli_input::*;

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::input::Expires;
+use super::input::Lasts;
 use super::output;
 use super::remote::{Remote, all};
 use super::user::grant_json;
@@ -13,6 +13,7 @@ Examples:
   teamgate member list acme
   teamgate member add acme bob viewer --expires 30d
   teamgate member set acme bob admin
+  teamgate member set acme bob admin --permanent
   teamgate member revoke acme bob viewer
   teamgate member remove acme bob --reason 'left the company'";
 
@@ -50,7 +51,7 @@ struct Grant {
     user: String,
     role: String,
     #[command(flatten)]
-    expires: Expires,
+    lasts: Lasts,
 }
 
 pub async fn run(Args { command, remote }: Args) -> anyhow::Result<()> {
@@ -64,25 +65,29 @@ pub async fn run(Args { command, remote }: Args) -> anyhow::Result<()> {
             let rows = all(&client, request).await?.into_iter().map(member_json).collect();
             return Ok(out.list(&["user_id", "display_name", "email", "roles", "status"], rows)?);
         }
-        Command::Add(Grant { team, user, role, expires }) => {
-            let sentence = format!("{user} holds {role} in {team}.");
+        Command::Add(Grant { team, user, role, lasts }) => {
+            let holding = format!("{user} holds {role} in {team}");
             let request = AddMemberRequest {
                 team_id: team,
                 user_id: user,
                 role,
-                expire_time: expires.time(),
+                expire_time: lasts.time(),
+                keep_expiry: lasts.keeps_expiry(),
             };
-            (sentence, members.add_member(request).await?.get_ref().revision)
+            let reply = members.add_member(request).await?.into_inner();
+            return Ok(out.granted(holding, reply.expire_time, reply.revision)?);
         }
-        Command::Set(Grant { team, user, role, expires }) => {
-            let sentence = format!("{user} holds {role}, and no other role, in {team}.");
+        Command::Set(Grant { team, user, role, lasts }) => {
+            let holding = format!("{user} holds {role}, and no other role, in {team}");
             let request = ChangeRoleRequest {
                 team_id: team,
                 user_id: user,
                 role,
-                expire_time: expires.time(),
+                expire_time: lasts.time(),
+                keep_expiry: lasts.keeps_expiry(),
             };
-            (sentence, members.change_role(request).await?.get_ref().revision)
+            let reply = members.change_role(request).await?.into_inner();
+            return Ok(out.granted(holding, reply.expire_time, reply.revision)?);
         }
         Command::Revoke { team, user, role } => {
             let sentence = format!("{user} does not hold {role} in {team}.");

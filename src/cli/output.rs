@@ -43,6 +43,19 @@ impl Output {
         self.done(sentence, &serde_json::json!({ "revision": revision }))
     }
 
+    /// The result of a grant. `holding` is a sentence without its end.
+    pub fn granted(
+        self,
+        holding: impl Display,
+        end: Option<prost_types::Timestamp>,
+        revision: i64,
+    ) -> io::Result<()> {
+        let end = time(end);
+        let span = end.as_ref().map_or("with no end date".into(), |end| format!("until {end}"));
+        let result = serde_json::json!({ "revision": revision, "expire_time": end });
+        self.done(format_args!("{holding} {span}."), &result)
+    }
+
     /// A result as JSON, or as a sentence.
     pub fn done(self, sentence: impl Display, result: &Value) -> io::Result<()> {
         if self.json { json(result) } else { line(sentence) }

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::input::Expires;
+use super::input::Lasts;
 use super::output;
 use super::remote::{Remote, all};
 use crate::proto::*;
@@ -62,7 +62,7 @@ enum Command {
         user: String,
         role: String,
         #[command(flatten)]
-        expires: Expires,
+        lasts: Lasts,
     },
     /// Take a global role away
     Revoke { user: String, role: String },
@@ -118,13 +118,18 @@ pub async fn run(Args { command, remote }: Args) -> anyhow::Result<()> {
                 all(&client, request).await?.into_iter().map(user_json).collect(),
             )?);
         }
-        Command::Grant { user, role, expires } => {
-            let sentence = format!("{user} holds the global role {role}.");
-            let request =
-                GrantGlobalRoleRequest { user_id: user, role, expire_time: expires.time() };
-            return Ok(
-                out.changed(sentence, admin.grant_global_role(request).await?.get_ref().revision)?
-            );
+        Command::Grant { user, role, lasts } => {
+            let holding = format!("{user} holds the global role {role}");
+            let mut expire_time = lasts.time();
+            if lasts.keeps_expiry() {
+                let grants = all(&client, ListGlobalGrantsRequest::default()).await?;
+                let own = grants.into_iter().filter(|held| held.user_id == user);
+                let held = own.filter_map(|held| held.grant).find(|grant| grant.role == role);
+                expire_time = held.and_then(|grant| grant.expire_time);
+            }
+            let request = GrantGlobalRoleRequest { user_id: user, role, expire_time };
+            let revision = admin.grant_global_role(request).await?.get_ref().revision;
+            return Ok(out.granted(holding, expire_time, revision)?);
         }
         Command::Revoke { user, role } => {
             let sentence = format!("{user} does not hold the global role {role}.");

@@ -23,6 +23,7 @@ pub fn member_row(row: proto::MemberRow, position: u32) -> Result<MemberRow> {
         team: row.team_id.into(),
         role: row.role.into(),
         expiry: (!row.keep_expiry).then_some(expiry),
+        outlasts_membership: row.keep_expiry && !row.within_membership,
     })
 }
 
@@ -57,6 +58,7 @@ impl From<MemberRow> for proto::MemberRow {
             role: row.role.into(),
             expire_time: row.expiry.flatten().map(timestamp),
             keep_expiry: row.expiry.is_none(),
+            within_membership: row.expiry.is_none() && !row.outlasts_membership,
         }
     }
 }

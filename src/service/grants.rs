@@ -10,7 +10,7 @@ use crate::domain::error::{Error, Result};
 use crate::domain::facts::{Actor, Terms};
 use crate::domain::id::{KeyId, RoleKey, RoleName, TeamKey, UserId, UserKey};
 use crate::domain::time::{Expiry, Time, in_force, lasts_until};
-use crate::engine::User;
+use crate::engine::{On, User};
 
 /// A role for a user, as a call names them.
 #[derive(Debug, Clone)]
@@ -18,6 +18,16 @@ pub struct Assignment {
     pub user: UserId,
     pub role: RoleName,
     pub expire_time: Expiry,
+    /// Without an `expire_time`, the user keeps the end date that they have.
+    pub keep_expiry: bool,
+}
+
+/// How long a role that was granted lasts.
+#[derive(Debug, Clone, Copy)]
+pub struct Granted {
+    pub terms: Terms,
+    /// The end date that the user had, if the role is now permanent.
+    pub removed: Option<Time>,
 }
 
 /// A role that someone holds, with its origin.
@@ -31,8 +41,16 @@ pub struct GrantView {
 }
 
 impl Assignment {
-    pub fn terms(&self, now: Time) -> Result<Terms> {
-        future_expiry(self.expire_time, now).map(|expire_time| Terms { expire_time })
+    /// What granting `role` there comes to.
+    pub fn granted(&self, caller: &Caller, on: On<'_>, role: RoleKey) -> Result<Granted> {
+        let user = caller.index.user(&self.user);
+        let kept = user.and_then(|user| user.kept_expiry(on, role, caller.now));
+        let asked = future_expiry(self.expire_time, caller.now)?;
+        let expire_time = asked.or(kept.filter(|_| self.keep_expiry));
+        Ok(Granted {
+            terms: Terms { expire_time },
+            removed: kept.filter(|_| expire_time.is_none()),
+        })
     }
 }
 

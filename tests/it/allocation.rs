@@ -35,7 +35,7 @@ async fn a_decision_allocates_nothing() {
         resource: Some(project("secret")),
         user_id: "gus".into(),
         role: "viewer".into(),
-        expire_time: None,
+        ..Default::default()
     };
     app.admin().resources().grant_resource_role(share).await.unwrap();
     let index = follower::load(&mut app.sql().await).await.unwrap();

@@ -81,7 +81,9 @@ pub async fn load(service: &Service, caller: &Caller) -> Result<()> {
     for person in &PEOPLE {
         let role = assignment(person.id, person.role);
         match person.team {
-            Some(team) => service.teams.add_member(caller, &TeamId::stored(team), &role).await?,
+            Some(team) => {
+                service.teams.add_member(caller, &TeamId::stored(team), &role).await?.revision
+            }
             None => service.users.grant_global_role(caller, &role).await?,
         };
     }
@@ -117,7 +119,12 @@ pub async fn set_passwords(service: &Service, caller: &Caller, password: &str) -
 }
 
 fn assignment(user: &str, role: &str) -> Assignment {
-    Assignment { user: UserId::stored(user), role: RoleName::stored(role), expire_time: None }
+    Assignment {
+        user: UserId::stored(user),
+        role: RoleName::stored(role),
+        expire_time: None,
+        keep_expiry: false,
+    }
 }
 
 fn project(id: &str) -> ResourceRef {

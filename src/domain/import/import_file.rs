@@ -123,6 +123,7 @@ pub fn members(file_name: &str, bytes: &[u8], options: &Options) -> Result<Parse
                 team: id(row, "team", options)?.unwrap_or_default(),
                 role: bounded("role", row.text("role"))?,
                 expiry: expires.transpose()?,
+                outlasts_membership: false,
             });
             Ok(())
         })?;

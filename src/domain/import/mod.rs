@@ -22,8 +22,10 @@ pub struct MemberRow {
     pub name: SmolStr,
     pub team: SmolStr,
     pub role: SmolStr,
-    /// `None` keeps the expiry of a role that is held, and makes a new one permanent.
+    /// `None` keeps the expiry of a role that is held, and ends a new one with the membership.
     pub expiry: Option<Expiry>,
+    /// Without an `expiry`, a new role is permanent even for a temporary member.
+    pub outlasts_membership: bool,
 }
 
 /// As [`MemberRow`]. A field that is `None` keeps what a registered resource has.

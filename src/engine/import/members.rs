@@ -27,6 +27,7 @@ pub struct MemberStep {
     team: Option<TeamId>,
     role: RoleName,
     expiry: Option<Expiry>,
+    outlasts_membership: bool,
 }
 
 /// All that the file says of one person, on whichever rows.
@@ -45,23 +46,24 @@ impl Step for MemberStep {
         rows.sort_by_key(|row| row.user.is_empty());
         let (mut roster, mut roles) = (Roster::default(), Roles::new(index.rules()));
         let mut read = Vec::with_capacity(rows.len());
-        for row in rows {
+        for row in &rows {
             let parts = TeamId::parse_optional("team", &row.team).and_then(|team| {
                 let role = roles.find(&row.role, team.is_some())?;
-                Ok((roster.enter(index, &row)?, team, role))
+                Ok((roster.enter(index, row)?, team, role))
             });
             match parts {
-                Ok(parts) => read.push((row.line, parts, row.expiry)),
+                Ok(parts) => read.push((row, parts)),
                 Err(error) => bad.push(BadRow::new(row.line, error)),
             }
         }
         let people = roster.people.into_iter().map(Arc::new).collect_vec();
-        let steps = read.into_iter().map(|(line, (who, team, role), expiry)| Self {
-            line,
+        let steps = read.into_iter().map(|(row, (who, team, role))| Self {
+            line: row.line,
             who: Arc::clone(&people[who]),
             team,
             role,
-            expiry,
+            expiry: row.expiry,
+            outlasts_membership: row.outlasts_membership,
         });
         let mut steps = steps.collect_vec();
         steps.sort_unstable_by(|one, two| (one.grant(), one.line).cmp(&(two.grant(), two.line)));
@@ -139,7 +141,13 @@ impl Step for MemberStep {
         });
         let held = known.and_then(|user| user.grant(team.into(), role.key));
         let before = held.map(|held| Terms { expire_time: held.expire_time });
-        let expire_time = self.expiry.unwrap_or(held.and_then(|held| held.expire_time));
+        let expire_time = match (self.expiry, held) {
+            (Some(given), _) => given,
+            // Even a role that has ended stays so: a file is often imported again and again.
+            (None, Some(held)) => held.expire_time,
+            (None, None) if self.outlasts_membership => None,
+            (None, None) => known.and_then(|user| user.kept_expiry(team.into(), role.key, now)),
+        };
         let after = Some(Terms { expire_time });
         if before != after {
             let (role, role_name) = (role.key, role.name.clone());

@@ -4,4 +4,5 @@ pub mod exclusion;
 mod granting;
 pub mod invariants;
 mod invitations;
+mod lasting;
 mod moving;

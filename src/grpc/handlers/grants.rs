@@ -3,18 +3,43 @@
 use prost_types::Timestamp;
 
 use crate::convert::{text, time, timestamp};
-use crate::domain::error::Result;
+use crate::domain::error::{Error, Result};
 use crate::domain::id::{RoleName, UserId};
 use crate::proto;
-use crate::service::grants::{Assignment, GrantView};
+use crate::service::Written;
+use crate::service::grants::{Assignment, GrantView, Granted};
 
 pub fn assignment(user: &str, role: &str, expire_time: Option<Timestamp>) -> Result<Assignment> {
     Ok(Assignment {
         user: UserId::parse("user_id", user)?,
         role: RoleName::parse("role", role)?,
         expire_time: time("expire_time", expire_time)?,
+        keep_expiry: false,
     })
 }
+
+/// The assignment of a request that has the field `keep_expiry`.
+pub fn keeping(assignment: Assignment, keep_expiry: bool) -> Result<Assignment> {
+    if keep_expiry && assignment.expire_time.is_some() {
+        return Err(Error::invalid("keep_expiry", "cannot go with expire_time"));
+    }
+    Ok(Assignment { keep_expiry, ..assignment })
+}
+
+macro_rules! granting_replies {
+    ($($reply:ident),*) => {$(
+        impl From<Written<Granted>> for proto::$reply {
+            fn from(Written { value, revision }: Written<Granted>) -> Self {
+                Self {
+                    revision,
+                    expire_time: value.terms.expire_time.map(timestamp),
+                    removed_expire_time: value.removed.map(timestamp),
+                }
+            }
+        }
+    )*};
+}
+granting_replies!(AddMemberResponse, ChangeRoleResponse, GrantResourceRoleResponse);
 
 impl From<GrantView> for proto::RoleGrant {
     fn from(grant: GrantView) -> Self {

@@ -2,7 +2,7 @@
 
 use tonic::Request;
 
-use super::grants::assignment;
+use super::grants::{assignment, keeping};
 use crate::convert::{self, line, object, structure, text, texts, timestamp};
 use crate::domain::error::Result;
 use crate::domain::id::{RoleName, TeamId, UserId};
@@ -109,9 +109,8 @@ impl MembershipService for Api {
         self.call("AddMember", request, |service, caller, request| async move {
             let team = team(&request.team_id)?;
             let assignment = assignment(&request.user_id, &request.role, request.expire_time)?;
-            Ok(AddMemberResponse {
-                revision: service.teams.add_member(&caller, &team, &assignment).await?,
-            })
+            let assignment = keeping(assignment, request.keep_expiry)?;
+            Ok(service.teams.add_member(&caller, &team, &assignment).await?.into())
         })
         .await
     }
@@ -120,9 +119,8 @@ impl MembershipService for Api {
         self.call("ChangeRole", request, |service, caller, request| async move {
             let team = team(&request.team_id)?;
             let assignment = assignment(&request.user_id, &request.role, request.expire_time)?;
-            Ok(ChangeRoleResponse {
-                revision: service.teams.change_role(&caller, &team, &assignment).await?,
-            })
+            let assignment = keeping(assignment, request.keep_expiry)?;
+            Ok(service.teams.change_role(&caller, &team, &assignment).await?.into())
         })
         .await
     }

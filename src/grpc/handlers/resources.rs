@@ -3,7 +3,7 @@
 use prost_types::FieldMask;
 use tonic::Request;
 
-use super::grants::assignment;
+use super::grants::{assignment, keeping};
 use crate::convert::{self, count, each, resource_ref, text, timestamp};
 use crate::domain::error::{Error, Result, at_most};
 use crate::domain::id::{self, ResourceId, ResourceType, RoleName, TeamId, UserId};
@@ -133,9 +133,8 @@ impl ResourceService for Api {
         self.call("GrantResourceRole", request, |service, caller, request| async move {
             let resource = resource_ref(request.resource)?;
             let assignment = assignment(&request.user_id, &request.role, request.expire_time)?;
-            let revision =
-                service.resources.grant_resource_role(&caller, &resource, &assignment).await?;
-            Ok(GrantResourceRoleResponse { revision })
+            let assignment = keeping(assignment, request.keep_expiry)?;
+            Ok(service.resources.grant_resource_role(&caller, &resource, &assignment).await?.into())
         })
         .await
     }

@@ -114,7 +114,8 @@ impl Visit {
     /// The form's role and expiry, for this user.
     pub fn assignment(&self, user: UserId) -> Result<Assignment> {
         let role = self.form.parsed("role", RoleName::parse)?;
-        Ok(Assignment { user, role, expire_time: self.form.time("expire_time")? })
+        let keep_expiry = self.form.get("undated") != "permanent";
+        Ok(Assignment { user, role, expire_time: self.form.time("expire_time")?, keep_expiry })
     }
 
     pub fn search(&self) -> &str {

@@ -8,8 +8,8 @@ use crate::domain::id::{ResourceRef, RoleName, UserId};
 use crate::domain::page::{Page, Paging, RECORD_PAGES};
 use crate::domain::policy::{MANAGE_MEMBERS, RoleScope};
 use crate::engine::On;
-use crate::service::Caller;
-use crate::service::grants::{Assignment, holder_key};
+use crate::service::grants::{Assignment, Granted, holder_key};
+use crate::service::{Caller, Written};
 
 impl Resources {
     pub async fn grant_resource_role(
@@ -17,12 +17,13 @@ impl Resources {
         caller: &Caller,
         resource: &ResourceRef,
         assignment: &Assignment,
-    ) -> Result<i64> {
+    ) -> Result<Written<Granted>> {
         let (mut write, caller) = self.writer.begin(caller).await?;
         let access = caller.resource(resource)?;
         let permit = access.require(MANAGE_MEMBERS)?;
         let role = caller.index.rules().role_in(RoleScope::Team, &assignment.role)?;
-        let terms = assignment.terms(caller.now)?;
+        let granted = assignment.granted(&caller, On::Resource(resource), role.key)?;
+        let terms = granted.terms;
         access.may_grant(role, terms.expire_time)?;
         let member = access.member("user_id", &assignment.user)?;
         if access.bounded_by.is_some_and(|granter| granter.key == member.key) {
@@ -36,7 +37,7 @@ impl Resources {
             access.may_change(member)?;
         }
         write.record(&permit, change)?;
-        write.commit().await
+        write.commit_with(granted).await
     }
 
     pub async fn revoke_resource_role(
@@ -81,7 +82,12 @@ impl Resources {
             let live = user.live_grants(On::Resource(resource), caller.now);
             let grants = live.filter_map(|grant| {
                 let role = caller.index.rules().role(grant.role)?.name.clone();
-                Some(Assignment { user: user.id.clone(), role, expire_time: grant.expire_time })
+                Some(Assignment {
+                    user: user.id.clone(),
+                    role,
+                    expire_time: grant.expire_time,
+                    keep_expiry: false,
+                })
             });
             grants.sorted_by(|one, two| one.role.cmp(&two.role))
         });

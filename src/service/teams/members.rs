@@ -11,8 +11,8 @@ use crate::domain::policy::{ADMIN, MANAGE_MEMBERS, OWNER, RoleScope};
 use crate::domain::time::lasts_until;
 use crate::engine::rules::Role;
 use crate::engine::{On, User};
-use crate::service::grants::Assignment;
-use crate::service::{Caller, TeamAccess};
+use crate::service::grants::{Assignment, Granted, future_expiry};
+use crate::service::{Caller, TeamAccess, Written};
 
 /// Who gives up `owner` to whom, and what they become.
 #[derive(Debug, Clone)]
@@ -40,7 +40,7 @@ impl Teams {
         caller: &Caller,
         team: &TeamId,
         assignment: &Assignment,
-    ) -> Result<i64> {
+    ) -> Result<Written<Granted>> {
         self.assign(caller, team, assignment, false).await
     }
 
@@ -49,7 +49,7 @@ impl Teams {
         caller: &Caller,
         team: &TeamId,
         assignment: &Assignment,
-    ) -> Result<i64> {
+    ) -> Result<Written<Granted>> {
         self.assign(caller, team, assignment, true).await
     }
 
@@ -59,12 +59,13 @@ impl Teams {
         team: &TeamId,
         assignment: &Assignment,
         alone: bool,
-    ) -> Result<i64> {
+    ) -> Result<Written<Granted>> {
         let (mut write, caller) = self.writer.begin(caller).await?;
         let access = caller.team(team)?;
         let permit = access.require(MANAGE_MEMBERS)?;
         let role = caller.index.rules().role_in(RoleScope::Team, &assignment.role)?;
-        let terms = assignment.terms(caller.now)?;
+        let granted = assignment.granted(&caller, On::Team(access.team.key), role.key)?;
+        let terms = granted.terms;
         access.may_grant(role, terms.expire_time)?;
         let member = match access.member("user_id", &assignment.user) {
             Err(_) if !alone && access.bounded_by.is_none() => {
@@ -90,7 +91,7 @@ impl Teams {
             access.may_change(member)?;
         }
         write.record(&permit, changes)?;
-        write.commit().await
+        write.commit_with(granted).await
     }
 
     /// With an `expire_time` the role ends then instead of now.
@@ -104,7 +105,7 @@ impl Teams {
         let access = caller.team(team)?;
         let permit = access.require(MANAGE_MEMBERS)?;
         let role = caller.index.rules().role_in(RoleScope::Team, &assignment.role)?;
-        let end = assignment.terms(caller.now)?.expire_time;
+        let end = future_expiry(assignment.expire_time, caller.now)?;
         if let Some(member) = access.target(&assignment.user)?
             && let Some(change) = caller.revocation(member, Some(access.team.key), role.key, end)?
         {

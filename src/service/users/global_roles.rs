@@ -16,7 +16,7 @@ impl Users {
         let (mut write, caller) = self.writer.begin(caller).await?;
         let permit = caller.admin()?;
         let role = caller.index.rules().role_in(RoleScope::Global, &assignment.role)?;
-        let terms = assignment.terms(caller.now)?;
+        let terms = assignment.granted(&caller, On::System, role.key)?.terms;
         let user = caller.known_user("user_id", &assignment.user)?;
         write.record(&permit, caller.index.grant_change(user, None, role.key, Some(terms)))?;
         write.commit().await

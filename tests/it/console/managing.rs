@@ -62,18 +62,32 @@ async fn only_grantable_roles_are_offered_with_what_they_would_change() {
 }
 
 #[tokio::test]
-async fn an_end_date_is_shown_and_offered_again() {
+async fn an_end_date_is_shown_and_kept_unless_it_is_removed() {
     let scene = Scene::start().await;
     let mut ann = scene.tab("ann").await;
     let list = ann
         .submit("/teams/acme/members/dee/role", "role=member&expire_time=2099-01-31T17:00")
         .await;
     list.says("dee@example.com member 31 Jan 2099, 17:00 UTC");
-    assert!(ann.open("/teams/acme/members/dee").await.html.contains("value=\"2099-01-31T17:00\""));
-    let token = std::mem::replace(&mut ann.form_token, "stale".into());
-    let refused = ann.post("/teams/acme/members/dee/role", "role=admin").await;
-    assert!(refused.says("out of date").html.contains("value=\"2099-01-31T17:00\""));
-    ann.form_token = token;
+    ann.open("/teams/acme/members/dee").await.says("Keep any end date");
+    let mut sam = scene.tab("sam").await;
+    let (role, members, global) =
+        ("/teams/acme/members/dee/role", "/teams/acme/members", "/admin/grants");
+    for (path, fields, row) in [
+        (role, "role=viewer", "dee@example.com viewer 31 Jan 2099, 17:00 UTC"),
+        (members, "user_id=dee&role=guest", "guest: 31 Jan 2099, 17:00 UTC"),
+        (role, "role=viewer&undated=permanent", "dee@example.com viewer Never"),
+    ] {
+        sam.submit(path, &format!("{fields}&expire_time=")).await.says(row);
+    }
+    for (fields, end) in [
+        ("expire_time=2099-01-31T17:00", "31 Jan 2099"),
+        ("expire_time=&undated=", "31 Jan 2099"),
+        ("expire_time=&undated=permanent", "Never"),
+    ] {
+        let list = sam.submit(global, &format!("user_id=dee&role=support_agent&{fields}")).await;
+        list.says(&format!("dee support_agent {end}"));
+    }
     let past =
         ann.post("/teams/acme/members/dee/role", "role=admin&expire_time=2001-01-01T00:00").await;
     assert_eq!(past.says("The end date is in the past.").status, 400);

@@ -100,7 +100,7 @@ impl Fact {
 
     async fn add_member(self, client: &Client) -> Result<i64, Status> {
         let (team_id, user_id, role) = (TEAM.into(), self.name(), "viewer".into());
-        let request = AddMemberRequest { team_id, user_id, role, expire_time: None };
+        let request = AddMemberRequest { team_id, user_id, role, ..Default::default() };
         Ok(client.membership().add_member(request).await?.into_inner().revision)
     }
 

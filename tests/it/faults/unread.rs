@@ -28,7 +28,7 @@ async fn add_heavy_members(rig: &Rig, count: usize) {
             CreateUserRequest { id: id.clone(), profile: profile.clone(), ..Default::default() };
         until("a user", async || client.admin().create_user(user.clone()).await.is_ok()).await;
         let (team_id, role) = (TEAM.into(), "viewer".into());
-        let member = AddMemberRequest { team_id, user_id: id, role, expire_time: None };
+        let member = AddMemberRequest { team_id, user_id: id, role, ..Default::default() };
         until("a member", async || client.membership().add_member(member.clone()).await.is_ok())
             .await;
     }

@@ -106,6 +106,7 @@ async fn nobody_invites_above_their_own_rights_and_nothing_is_stored() {
         user_id: "temp".into(),
         role: "admin".into(),
         expire_time,
+        ..Default::default()
     };
     app.admin().membership().add_member(temporary).await.unwrap();
     for (user, role, reason) in [

@@ -38,7 +38,7 @@ async fn every_way_for_an_inviter_to_lose_the_right_revokes_for_good() {
                     team_id,
                     user_id,
                     role: "member".into(),
-                    expire_time: None,
+                    ..Default::default()
                 };
                 team.change_role(request).await.unwrap();
             }
@@ -78,7 +78,7 @@ async fn only_what_the_inviter_can_no_longer_grant_is_revoked() {
         team_id: "acme".into(),
         user_id: "olga".into(),
         role: "admin".into(),
-        expire_time: None,
+        ..Default::default()
     };
     app.admin().membership().change_role(demotion).await.unwrap();
     assert_revoked(&app, &high, "inviter_lost_rights").await;

@@ -29,6 +29,7 @@ fn clean() -> Vec<MemberRow> {
         team: "acme".into(),
         role: "viewer".into(),
         expiry: Some("2040-03-04T00:00:00Z".parse().ok()),
+        ..Default::default()
     };
     let (user, name, role) = ("bob".into(), "Bob".into(), "system_admin".into());
     vec![zoe, MemberRow { user, name, role, expiry: Some(None), ..Default::default() }]

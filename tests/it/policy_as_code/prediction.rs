@@ -109,7 +109,7 @@ impl World {
                 resource: Some(ResourceRef { r#type: "doc".into(), id: team.to_string() }),
                 user_id: user.to_string(),
                 role: name(versions, random.usize(..TEAM_ROLES)),
-                expire_time: None,
+                ..Default::default()
             };
             app.admin().resources().grant_resource_role(request).await.unwrap();
         }

@@ -213,7 +213,11 @@ impl Dice {
             if matches!(step, Step::Put(..)) { "manage_settings" } else { "manage_members" };
         let manages = |user: &Name| model.allowed(user, spot, time::now()).contains(needed);
         let actor = match step {
-            Step::Grant { user, .. } | Step::ChangeRole { user, .. } if self.chance(30) => user,
+            Step::Grant { user, .. } | Step::ChangeRole { user, .. } | Step::Keep { user, .. }
+                if self.chance(30) =>
+            {
+                user
+            }
             _ => self.mostly(USERS.into_iter().filter(manages), &USERS),
         };
         // A user's PutResources leaves the owner and the data subject as they are.
@@ -235,6 +239,9 @@ impl Dice {
         let team = self.team(model);
         let (user, role, end) = (self.member(model, Some(team)), self.team_role(), self.end());
         let step = match self.rng.u32(..100) {
+            drawn @ (0..8 | 20..25) if end.is_none() => {
+                Step::Keep { user, team, role, alone: drawn >= 20 }
+            }
             0..20 => Step::Grant { user, at: At::Team(team), role, end },
             20..30 => Step::ChangeRole { user, team, role, end },
             30..35 => Step::Remove { user, team },

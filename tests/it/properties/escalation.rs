@@ -86,7 +86,9 @@ impl Deed<'_> {
         let actor = self.actor;
         let (user, at) = match *self.step {
             Step::Grant { user, at, .. } => (user, at),
-            Step::ChangeRole { user, team, .. } => (user, At::Team(team)),
+            Step::ChangeRole { user, team, .. } | Step::Keep { user, team, .. } => {
+                (user, At::Team(team))
+            }
             Step::Transfer { team, to, .. } => (to, At::Team(team)),
             _ => return,
         };

@@ -46,6 +46,13 @@ pub enum Step {
         role: Name,
         end: Expiry,
     },
+    /// `AddMember` or, if `alone`, `ChangeRole`, with `keep_expiry`.
+    Keep {
+        user: Name,
+        team: Name,
+        role: Name,
+        alone: bool,
+    },
     Remove {
         user: Name,
         team: Name,
@@ -105,6 +112,10 @@ impl Step {
             Self::ChangeRole { user, team, role, end } => {
                 assignment(["ChangeRole"; 3], user, At::Team(team), role, end)
             }
+            Self::Keep { user, team, role, alone } => (
+                if alone { "ChangeRole" } else { "AddMember" },
+                json!({"team_id": team, "user_id": user, "role": role, "keep_expiry": true}),
+            ),
             Self::Remove { user, team } => {
                 ("RemoveMember", json!({"team_id": team, "user_id": user}))
             }
@@ -237,6 +248,22 @@ impl Model {
                 need(self.is_member(user, team, now), "not a member")?;
                 self.edit(&Step::Remove { user, team }, now)?;
                 self.grant(user, At::Team(team), role, end)?;
+            }
+            Step::Keep { user, team, role, alone } => {
+                let at = At::Team(team);
+                let mut held = self.held(user, now);
+                held.retain(|(there, _)| *there == at);
+                if held.contains(&(at, role)) {
+                    held = vec![(at, role)];
+                }
+                let ends = held.into_iter().map(|(_, role)| self.grants[&(user, at, role)]);
+                let end =
+                    ends.reduce(|one, two| if outlasts(one, two) { one } else { two }).flatten();
+                let (change, add) = (
+                    Step::ChangeRole { user, team, role, end },
+                    Step::Grant { user, at, role, end },
+                );
+                self.edit(if alone { &change } else { &add }, now)?;
             }
             Step::Remove { user, team } => {
                 self.names_exist(user, At::Team(team), "owner")?;

@@ -2,6 +2,7 @@
 
 mod bad_input;
 mod decision;
+mod end_dates;
 mod explain;
 mod granting;
 mod keys;

@@ -102,7 +102,7 @@ impl App {
             team_id: team.into(),
             user_id: user.into(),
             role: role.into(),
-            expire_time: None,
+            ..Default::default()
         };
         self.admin.membership().add_member(request).await.unwrap();
     }

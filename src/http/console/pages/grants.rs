@@ -15,6 +15,15 @@ pub fn origin(grant: &GrantView) -> Markup {
     }
 }
 
+/// The fields that say when a role ends, as [`Visit::assignment`] reads them.
+pub fn end_fields(visit: &Visit) -> Markup {
+    let choices = [("", "Keep any end date"), ("permanent", "Make it permanent")];
+    html! {
+        (Input::new(visit, "expire_time", "Ends (UTC, optional)").time(None))
+        (Input::new(visit, "undated", "Without a date").one_of(choices))
+    }
+}
+
 pub async fn list(visit: &Visit) -> Result<Reply> {
     let Visit { service, caller, .. } = visit;
     let grants = service.users.list_global_grants(caller, &visit.paging()).await?;
@@ -54,7 +63,7 @@ pub async fn list(visit: &Visit) -> Result<Reply> {
         div.fields.body {
             (Input::new(visit, "user_id", "User ID").required())
             (Input::new(visit, "role", "Role").among(names, roles.next_token.is_empty()).required())
-            (Input::new(visit, "expire_time", "Ends (UTC, optional)").time(None))
+            (end_fields(visit))
             (Input::new(visit, "reason", "Reason (optional)"))
             (forms::submit("Grant"))
         }
@@ -90,7 +99,8 @@ pub async fn grant(visit: &Visit) -> Result<Reply> {
 
 pub async fn revoke(visit: &Visit) -> Result<Reply> {
     let role = visit.params.parsed("role", RoleName::parse)?;
-    let assignment = Assignment { user: visit.user()?, role, expire_time: None };
+    let assignment =
+        Assignment { user: visit.user()?, role, expire_time: None, keep_expiry: false };
     visit.service.users.revoke_global_role(&visit.caller, &assignment).await?;
     visit.done("The role is revoked.")
 }

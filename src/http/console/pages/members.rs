@@ -77,7 +77,7 @@ fn addition(visit: &Visit, team: &TeamId) -> Result<Markup> {
         div.fields.body {
             (Input::new(visit, "user_id", "User ID").required())
             (invitations::role_field(visit, team)?)
-            (Input::new(visit, "expire_time", "Ends (UTC, optional)").time(None))
+            (grants::end_fields(visit))
             (forms::submit("Add"))
         }
     };
@@ -144,10 +144,6 @@ pub async fn one(visit: &Visit) -> Result<Reply> {
 }
 
 fn change(visit: &Visit, member: &MemberView, offers: &Page<RoleChoice<'_>>) -> Markup {
-    // A change of role must not make a temporary member permanent unasked.
-    let ends: Option<Vec<_>> = member.grants.iter().map(|grant| grant.expire_time).collect();
-    let was_sent = visit.form.all("expire_time").next().is_some();
-    let end = ends.filter(|_| !was_sent).and_then(|ends| ends.into_iter().max());
     let fields = html! {
         div.stack.body {
             fieldset {
@@ -155,7 +151,7 @@ fn change(visit: &Visit, member: &MemberView, offers: &Page<RoleChoice<'_>>) -> 
                 @for offer in &offers.items { (choice(visit, member, offer)) }
             }
             div.fields {
-                (Input::new(visit, "expire_time", "Ends (UTC, optional)").time(end))
+                (grants::end_fields(visit))
                 (Input::new(visit, "reason", "Reason (optional)"))
                 (forms::submit("Change role"))
             }
