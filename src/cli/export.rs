@@ -4,7 +4,7 @@ use std::io::{self, IsTerminal, Write};
 
 use serde_json::Value;
 
-use super::output::{self, count};
+use super::output;
 use super::remote::Remote;
 use crate::domain::formats::cell;
 use crate::domain::import::import_file::{MEMBERS, RESOURCES};
@@ -34,7 +34,7 @@ pub struct Args {
 
 #[derive(clap::Subcommand)]
 enum Command {
-    /// Print every unexpired role of every user, as `import members` reads them
+    /// Print every unexpired role, and the users and teams that resources need, as `import members` reads them
     #[command(after_help = EXAMPLES)]
     Members,
     /// Print every registered resource, as `import resources` reads them
@@ -48,12 +48,11 @@ pub async fn run(Args { command, team, bom, remote }: Args) -> anyhow::Result<()
     let mut file = File::new(layout, remote.output.json, bom);
     match command {
         Command::Members => {
-            let mut parts =
-                bulk.export_members(ExportMembersRequest { team_id }).await?.into_inner();
-            let mut suspended = 0;
+            let request = ExportMembersRequest { team_id, for_resources: true };
+            let mut parts = bulk.export_members(request).await?.into_inner();
             while let Some(part) = parts.message().await? {
-                suspended += part.suspended_user_count;
                 for row in part.rows {
+                    let status = output::label(row.initial_status().as_str_name(), "USER_STATUS_");
                     let expires = output::time(row.expire_time).unwrap_or_default();
                     file.add(&[
                         row.user_id,
@@ -62,14 +61,9 @@ pub async fn run(Args { command, team, bom, remote }: Args) -> anyhow::Result<()
                         row.team_id,
                         row.role,
                         expires,
+                        status.unwrap_or_default(),
                     ]);
                 }
-            }
-            if suspended > 0 {
-                output::remark(format_args!(
-                    "note: the rows include {}, whom an import elsewhere would create as active",
-                    count(suspended, "suspended user"),
-                ));
             }
         }
         Command::Resources => {

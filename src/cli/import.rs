@@ -38,7 +38,7 @@ pub struct Args {
 
 #[derive(clap::Subcommand)]
 enum Command {
-    /// Grant roles and create missing users and teams; columns: user, email, name, team, role, expires
+    /// Grant roles and create missing users and teams; columns: user, email, name, team, role, expires, initial_status
     #[command(after_help = EXAMPLES)]
     Members {
         #[command(flatten)]

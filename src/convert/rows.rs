@@ -1,6 +1,6 @@
 //! The rows of imports and exports, from and to their messages.
 
-use super::{classification, classification_number, time, timestamp};
+use super::{classification, classification_number, time, timestamp, user_status};
 use crate::domain::error::{Error, Result};
 use crate::domain::import::{MemberRow, ResourceRow, Tally};
 use crate::proto;
@@ -15,6 +15,13 @@ pub fn member_row(row: proto::MemberRow, position: u32) -> Result<MemberRow> {
     if row.keep_expiry && expiry.is_some() {
         return Err(on_line(line, Error::invalid("keep_expiry", "cannot go with expire_time")));
     }
+    let suspended = match proto::UserStatus::try_from(row.initial_status) {
+        Ok(proto::UserStatus::Unspecified) => None,
+        Ok(status) => Some(status == proto::UserStatus::Suspended),
+        Err(_) => {
+            return Err(on_line(line, Error::invalid("initial_status", "is no known status")));
+        }
+    };
     Ok(MemberRow {
         line,
         user: row.user_id.into(),
@@ -24,6 +31,7 @@ pub fn member_row(row: proto::MemberRow, position: u32) -> Result<MemberRow> {
         role: row.role.into(),
         expiry: (!row.keep_expiry).then_some(expiry),
         outlasts_membership: row.keep_expiry && !row.within_membership,
+        suspended,
     })
 }
 
@@ -59,6 +67,7 @@ impl From<MemberRow> for proto::MemberRow {
             expire_time: row.expiry.flatten().map(timestamp),
             keep_expiry: row.expiry.is_none(),
             within_membership: row.expiry.is_none() && !row.outlasts_membership,
+            initial_status: row.suspended.map_or(0, user_status),
         }
     }
 }

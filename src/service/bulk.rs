@@ -1,6 +1,6 @@
 //! Importing and exporting members and resources.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use itertools::Itertools;
 use smol_str::SmolStr;
@@ -9,7 +9,7 @@ use super::Caller;
 use crate::domain::checks::decision::{Decision, DecisionKind};
 use crate::domain::checks::verdict::Verdict;
 use crate::domain::error::{Error, Result};
-use crate::domain::id::{ResourceType, TeamId, TeamKey};
+use crate::domain::id::{ResourceType, TeamId, TeamKey, UserKey};
 use crate::domain::import::{MemberRow, ResourceRow, Tally};
 use crate::engine::import::{People, Rehearsal, Step, rehearse};
 use crate::engine::{On, Resource, User};
@@ -24,6 +24,13 @@ pub const IMPORT_BATCH: usize = 10_000;
 pub struct Extract {
     caller: Caller,
     team: Option<TeamKey>,
+}
+
+/// The users and teams that resources name.
+#[derive(Default)]
+pub struct Named {
+    users: HashSet<UserKey>,
+    teams: HashSet<TeamKey>,
 }
 
 pub struct Bulk {
@@ -99,6 +106,10 @@ impl Bulk {
         for user in users {
             // Someone who has been erased meanwhile is left out.
             let Some(person) = people.get(&user.key) else { continue };
+            if extract.roles_of(user).next().is_none() {
+                // They may have nothing to do with the team any more, so only their ID goes along.
+                rows.push(MemberRow { expiry: Some(None), ..bare_row(user) });
+            }
             let held = extract.roles_of(user).map(|row| MemberRow {
                 email: person.email.as_ref().map_or("", |email| email.as_str()).into(),
                 name: person.display_name.as_str().into(),
@@ -112,12 +123,50 @@ impl Bulk {
     }
 }
 
+fn bare_row(user: &User) -> MemberRow {
+    let suspended = Some(user.suspended);
+    MemberRow { user: user.id.as_str().into(), suspended, ..MemberRow::default() }
+}
+
 impl Extract {
-    /// The users who have a row, sorted by ID.
-    pub fn members(&self) -> Vec<&User> {
+    /// What must exist before [`Self::resources`] can be imported.
+    pub fn named_by_resources(&self) -> Named {
+        let mut named = Named::default();
         heavy(|| {
-            let users =
-                self.caller.index.users().filter(|user| self.roles_of(user).next().is_some());
+            for (_, table) in self.caller.index.resource_tables() {
+                for Resource { facts, .. } in table.after(self.team, "") {
+                    named.teams.insert(facts.team);
+                    named.users.extend(facts.owner);
+                    named.users.extend(facts.subject.as_ref().map(|subject| subject.user));
+                }
+            }
+        });
+        named
+    }
+
+    /// A row for each named team that has no member, sorted by ID.
+    pub fn empty_teams(&self, named: &Named) -> Vec<MemberRow> {
+        let Caller { index, now, .. } = &self.caller;
+        heavy(|| {
+            let empty = named.teams.iter().copied().filter(|team| {
+                !index.holders(Some(*team), "").any(|user| user.is_member(*team, *now))
+            });
+            let ids = empty.filter_map(|team| index.team_id(team)).sorted_unstable();
+            ids.map(|id| MemberRow {
+                team: id.as_str().into(),
+                expiry: Some(None),
+                ..MemberRow::default()
+            })
+            .collect()
+        })
+    }
+
+    /// The users who have a role or are named, sorted by ID.
+    pub fn members(&self, named: &Named) -> Vec<&User> {
+        heavy(|| {
+            let users = self.caller.index.users().filter(|user| {
+                named.users.contains(&user.key) || self.roles_of(user).next().is_some()
+            });
             users.sorted_unstable_by(|one, two| one.id.cmp(&two.id)).collect()
         })
     }
@@ -127,14 +176,13 @@ impl Extract {
         let grants = user.live_grants(self.team.map_or(On::Anything, On::Team), *now);
         grants.filter(|grant| grant.resource.is_none()).filter_map(move |grant| {
             Some(MemberRow {
-                user: user.id.as_str().into(),
                 team: match grant.team {
                     Some(team) => index.team_id(team)?.as_str().into(),
                     None => SmolStr::default(),
                 },
                 role: index.rules().role(grant.role)?.name.as_str().into(),
                 expiry: Some(grant.expire_time),
-                ..MemberRow::default()
+                ..bare_row(user)
             })
         })
     }

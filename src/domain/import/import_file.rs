@@ -62,6 +62,8 @@ pub const MEMBERS: Layout = Layout {
                 "terminat",
             ],
         },
+        // Not `status`, which files from other systems have with values of their own.
+        Column { name: "initial_status", aliases: &[], hints: &[] },
     ],
     required: &[&["role"], &["user", "email"]],
 };
@@ -124,6 +126,7 @@ pub fn members(file_name: &str, bytes: &[u8], options: &Options) -> Result<Parse
                 role: bounded("role", row.text("role"))?,
                 expiry: expires.transpose()?,
                 outlasts_membership: false,
+                suspended: suspended(row.text("initial_status"))?,
             });
             Ok(())
         })?;
@@ -216,6 +219,18 @@ fn id(row: &Row<'_>, column: &str, options: &Options) -> Result<Option<SmolStr>>
                 quote(found.text),
             ),
         )),
+    }
+}
+
+fn suspended(text: &str) -> Result<Option<bool>> {
+    match loosely(text).as_str() {
+        "" => Ok(None),
+        "active" => Ok(Some(false)),
+        "suspended" => Ok(Some(true)),
+        _ => {
+            let cause = format_args!("{} is neither active nor suspended", quote(text));
+            Err(Error::invalid("initial_status", cause))
+        }
     }
 }
 

@@ -26,6 +26,8 @@ pub struct MemberRow {
     pub expiry: Option<Expiry>,
     /// Without an `expiry`, a new role is permanent even for a temporary member.
     pub outlasts_membership: bool,
+    /// Whether a new user starts out suspended, if the row says.
+    pub suspended: Option<bool>,
 }
 
 /// As [`MemberRow`]. A field that is `None` keeps what a registered resource has.

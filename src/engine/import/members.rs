@@ -1,4 +1,5 @@
-//! A row of a members file: a person, who may be new, and one role of theirs.
+//! A row of a members file: a person, who may be new, and one role of theirs. A row without a
+//! role brings just a person or just a team, for a resources file to name.
 
 use std::cmp::Reverse;
 use std::sync::Arc;
@@ -23,9 +24,9 @@ use crate::engine::{Index, User};
 
 pub struct MemberStep {
     line: u32,
-    who: Arc<Someone>,
+    who: Option<Arc<Someone>>,
     team: Option<TeamId>,
-    role: RoleName,
+    role: Option<RoleName>,
     expiry: Option<Expiry>,
     outlasts_membership: bool,
 }
@@ -36,6 +37,7 @@ struct Someone {
     /// With the line that first gave it.
     email: Option<(Email, FoldedEmail, u32)>,
     name: String,
+    suspended: bool,
 }
 
 impl Step for MemberStep {
@@ -48,8 +50,14 @@ impl Step for MemberStep {
         let mut read = Vec::with_capacity(rows.len());
         for row in &rows {
             let parts = TeamId::parse_optional("team", &row.team).and_then(|team| {
-                let role = roles.find(&row.role, team.is_some())?;
-                Ok((roster.enter(index, row)?, team, role))
+                let nobody = [&row.user, &row.email, &row.name].iter().all(|text| text.is_empty());
+                let role = match (row.role.as_str(), &team) {
+                    ("", Some(_)) if nobody => return Ok((None, team, None)),
+                    // The status tells such a row from one whose role was forgotten.
+                    ("", None) if row.suspended.is_some() => None,
+                    (role, _) => Some(roles.find(role, team.is_some())?),
+                };
+                Ok((Some(roster.enter(index, row)?), team, role))
             });
             match parts {
                 Ok(parts) => read.push((row, parts)),
@@ -59,7 +67,7 @@ impl Step for MemberStep {
         let people = roster.people.into_iter().map(Arc::new).collect_vec();
         let steps = read.into_iter().map(|(row, (who, team, role))| Self {
             line: row.line,
-            who: Arc::clone(&people[who]),
+            who: who.map(|who| Arc::clone(&people[who])),
             team,
             role,
             expiry: row.expiry,
@@ -77,14 +85,16 @@ impl Step for MemberStep {
         });
         // A new permanent owner must be in place before the old one's role gets an end. Ends are
         // given from the last ID down, because each search for an owner who stays starts at the first.
-        steps
-            .sort_by_cached_key(|step| step.expiry.flatten().map(|_| Reverse(step.who.id.clone())));
+        steps.sort_by_cached_key(|step| {
+            step.expiry.flatten().map(|_| Reverse(step.user().cloned()))
+        });
         steps
     }
 
     fn notes(index: &Index, steps: &[Self]) -> Vec<String> {
-        let users = steps.iter().filter(|step| index.user(&step.who.id).is_none());
-        let users = users.map(|step| (step.line, step.who.id.as_str()));
+        let users = steps.iter().filter_map(|step| {
+            Some((step.line, step.user().filter(|id| index.user(id).is_none())?.as_str()))
+        });
         let teams = steps.iter().filter_map(|step| {
             let team = step.team.as_ref().filter(|team| index.team(team).is_none())?;
             Some((step.line, team.as_str()))
@@ -99,8 +109,8 @@ impl Step for MemberStep {
     }
 
     fn edits(&self, index: &Index) -> Option<UserKey> {
-        self.who.email.as_ref()?;
-        index.user(&self.who.id).filter(|user| user.email.is_none()).map(|user| user.key)
+        let who = self.who.as_ref().filter(|who| who.email.is_some())?;
+        index.user(&who.id).filter(|user| user.email.is_none()).map(|user| user.key)
     }
 
     fn changes(
@@ -111,17 +121,18 @@ impl Step for MemberStep {
         tally: &mut Tally,
     ) -> Result<Vec<Change>> {
         let scope = if self.team.is_some() { RoleScope::Team } else { RoleScope::Global };
-        let role = index.rules().role_in(scope, &self.role)?;
-        let known = index.user(&self.who.id);
-        self.who.check_email(index, known)?;
+        let role = self.role.as_ref().map(|role| index.rules().role_in(scope, role)).transpose()?;
+        let known = self.user().and_then(|id| index.user(id));
 
-        let mut changes = Vec::new();
-        let user = known.map_or_else(UserKey::random, |user| user.key);
-        match known {
-            Some(known) => changes.extend(self.who.first_email(known, people)),
-            None => {
-                tally.created_users += 1;
-                changes.push(Change::new_user(user, self.who.person()));
+        let (mut changes, mut user) = (Vec::new(), known.map(|user| user.key));
+        if let Some(who) = &self.who {
+            who.check_email(index, known)?;
+            match known {
+                Some(known) => changes.extend(who.first_email(known, people)),
+                None => {
+                    tally.created_users += 1;
+                    changes.push(who.creation(*user.insert(UserKey::random())));
+                }
             }
         }
         let team = self.team.as_ref().map(|id| match index.team(id) {
@@ -139,6 +150,11 @@ impl Step for MemberStep {
                 key
             }
         });
+        let (Some(user), Some(role)) = (user, role) else {
+            let existed = known.is_some() || changes.is_empty();
+            tally.count(existed, !changes.is_empty());
+            return Ok(changes);
+        };
         let held = known.and_then(|user| user.grant(team.into(), role.key));
         let before = held.map(|held| Terms { expire_time: held.expire_time });
         let expire_time = match (self.expiry, held) {
@@ -165,8 +181,12 @@ impl Step for MemberStep {
 }
 
 impl MemberStep {
-    fn grant(&self) -> (&UserId, &Option<TeamId>, &RoleName) {
-        (&self.who.id, &self.team, &self.role)
+    fn user(&self) -> Option<&UserId> {
+        self.who.as_ref().map(|who| &who.id)
+    }
+
+    fn grant(&self) -> (Option<&UserId>, &Option<TeamId>, &Option<RoleName>) {
+        (self.user(), &self.team, &self.role)
     }
 }
 
@@ -178,6 +198,12 @@ impl Someone {
             display_name: self.name.clone(),
             profile: JsonObject::new(),
         }
+    }
+
+    fn creation(&self, user: UserKey) -> Change {
+        let person = Some(Box::new(PersonEdit { before: None, after: Some(self.person()) }));
+        let after = Some(UserState { suspended: self.suspended });
+        Change::User { user, before: None, after, person }
     }
 
     /// An ID and an address that disagree may be two people, so the role goes to neither.
@@ -233,7 +259,7 @@ impl Roster {
             (None, None, None) => return Err(Error::invalid("user", "and email are both empty")),
         };
         let place = *self.by_id.entry(id.clone()).or_insert_with(|| {
-            self.people.push(Someone { id, email: None, name: String::new() });
+            self.people.push(Someone { id, email: None, name: String::new(), suspended: false });
             self.people.len() - 1
         });
         if let (Some(email), Some(folded)) = (email, folded)
@@ -255,6 +281,7 @@ impl Roster {
         if self.people[place].name.is_empty() {
             self.people[place].name = name;
         }
+        self.people[place].suspended |= row.suspended == Some(true);
         Ok(place)
     }
 }

@@ -49,6 +49,7 @@ impl Step for ResourceStep {
                 stored,
             ));
         }
+        notes.extend(note_on_erased_subjects(steps));
         let stored = index.resource_tables().map(|(kind, _)| kind.as_str());
         twins::note("type", new_kinds.into_iter(), stored).into_iter().chain(notes).collect()
     }
@@ -73,7 +74,6 @@ impl Step for ResourceStep {
             Error::in_field(Reason::TeamNotFound, "team", cause)
         })?;
         let stored = index.resource(&name.kind, &name.id).map(|resource| &resource.facts);
-        let stored_subject = stored.and_then(|facts| facts.subject.clone());
         let facts = ResourceFacts {
             team: team.key,
             owner: match &row.owner {
@@ -84,8 +84,8 @@ impl Step for ResourceStep {
                 .or(stored.map(|facts| facts.classification))
                 .unwrap_or_default(),
             subject: match &row.subject {
-                Some((about, purpose)) => subject(index, about, purpose, stored_subject)?,
-                None => stored_subject,
+                Some((about, purpose)) => subject(index, about, purpose, stored)?,
+                None => stored.and_then(|facts| facts.subject.clone()),
             },
         };
         tally.lowered += u32::from(index.lowers(&name, &facts));
@@ -93,6 +93,20 @@ impl Step for ResourceStep {
         tally.count(stored.is_some(), !changes.is_empty());
         Ok(changes)
     }
+}
+
+/// The data subject may as well have been forgotten.
+fn note_on_erased_subjects(steps: &[ResourceStep]) -> Option<String> {
+    let lines = steps.iter().filter_map(|ResourceStep(row)| {
+        let (about, purpose) = row.subject.as_ref()?;
+        (about.is_empty() && !purpose.is_empty()).then_some(row.line)
+    });
+    let (first, more) = (lines.clone().min()?, lines.count() - 1);
+    Some(format!(
+        "line {first} has a purpose and no data_subject: it counts as about someone who was \
+         erased, so nobody reaches it{}",
+        if more > 0 { format!(" ({more} more like this)") } else { String::new() },
+    ))
 }
 
 fn name_of(row: &ResourceRow) -> Result<ResourceRef> {
@@ -115,14 +129,19 @@ fn subject(
     index: &Index,
     about: &str,
     purpose: &str,
-    stored: Option<Box<DataSubject>>,
+    stored: Option<&ResourceFacts>,
 ) -> Result<Option<Box<DataSubject>>> {
     match (user(index, "data_subject", about)?, Purpose::parse_optional("purpose", purpose)?) {
         (None, None) => Ok(None),
         (Some(user), Some(purpose)) => Ok(Some(Box::new(DataSubject { user, purpose }))),
         (Some(_), None) => Err(Error::invalid("purpose", "is empty, and a data_subject needs one")),
-        // This is how a resource about an erased person is exported. It must stay out of reach.
+        // This is how a resource about an erased person is exported. It must stay out of reach,
+        // so a new one is about a key that is nobody's.
+        (None, Some(purpose)) if stored.is_none() => {
+            Ok(Some(Box::new(DataSubject { user: UserKey::random(), purpose })))
+        }
         (None, Some(purpose)) => stored
+            .and_then(|facts| facts.subject.clone())
             .filter(|stored| stored.purpose == purpose && index.user_id(stored.user).is_none())
             .map(Some)
             .ok_or_else(|| {

@@ -21,7 +21,7 @@ use crate::grpc::admission::call::credentials;
 use crate::grpc::{Api, Reply};
 use crate::proto::bulk_service_server::BulkService;
 use crate::proto::*;
-use crate::service::bulk::IMPORT_BATCH;
+use crate::service::bulk::{IMPORT_BATCH, Named};
 use crate::service::{Call, Caller, Service};
 
 /// How long a client may take over one message, and Postgres over one batch.
@@ -104,7 +104,16 @@ impl BulkService for Api {
                 .extract(&caller, TeamId::parse_optional("team_id", &request.team_id)?.as_ref())?;
             let service = Arc::clone(&self.service);
             Ok(replies(move |out| async move {
-                let members = extract.members();
+                let named = if request.for_resources {
+                    extract.named_by_resources()
+                } else {
+                    Named::default()
+                };
+                for part in extract.empty_teams(&named).chunks(MESSAGE_ROWS) {
+                    let rows = part.iter().cloned().map(MemberRow::from).collect_vec();
+                    out.send(ExportMembersResponse { rows, suspended_user_count: 0 }).await?;
+                }
+                let members = extract.members(&named);
                 for users in members.chunks(MESSAGE_ROWS) {
                     let rows = in_time(service.bulk.member_rows(&extract, users)).await?;
                     let mut suspended =

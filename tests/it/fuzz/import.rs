@@ -83,8 +83,13 @@ fn members_files() {
         // Whatever was read survives an export.
         for row in rows {
             let expires = row.expiry.flatten().map(|end| end.to_rfc3339()).unwrap_or_default();
-            let cells = [&*row.user, &row.email, &row.name, &row.team, &row.role, &expires, "x"];
-            let file = format!("user,email,name,team,role,expires,more\n{}", cell::line(cells));
+            let status = row.suspended.map_or("", |is| if is { "suspended" } else { "active" });
+            let cells =
+                [&*row.user, &row.email, &row.name, &row.team, &row.role, &expires, status, "x"];
+            let file = format!(
+                "user,email,name,team,role,expires,initial_status,more\n{}",
+                cell::line(cells)
+            );
             let expected = MemberRow { line: 2, expiry: Some(row.expiry.flatten()), ..row.clone() };
             assert_eq!(members(file.as_bytes()).unwrap().rows, [expected]);
         }

@@ -9,6 +9,7 @@ use crate::support::files::example;
 use crate::support::process::eventually;
 
 const HEADER: &str = "user,email,name,team,role,expires\n";
+const EXPORTED: &str = "user,email,name,team,role,expires,initial_status\n";
 
 #[tokio::test]
 async fn an_import_creates_what_is_missing_once_and_is_on_record() {
@@ -97,6 +98,24 @@ async fn every_bad_row_is_reported_and_nothing_is_written() {
 }
 
 #[tokio::test]
+async fn a_forgotten_role_is_refused_and_a_status_binds_only_new_users() {
+    let app = App::start().await;
+    app.team("acme", "ann").await;
+    let rows = "a,,,,,,\nb,,,acme,,,active\n,,Cy,acme,,,\n,,,,,,active\nd,,,acme,guest,,gone\n";
+    let empty = "role is empty";
+    let expected = [(2, empty), (3, empty), (4, empty), (5, "both empty"), (6, "neither active")];
+    refused(&app, "members", &format!("{EXPORTED}{rows}"), &expected).await;
+
+    app.member("acme", "bob", "viewer").await;
+    app.cli(&["user", "suspend", "bob"]).await.ok();
+    let rows = "ann,,,,,,suspended\nbob,,,,,,active\ncy,,,acme,viewer,,active\ncy,,,,,,Suspended\n";
+    assert_eq!(imported(&app, "members", &format!("{EXPORTED}{rows}")).await, [2, 0, 2]);
+    for (user, active) in [("ann", true), ("bob", false), ("cy", false)] {
+        assert_eq!(app.allowed(user, "read_team", "acme").await, active, "{user}");
+    }
+}
+
+#[tokio::test]
 async fn people_are_matched_by_id_or_address_and_keep_their_details() {
     let app = App::start().await;
     app.user("ann").await;
@@ -111,8 +130,9 @@ async fn people_are_matched_by_id_or_address_and_keep_their_details() {
     assert_eq!(
         app.cli(&["export", "members", "--team", "acme"]).await.ok(),
         format!(
-            "{HEADER}ann,ann@example.com,ANN,acme,owner,\nbob,bob@example.com,Robert,acme,viewer,\n\
-             cat,cat@example.com,Cat,acme,viewer,\n"
+            "{EXPORTED}ann,ann@example.com,ANN,acme,owner,,active\n\
+             bob,bob@example.com,Robert,acme,viewer,,active\n\
+             cat,cat@example.com,Cat,acme,viewer,,active\n"
         )
     );
 }
@@ -129,7 +149,7 @@ async fn expiries_follow_the_file_only_where_it_has_the_column() {
     let ended = import(&app, "members", &handover.replace("2040", "2020"), &[]).await.ok();
     assert!(ended.contains("Already expired: 1 row."), "{ended}");
     assert!(!app.allowed("ann", "read_team", "acme").await);
-    assert_eq!(export(&app, "members").await, format!("{HEADER}zed,,,acme,owner,\n"));
+    assert_eq!(export(&app, "members").await, format!("{EXPORTED}zed,,,acme,owner,,active\n"));
 }
 
 #[tokio::test]
@@ -156,9 +176,7 @@ async fn an_export_is_safe_in_a_spreadsheet_and_imports_to_the_same_facts() {
     one.global("root", "system_admin").await;
     one.cli(&["user", "suspend", "007"]).await.ok();
 
-    let ran = one.cli(&["export", "members", "--bom"]).await;
-    assert!(ran.stderr.contains("1 suspended user"), "{}", ran.stderr);
-    let file = ran.ok();
+    let file = one.cli(&["export", "members", "--bom"]).await.ok();
     for record in csv::Reader::from_reader(file.as_bytes()).records() {
         assert!(
             record.unwrap().iter().all(|cell| !cell.trim_start().starts_with(['=', '+', '-', '@']))
@@ -168,7 +186,7 @@ async fn an_export_is_safe_in_a_spreadsheet_and_imports_to_the_same_facts() {
     assert_eq!(imported(&two, "members", &file).await, [11, 0, 0]);
     assert_eq!(file.strip_prefix('\u{feff}').unwrap(), export(&two, "members").await);
     for name in names {
-        assert!(two.allowed(name, "read_projects", "=team").await, "{name}");
+        assert_eq!(two.allowed(name, "read_projects", "=team").await, name != "007", "{name}");
     }
     let rows: Value = two.cli(&["export", "members", "--json"]).await.ok().parse().unwrap();
     assert_eq!((&rows[0]["user"], &rows[0]["email"]), (&json!(" padded "), &Value::Null));
@@ -226,7 +244,7 @@ async fn a_key_that_is_revoked_during_the_upload_writes_nothing() {
     app.cli(&["key", "revoke", key["id"].as_str().unwrap()]).await.ok();
     go.send(()).unwrap();
     assert_eq!(replies.into_inner().message().await.unwrap_err().code(), Code::Unauthenticated);
-    assert_eq!(export(&app, "members").await, HEADER);
+    assert_eq!(export(&app, "members").await, EXPORTED);
 }
 
 /// Guards against a new foreign key: Postgres keeps the plan of its check, and for a small table

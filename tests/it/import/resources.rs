@@ -1,8 +1,11 @@
+use serde_json::json;
 use sqlx::Executor;
 
 use super::{export, import, imported, refused};
 use crate::support::app::App;
 use crate::support::files::example;
+use crate::support::rpc::Rpc;
+use crate::support::steps::{acme, outlive};
 
 const HEADER: &str = "type,id,team,owner,classification,data_subject,purpose\n";
 
@@ -76,7 +79,73 @@ async fn every_bad_row_is_reported_and_nothing_is_written() {
         (9, "purpose is empty"),
         (10, "data_subject is empty"),
     ];
-    refused(&with_members().await, "resources", &format!("{HEADER}{rows}"), &expected).await;
+    let app = with_members().await;
+    imported(&app, "resources", &format!("{HEADER}project,7,acme,,,ann,research\n")).await;
+    refused(&app, "resources", &format!("{HEADER}{rows}"), &expected).await;
+}
+
+#[tokio::test]
+async fn an_export_imports_into_an_empty_installation_whoever_has_gone() {
+    let (source, root) = acme().await;
+    let gone = ["deprovisioned", "left", "lapsed", "erased", "suspended"];
+    for user in gone {
+        root.user(user).await;
+        root.grant("acme", user, "member").await;
+        root.put_project(user, "acme", user, "internal").await;
+    }
+    for user in ["stranger", "erased"] {
+        let record = json!({
+            "type": "project", "id": format!("about {user}"), "team_id": "acme",
+            "data_subject_id": user, "purpose": "care",
+        });
+        root.ok("PutResources", json!({"resources": [record]})).await;
+    }
+    root.team("unstaffed", "").await;
+    root.put_project("orphan", "unstaffed", "", "public").await;
+    root.grant("other", "left", "viewer").await;
+    root.ok("RemoveMember", json!({"team_id": "acme", "user_id": "left"})).await;
+    let lapsing = json!({"team_id": "acme", "user_id": "lapsed", "role": "member"});
+    outlive(root.briefly("AddMember", lapsing).await.1).await;
+    for (call, user) in [
+        ("DeprovisionUser", "deprovisioned"),
+        ("EraseUser", "erased"),
+        ("SuspendUser", "suspended"),
+    ] {
+        root.ok(call, json!({"user_id": user})).await;
+    }
+
+    for only in [&[][..], &["--team", "acme"]] {
+        let target = App::start().await;
+        for what in ["members", "resources"] {
+            let file = source.cli(&[&["export", what], only].concat()).await.ok();
+            assert!(only.is_empty() || !file.contains("left@example.com"), "{file}");
+            let ran = import(&target, what, &file, &[]).await;
+            assert_eq!(ran.stderr.contains("nobody reaches it"), what == "resources", "{ran:?}");
+            ran.ok();
+            assert_eq!(imported(&target, what, &file).await[..2], [0, 0]);
+        }
+        for what in ["members", "resources"] {
+            let file = source.cli(&[&["export", what], only].concat()).await.ok();
+            assert_eq!(export(&target, what).await, file);
+        }
+        let copy = Rpc(target.admin());
+        let user = copy.ok("GetUser", json!({"user_id": "deprovisioned"})).await;
+        assert_eq!(user["user"]["status"], "USER_STATUS_SUSPENDED");
+        for user in gone.into_iter().chain(["stranger", "owner"]) {
+            for id in gone.into_iter().chain(["about stranger", "about erased"]) {
+                let allowed = copy.allowed_on(user, "read_projects", id).await;
+                assert_eq!(
+                    allowed,
+                    root.allowed_on(user, "read_projects", id).await,
+                    "{user} {id}"
+                );
+            }
+        }
+    }
+
+    // A program that did not ask gets no row without a role.
+    let plain = root.ok("ExportMembers", json!({})).await;
+    assert!(plain["rows"].as_array().unwrap().iter().all(|row| row["role"] != ""), "{plain}");
 }
 
 #[tokio::test]
