@@ -1,4 +1,4 @@
-//! The background work: retention, scheduled reviews, and erasures that a call left unfinished.
+//! The background work: retention, scheduled reviews, and what a call left unfinished.
 //!
 //! Every replica runs it. Each step checks again under a lock what is left to do, so they need no
 //! leader, and a replica that dies in a step leaves nothing half done.
@@ -19,7 +19,7 @@ use crate::domain::change::Change;
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::time::{self, Time, in_force};
 use crate::engine::{Index, On};
-use crate::store::audit::{Pool, changes, uses};
+use crate::store::audit::{Pool, campaigns, changes, uses};
 use crate::store::decisions::partitions;
 use crate::store::facts::change_log::CHUNK_ROWS;
 use crate::store::privacy::{erasure, identity_records};
@@ -63,6 +63,7 @@ impl Upkeep {
             ("digest the use of grants", self.audit.digest_uses(TimeDelta::seconds(30)).await),
             ("open the scheduled review", self.open_review(now).await),
             ("fill campaigns", self.audit.fill_campaigns().await),
+            ("end the reviews of deleted teams", self.end_reviews().await),
             ("index past days", self.seal_days(now).await),
             ("drop old decisions", self.drop_days(now).await),
             ("drop expired grants", self.drop_expired_grants(now).await),
@@ -83,6 +84,23 @@ impl Upkeep {
         let Some(period) = self.audit.due_period(now).await? else { return Ok(()) };
         let system = self.auth.system(Call::named("ScheduledReview")).await?;
         self.audit.open_scheduled_campaign(&system, period, now).await
+    }
+
+    /// A team's deletion ends its reviews, but for items past what one write takes, those of a
+    /// campaign that was being filled just then, and those that an older release left.
+    async fn end_reviews(&self) -> Result<()> {
+        loop {
+            let mut sql = self.pool.read().await?;
+            let teams = campaigns::deleted_teams_under_review(&mut sql, CHUNK_ROWS).await?;
+            drop(sql);
+            if teams.is_empty() {
+                return Ok(());
+            }
+            let (mut write, system) =
+                self.writer.begin(&self.auth.system(Call::named("EndReviews")).await?).await?;
+            write.end_reviews(&system.admin()?, &teams).await?;
+            write.commit().await?;
+        }
     }
 
     async fn finish_erasures(&self) -> Result<()> {

@@ -36,7 +36,7 @@ named_enum! {
         Pending = "pending",
         Kept = "kept",
         Revoked = "revoked",
-        /// It had ended by the time a reviewer came to it.
+        /// It had ended by the time a reviewer came to it, or its team was deleted first.
         Gone = "gone",
     }
 }

@@ -95,7 +95,7 @@ impl Audit {
             (Some(_), Some(team)) => return Err(no_such_campaign().in_team(team.key)),
             _ => caller.admin()?,
         };
-        write.close_campaign(&permit, id, state.team).await?;
+        write.close_campaign(&permit, id).await?;
         write.commit().await?;
         self.campaign(id, state.team).await
     }

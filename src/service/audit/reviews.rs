@@ -112,7 +112,7 @@ impl Audit {
         let permit = last_permit.ok_or_else(|| Error::internal("no item was reviewed"))?;
         campaigns::decide(write.sql(&permit).await?, campaign, decided, caller.actor(), caller.now)
             .await?;
-        write.close_campaign_if_done(&permit, campaign, state.team).await?;
+        write.close_campaign_if_done(&permit, campaign).await?;
         write.commit_with(outcomes).await
     }
 }

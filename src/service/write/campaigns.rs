@@ -9,12 +9,13 @@ use super::Write;
 use crate::domain::audit::review::Trigger;
 use crate::domain::change::Change;
 use crate::domain::error::Result;
-use crate::domain::id::{RoleKey, TeamKey};
+use crate::domain::id::RoleKey;
 use crate::domain::time::Time;
 use crate::engine::On;
 use crate::engine::rules::Role;
 use crate::service::Permit;
 use crate::store::audit::campaigns::{self, Opening};
+use crate::store::facts::change_log::CHUNK_ROWS;
 use crate::worker::blocking::heavy;
 
 pub const TIME_TO_REVIEW: TimeDelta = TimeDelta::days(30);
@@ -60,28 +61,55 @@ impl Write<'_> {
         Ok(new.then(|| Change::event("review.opened", None, opening.team, after)))
     }
 
-    pub async fn close_campaign(
-        &mut self,
-        permit: &Permit,
-        id: Uuid,
-        team: Option<TeamKey>,
-    ) -> Result<()> {
-        let now = self.caller.now;
-        let closed = campaigns::close(self.sql(permit).await?, id, false, now).await?;
-        self.record(permit, closed.then(|| closing(id, team)))
+    pub async fn close_campaign(&mut self, permit: &Permit, id: Uuid) -> Result<()> {
+        self.accept(permit)?;
+        let closed = self.close(&[id], false).await?;
+        self.record(permit, closed)
     }
 
     /// Closes it if no item is pending. That follows from the last review, even by a team's admin
     /// in a campaign over all teams.
-    pub async fn close_campaign_if_done(
-        &mut self,
-        permit: &Permit,
-        id: Uuid,
-        team: Option<TeamKey>,
-    ) -> Result<()> {
+    pub async fn close_campaign_if_done(&mut self, permit: &Permit, id: Uuid) -> Result<()> {
+        self.accept(permit)?;
+        let closed = self.close(&[id], true).await?;
+        self.follow_with(closed)
+    }
+
+    /// Ends the reviews of the teams that this write has deleted.
+    pub(super) async fn end_reviews_of_deleted_teams(&mut self) -> Result<()> {
+        let deleted = self.changes().iter().filter_map(|change| {
+            if let Change::Team { team, after: None, .. } = change { Some(team.0) } else { None }
+        });
+        let deleted = deleted.collect_vec();
+        if deleted.is_empty() {
+            return Ok(());
+        }
+        let closed = self.end_items(&deleted).await?;
+        self.follow_with(closed)
+    }
+
+    /// Goes on with the reviews of teams that were deleted earlier.
+    pub async fn end_reviews(&mut self, permit: &Permit, deleted: &[Uuid]) -> Result<()> {
+        self.accept(permit)?;
+        let closed = self.end_items(deleted).await?;
+        self.record(permit, closed)
+    }
+
+    /// Nobody is left to review a deleted team's items, so they are gone, and a campaign that has
+    /// no others is done. Every writer waits meanwhile, so past a chunk the upkeep takes the rest.
+    async fn end_items(&mut self, deleted: &[Uuid]) -> Result<Vec<Change>> {
         let now = self.caller.now;
-        let closed = campaigns::close(self.sql(permit).await?, id, true, now).await?;
-        self.follow_with(closed.then(|| closing(id, team)))
+        let ids = campaigns::end_items(self.transaction().await?, deleted, CHUNK_ROWS, now).await?;
+        self.close(&ids, true).await
+    }
+
+    /// Returns the change log's entry for each campaign that it closed.
+    async fn close(&mut self, ids: &[Uuid], if_done: bool) -> Result<Vec<Change>> {
+        let now = self.caller.now;
+        let closed = campaigns::close(self.transaction().await?, ids, if_done, now).await?;
+        let entry =
+            |(id, team)| Change::event("review.closed", None, team, json!({ "campaign_id": id }));
+        Ok(closed.into_iter().map(entry).collect())
     }
 }
 
@@ -97,8 +125,4 @@ pub fn opening(name: String, trigger: Trigger, roles: &[&Role], now: Time) -> Op
         role_names: roles.iter().map(|role| role.name.to_string()).collect(),
         due_time: now + TIME_TO_REVIEW,
     }
-}
-
-fn closing(id: Uuid, team: Option<TeamKey>) -> Change {
-    Change::event("review.closed", None, team, json!({ "campaign_id": id }))
 }

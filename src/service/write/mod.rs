@@ -209,6 +209,7 @@ impl Write<'_> {
             invariants::check(&base, &self.draft, &self.changes, now)
         })?;
         self.review_widened_roles().await?;
+        self.end_reviews_of_deleted_teams().await?;
         self.settle_accounts(&base, now).await
     }
 }

@@ -157,21 +157,66 @@ pub async fn state(sql: &mut PgConnection, id: Uuid) -> sqlx::Result<Option<Stat
     Ok(row.map(|row| State { team: row.team_key.map(TeamKey), closed: row.close_time.is_some() }))
 }
 
-/// Closes an open campaign or, with `if_done`, only one with no pending item. Says if it did.
+/// Closes those of the campaigns that are open or, with `if_done`, also have no pending item.
+/// Returns each that it closed, with its team.
 pub async fn close(
     sql: &mut PgConnection,
-    id: Uuid,
+    ids: &[Uuid],
     if_done: bool,
     now: Time,
-) -> sqlx::Result<bool> {
+) -> sqlx::Result<Vec<(Uuid, Option<TeamKey>)>> {
     let update = sqlx::query!(
-        "UPDATE review_campaigns SET close_time = $3 WHERE id = $1 AND close_time IS NULL
-        AND NOT ($2 AND EXISTS (SELECT FROM review_items WHERE campaign_id = $1 AND outcome = 'pending'))",
-        id,
+        "UPDATE review_campaigns AS c SET close_time = $3 WHERE id = ANY ($1) AND close_time IS NULL
+        AND NOT ($2 AND EXISTS (SELECT FROM review_items WHERE campaign_id = c.id AND outcome = 'pending'))
+        RETURNING id, team_key",
+        ids,
         if_done,
         now,
     );
-    Ok(update.execute(sql).await?.rows_affected() == 1)
+    let closed = update.fetch_all(sql).await?.into_iter();
+    Ok(closed.map(|row| (row.id, row.team_key.map(TeamKey))).collect())
+}
+
+/// Up to `limit` deleted teams that have a pending item in an open campaign.
+pub async fn deleted_teams_under_review(
+    sql: &mut PgConnection,
+    limit: usize,
+) -> sqlx::Result<Vec<Uuid>> {
+    sqlx::query_scalar!(
+        "SELECT key FROM teams WHERE delete_time IS NOT NULL AND EXISTS (
+            SELECT FROM review_items JOIN review_campaigns AS c ON c.id = campaign_id
+            WHERE review_items.team_key = teams.key AND outcome = 'pending' AND close_time IS NULL)
+        LIMIT $1",
+        limit as i64,
+    )
+    .fetch_all(sql)
+    .await
+}
+
+/// Marks up to `limit` of these teams' pending items in open campaigns as gone, and returns the
+/// campaigns that had them.
+pub async fn end_items(
+    sql: &mut PgConnection,
+    teams: &[Uuid],
+    limit: usize,
+    now: Time,
+) -> sqlx::Result<Vec<Uuid>> {
+    sqlx::query_scalar!(
+        "WITH ended AS (
+            UPDATE review_items SET outcome = 'gone', review_time = $3
+            WHERE (campaign_id, number) IN (
+                SELECT campaign_id, number FROM review_items JOIN review_campaigns AS c ON c.id = campaign_id
+                WHERE review_items.team_key = ANY ($1) AND outcome = 'pending' AND close_time IS NULL
+                LIMIT $2)
+            RETURNING campaign_id
+        )
+        SELECT DISTINCT campaign_id FROM ended",
+        teams,
+        limit as i64,
+        now,
+    )
+    .fetch_all(sql)
+    .await
 }
 
 /// An item with the keys of its grant.

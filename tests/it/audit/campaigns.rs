@@ -3,6 +3,7 @@
 use serde_json::json;
 
 use super::*;
+use crate::support::process::eventually;
 
 async fn open(rpc: &Rpc, request: Value) -> Value {
     rpc.ok("CreateCampaign", request).await["campaign"]["id"].clone()
@@ -168,4 +169,57 @@ async fn a_verdict_on_a_deleted_role_does_not_fall_on_a_later_one() {
     let reply = rpc.ok("ReviewItems", verdicts(&id, &[(1, "REVOKED")])).await;
     assert_eq!(reply["outcomes"], json!(["REVIEW_OUTCOME_GONE"]));
     assert!(app.allowed("cam", "pay", "acme").await);
+}
+
+/// Reviews of `acme` (one of them closed), of all teams, and of a role that only `acme` uses.
+async fn reviews_around_acme(rpc: &Rpc) {
+    let closed = open(rpc, json!({"name": "Closed", "team_id": "acme"})).await;
+    rpc.ok("CloseCampaign", json!({"campaign_id": closed})).await;
+    let own = open(rpc, json!({"name": "Own", "team_id": "acme"})).await;
+    rpc.ok("ReviewItems", verdicts(&own, &[(2, "KEPT")])).await;
+    open(rpc, json!({"name": "Other", "team_id": "globex"})).await;
+    open(rpc, json!({"name": "Admins", "roles": ["admin"]})).await;
+    open(rpc, json!({"name": "All"})).await;
+}
+
+async fn open_reviews(rpc: &Rpc) -> Vec<String> {
+    lines(&rpc.all("ListCampaigns", json!({"open": true}), "campaigns", 9).await, "name")
+}
+
+async fn assert_acmes_reviews_have_ended(rpc: &Rpc) {
+    assert_eq!(open_reviews(rpc).await, ["All", "Other"]);
+    let all = rpc.all("ListCampaigns", json!({}), "campaigns", 9).await;
+    assert_eq!(
+        lines(&all, "name pending_count kept_count gone_count"),
+        ["All 1 0 3", "Admins 0 0 1", "Other 1 0 0", "Own 0 1 2", "Closed 3 0 0"]
+    );
+    let mut closings = lines(&changes(rpc, json!({"kind": "review.closed"})).await, "team_id");
+    closings.sort();
+    assert_eq!(closings, ["-", "acme", "acme"]);
+    assert_intact(rpc).await;
+}
+
+#[tokio::test]
+async fn deleting_a_team_ends_its_part_of_every_open_review() {
+    let (_app, rpc) = scene(&[]).await;
+    reviews_around_acme(&rpc).await;
+    rpc.acting("ann").ok("DeleteTeam", json!({"team_id": "acme"})).await;
+    assert_acmes_reviews_have_ended(&rpc).await;
+}
+
+#[tokio::test]
+async fn the_upkeep_ends_the_reviews_that_a_deletion_left_open() {
+    let (mut app, rpc) = scene(&[]).await;
+    reviews_around_acme(&rpc).await;
+    // The deletion finds no items, as when they are still being copied.
+    let pool = pool(&app).await;
+    execute(&pool, "CREATE TABLE aside AS TABLE review_items; DELETE FROM review_items").await;
+    rpc.ok("DeleteTeam", json!({"team_id": "acme"})).await;
+    assert_eq!(open_reviews(&rpc).await.len(), 4);
+    execute(&pool, "INSERT INTO review_items TABLE aside").await;
+
+    app.restart().await;
+    let rpc = Rpc(app.client(&app.key));
+    eventually("the upkeep", async || (open_reviews(&rpc).await.len() < 4).then_some(())).await;
+    assert_acmes_reviews_have_ended(&rpc).await;
 }
