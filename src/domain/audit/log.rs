@@ -7,8 +7,28 @@ use uuid::Uuid;
 use super::Exportable;
 use super::chain::Position;
 use crate::domain::checks::decision::DecisionKind;
-use crate::domain::id::{KeyId, Permission, ResourceId, ResourceType, TeamId, UserId};
+use crate::domain::id::{
+    KeyId, Permission, ResourceId, ResourceType, TeamId, TeamKey, UserId, UserKey,
+};
 use crate::domain::time::Time;
+
+/// Whose part of the records someone reads who is no auditor. A reason or note is for them only if
+/// the call that gave it concerned nobody else.
+#[derive(Debug, Clone, Copy)]
+pub enum Audience {
+    Team(TeamKey),
+    Person(UserKey),
+}
+
+impl Audience {
+    pub fn team(self) -> Option<Uuid> {
+        if let Self::Team(team) = self { Some(team.0) } else { None }
+    }
+
+    pub fn person(self) -> Option<Uuid> {
+        if let Self::Person(user) = self { Some(user.0) } else { None }
+    }
+}
 
 /// What both logs can be searched by. Each part that is set must match.
 #[derive(Debug, Clone, Default, Serialize)]

@@ -46,7 +46,7 @@ impl Audit {
         };
         write.open_campaign(&permit, &opening).await?;
         write.commit().await?;
-        self.campaign(opening.id, opening.team).await
+        self.campaign(opening.id, Selection::default()).await
     }
 
     /// With a team, the counts cover only its items.
@@ -56,7 +56,7 @@ impl Audit {
         id: Uuid,
         team: Option<&TeamId>,
     ) -> Result<Campaign> {
-        self.campaign(id, caller.reviewed_team(team)?).await
+        self.campaign(id, caller.readable_campaigns(team)?).await
     }
 
     /// Newest first.
@@ -67,9 +67,9 @@ impl Audit {
         open_only: bool,
         paging: &Paging,
     ) -> Result<Page<Campaign>> {
-        let key = caller.reviewed_team(team)?;
+        let readable = caller.readable_campaigns(team)?;
         let cursor = cursor(paging, "ListCampaigns", &(team, open_only))?;
-        let selection = Selection { id: None, team: key, open_only, after: resume(&cursor.after)? };
+        let selection = Selection { open_only, after: resume(&cursor.after)?, ..readable };
         self.fill_campaigns().await?;
         let mut sql = self.pool.read().await?;
         let found = campaigns::list(&mut sql, &selection, cursor.fetch()).await?;
@@ -97,7 +97,7 @@ impl Audit {
         };
         write.close_campaign(&permit, id).await?;
         write.commit().await?;
-        self.campaign(id, state.team).await
+        self.campaign(id, Selection::default()).await
     }
 
     /// The period in which `now` falls, if the schedule has one and its campaign is yet to open.
@@ -137,19 +137,19 @@ impl Audit {
         }
     }
 
-    pub(super) async fn campaign(&self, id: Uuid, team: Option<TeamKey>) -> Result<Campaign> {
+    pub(super) async fn campaign(&self, id: Uuid, among: Selection) -> Result<Campaign> {
         self.fill_campaigns().await?;
-        let selection = Selection { id: Some(id), team, ..Selection::default() };
+        let selection = Selection { id: Some(id), ..among };
         let mut sql = self.pool.read().await?;
         campaigns::list(&mut sql, &selection, 1).await?.pop().ok_or_else(no_such_campaign)
     }
 }
 
 impl Caller {
-    /// Authorizes reading the campaigns of one team, or all, and looks the team up.
-    fn reviewed_team(&self, team: Option<&TeamId>) -> Result<Option<TeamKey>> {
-        self.reader(team)?;
-        self.live_team(team)
+    /// Authorizes reading the campaigns of one team, or all.
+    fn readable_campaigns(&self, team: Option<&TeamId>) -> Result<Selection> {
+        let for_tenant = self.reader(team)?.team.is_some();
+        Ok(Selection { team: self.live_team(team)?, for_tenant, ..Selection::default() })
     }
 
     pub(super) fn live_team(&self, team: Option<&TeamId>) -> Result<Option<TeamKey>> {

@@ -1,13 +1,14 @@
 //! An entry of the change log as a reader sees it: in public IDs, and without what is not theirs.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
+use itertools::Itertools;
 use serde::Serialize;
 use serde_json::{Value, json};
 use sqlx::PgConnection;
 
 use super::reader::Reader;
-use crate::domain::audit::chain::{Entry, Erasable};
+use crate::domain::audit::chain::{Entry, Erasable, Hash};
 use crate::domain::audit::export::weight;
 use crate::domain::audit::log::ChangeEntry;
 use crate::domain::change::{Change, UserState};
@@ -17,7 +18,7 @@ use crate::domain::id::{ResourceRef, RoleName, TeamKey, UserKey};
 use crate::domain::policy::{BILLING, Edit, MANAGE_MEMBERS, MANAGE_SETTINGS, PolicyEdits};
 use crate::domain::text::json_bytes;
 use crate::engine::{Consent, Object, Site};
-use crate::store::audit::access;
+use crate::store::audit::{access, changes};
 use crate::worker::blocking;
 
 impl Reader<'_> {
@@ -28,13 +29,40 @@ impl Reader<'_> {
     ) -> Result<Vec<ChangeEntry>> {
         let teams: Vec<_> = entries.iter().filter_map(|entry| Some(entry.team?.0)).collect();
         let teams = access::team_ids(sql, &teams).await?;
+        let hidden = self.hidden_reasons(sql, entries).await?;
         let size = entries.iter().map(|entry| 1 + entry.body.len() / 1_024).sum();
         Ok(blocking::sized(size, || {
-            entries.iter().map(|entry| self.change_view(entry, &teams)).collect()
+            entries.iter().map(|entry| self.change_view(entry, &teams, &hidden)).collect()
         }))
     }
 
-    fn change_view(&self, entry: &Entry, teams: &HashMap<TeamKey, String>) -> ChangeEntry {
+    /// The digests of the reasons that were not written for this reader.
+    async fn hidden_reasons(
+        &self,
+        sql: &mut PgConnection,
+        entries: &[Entry],
+    ) -> Result<HashSet<Hash>> {
+        let Some(audience) = self.audience() else { return Ok(HashSet::new()) };
+        let digest = |entry: &Entry| entry.reason.as_ref().map(|reason| reason.digest);
+        let (known, mut hidden): (Vec<_>, Vec<_>) = entries
+            .iter()
+            .filter(|entry| entry.reason.is_some() && !self.is(entry.actor.user))
+            .unique_by(|entry| digest(entry))
+            .partition(|entry| self.knows(entry.actor.user));
+        if !known.is_empty() {
+            let revisions = known.iter().map(|entry| entry.revision).collect_vec();
+            let beyond = changes::writes_beyond(sql, &revisions, audience).await?;
+            hidden.extend(known.into_iter().filter(|entry| beyond.contains(&entry.revision)));
+        }
+        Ok(hidden.into_iter().filter_map(digest).collect())
+    }
+
+    fn change_view(
+        &self,
+        entry: &Entry,
+        teams: &HashMap<TeamKey, String>,
+        hidden_reasons: &HashSet<Hash>,
+    ) -> ChangeEntry {
         let mut view = ChangeEntry {
             revision: entry.revision,
             time: entry.time,
@@ -54,7 +82,8 @@ impl Reader<'_> {
             withheld: false,
             hash: hex::encode(entry.hash),
         };
-        view.withheld |= view.reason.take_if(|_| !self.knows(entry.actor.user)).is_some();
+        let is_hidden = entry.reason.iter().any(|reason| hidden_reasons.contains(&reason.digest));
+        view.withheld |= view.reason.take_if(|_| is_hidden).is_some();
         view.withheld |= view
             .resource_id
             .take_if(|_| !entry.resource.iter().all(|name| self.sees(name)))

@@ -4,7 +4,7 @@ use sqlx::PgConnection;
 use uuid::Uuid;
 
 use crate::domain::audit::READ_AUDIT;
-use crate::domain::audit::log::LogFilter;
+use crate::domain::audit::log::{Audience, LogFilter};
 use crate::domain::checks::decision::Decision;
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::id::{ResourceId, ResourceRef, ResourceType, TeamId, UserId, UserKey};
@@ -19,7 +19,7 @@ use crate::store::audit::access;
 #[derive(Clone, Copy)]
 pub(in crate::service) struct Reader<'a> {
     pub caller: &'a Caller,
-    /// `None` for an auditor.
+    /// `None` for an auditor, and for a person who reads about themselves.
     pub team: Option<TeamAccess<'a>>,
 }
 
@@ -106,6 +106,20 @@ impl Reader<'_> {
         let id = id?;
         let known = self.caller.index.user(id).map(|user| user.key.0);
         Some(known.or_else(|| id.as_str().parse().ok()).unwrap_or_default())
+    }
+
+    /// `None` for an auditor.
+    pub fn audience(&self) -> Option<Audience> {
+        match self.team {
+            Some(access) => Some(Audience::Team(access.team.key)),
+            None if self.caller.is_auditor() => None,
+            None => self.caller.actor().user.map(Audience::Person),
+        }
+    }
+
+    /// Whether the reader is this user, who may always read what they wrote.
+    pub fn is(&self, user: Option<UserKey>) -> bool {
+        user.is_some() && user == self.caller.actor().user
     }
 
     /// Whether the reader may see what this user wrote, and where they came from.

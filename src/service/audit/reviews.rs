@@ -1,12 +1,14 @@
 //! The items of a campaign: reading them, and keeping or revoking each.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use itertools::Itertools;
 use serde_json::json;
+use sqlx::PgConnection;
 use uuid::Uuid;
 
 use super::campaigns::no_such_campaign;
+use super::reader::Reader;
 use super::{Audit, cursor, resume};
 use crate::domain::audit::export::weight;
 use crate::domain::audit::review::{ItemQuery, MAX_REVIEWS, Outcome, Review, ReviewItem};
@@ -19,7 +21,7 @@ use crate::domain::text::{MAX_TEXT_BYTES, free_text};
 use crate::domain::time::in_force;
 use crate::engine::On;
 use crate::service::{Caller, Permit, Written};
-use crate::store::audit::campaigns::{self, Item, ItemSelection};
+use crate::store::audit::campaigns::{self, Item, ItemSelection, Selection};
 
 impl Audit {
     pub async fn list_review_items(
@@ -32,7 +34,7 @@ impl Audit {
         let team = caller.live_team(query.team.as_ref())?;
         let cursor = cursor(paging, "ListReviewItems", query)?;
         if cursor.after.is_empty() {
-            self.campaign(query.campaign, team).await?;
+            self.campaign(query.campaign, Selection { team, ..Selection::default() }).await?;
         }
         let selection = ItemSelection {
             campaign: Some(query.campaign),
@@ -43,16 +45,8 @@ impl Audit {
         };
         let mut sql = self.pool.read().await?;
         let items = campaigns::items(&mut sql, &selection, cursor.fetch()).await?;
-        let views = items.into_iter().map(|Item { mut view, .. }| {
-            reader.hide_resource(view.grant.resource_type.as_deref(), &mut view.grant.resource_id);
-            let reviewer = view
-                .reviewer_user_id
-                .as_deref()
-                .and_then(|id| caller.index.user(&UserId::stored(id)));
-            view.note.take_if(|_| !reader.knows(reviewer.map(|user| user.key)));
-            view
-        });
-        Ok(cursor.weighed_page(views.collect(), |item| item.number.to_string(), weight))
+        let views = reader.item_views(&mut sql, items).await?;
+        Ok(cursor.weighed_page(views, |item| item.number.to_string(), weight))
     }
 
     /// All or none. Returns what became of each item.
@@ -114,6 +108,34 @@ impl Audit {
             .await?;
         write.close_campaign_if_done(&permit, campaign).await?;
         write.commit_with(outcomes).await
+    }
+}
+
+impl Reader<'_> {
+    /// The items without the resources that the reader may not see, and the notes that were not
+    /// written for them.
+    pub(in crate::service) async fn item_views(
+        &self,
+        sql: &mut PgConnection,
+        items: Vec<Item>,
+    ) -> Result<Vec<ReviewItem>> {
+        let place = |view: &ReviewItem| (view.campaign_id, view.number);
+        let views = items.into_iter().map(|item| item.view).collect_vec();
+        let noted = views.iter().filter(|view| view.note.is_some()).map(place).collect_vec();
+        let beyond = match self.audience().filter(|_| !noted.is_empty()) {
+            Some(audience) => campaigns::notes_beyond(sql, &noted, audience).await?,
+            None => HashSet::new(),
+        };
+        let views = views.into_iter().map(|mut view| {
+            self.hide_resource(view.grant.resource_type.as_deref(), &mut view.grant.resource_id);
+            let reviewer = view.reviewer_user_id.as_deref().map(UserId::stored);
+            let reviewer = reviewer.and_then(|id| self.caller.index.user(&id)).map(|user| user.key);
+            if !self.is(reviewer) && (!self.knows(reviewer) || beyond.contains(&place(&view))) {
+                view.note = None;
+            }
+            view
+        });
+        Ok(views.collect())
     }
 }
 

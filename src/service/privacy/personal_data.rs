@@ -116,16 +116,11 @@ impl Privacy {
                 let after = (resume(campaign)?.unwrap_or_default(), resume(number)?.unwrap_or(0));
                 let selection =
                     ItemSelection { user: Some(user), after, ..ItemSelection::default() };
-                let items = campaigns::items(&mut *pool.read().await?, &selection, limit).await?;
-                items
-                    .iter()
-                    .map(|item| {
-                        (
-                            format!("{} {}", item.view.campaign_id, item.view.number),
-                            json!(item.view),
-                        )
-                    })
-                    .collect()
+                let mut sql = pool.read().await?;
+                let items = campaigns::items(&mut sql, &selection, limit).await?;
+                keyed(&reader.item_views(&mut sql, items).await?, |item| {
+                    format!("{} {}", item.campaign_id, item.number)
+                })
             }
             Section::Change => {
                 let query = ChangeQuery { filter, ..ChangeQuery::default() };

@@ -1,9 +1,12 @@
 //! Review campaigns and their items.
 
+use std::collections::HashSet;
+
 use sqlx::PgConnection;
 use uuid::Uuid;
 
 use super::access::Flagging;
+use crate::domain::audit::log::Audience;
 use crate::domain::audit::review::{Campaign, GrantRecord, Outcome, ReviewItem, Trigger};
 use crate::domain::facts::Actor;
 use crate::domain::id::{ResourceId, ResourceRef, ResourceType, RoleKey, TeamKey, UserKey};
@@ -100,6 +103,9 @@ pub struct Selection {
     pub id: Option<Uuid>,
     /// Keeps the campaigns that cover the team, and counts only its items.
     pub team: Option<TeamKey>,
+    /// Of a campaign over all teams, leaves out what is not for `team`'s own admins: a name that
+    /// someone typed, who opened it, and the roles that nobody in the team held.
+    pub for_tenant: bool,
     pub open_only: bool,
     /// The last campaign of the page before.
     pub after: Option<Uuid>,
@@ -113,12 +119,17 @@ pub async fn list(
 ) -> sqlx::Result<Vec<Campaign>> {
     sqlx::query_as!(
         Campaign,
-        r#"SELECT c.id, c.name, c.trigger, teams.id AS "team_id?", c.role_names AS roles,
-            users.id AS "created_by_user_id?", c.created_by_key AS created_by_key_id, c.create_time,
+        r#"SELECT c.id, c.trigger, teams.id AS "team_id?", users.id AS "created_by_user_id?",
+            CASE WHEN veiled AND trigger = 'manual' THEN 'Review of all teams' ELSE c.name END AS "name!",
+            CASE WHEN veiled THEN ARRAY(
+                SELECT role.name FROM unnest(role_keys, role_names) AS role (key, name)
+                WHERE role.key IN (SELECT role_key FROM review_items WHERE team_key = $2 AND campaign_id = c.id)
+            ) ELSE role_names END AS "roles!",
+            CASE WHEN NOT veiled THEN c.created_by_key END AS created_by_key_id, c.create_time,
             c.due_time, c.close_time, pending AS "pending!", kept AS "kept!", revoked AS "revoked!",
             gone AS "gone!"
         FROM (
-            SELECT * FROM review_campaigns AS c
+            SELECT *, $6 AND team_key IS NULL AS veiled FROM review_campaigns AS c
             WHERE ($1::uuid IS NULL OR id = $1) AND (close_time IS NULL OR NOT $3)
                 AND ($2::uuid IS NULL OR team_key = $2
                     OR EXISTS (SELECT FROM review_items WHERE team_key = $2 AND campaign_id = c.id))
@@ -127,7 +138,7 @@ pub async fn list(
             ORDER BY create_time DESC, id DESC LIMIT $5
         ) AS c
         LEFT JOIN teams ON teams.key = c.team_key
-        LEFT JOIN users ON users.key = c.created_by_user,
+        LEFT JOIN users ON users.key = c.created_by_user AND NOT veiled,
         LATERAL (
             SELECT count(*) FILTER (WHERE outcome = 'pending') AS pending,
                 count(*) FILTER (WHERE outcome = 'kept') AS kept,
@@ -141,6 +152,7 @@ pub async fn list(
         selection.open_only,
         selection.after,
         limit as i64,
+        selection.for_tenant,
     )
     .fetch_all(sql)
     .await
@@ -298,6 +310,29 @@ pub async fn items(
         Ok(Item { view, user, team, resource, role: RoleKey(row.role_key) })
     });
     items.collect()
+}
+
+/// The campaign and number of those items whose note was given, in one call, to an item beyond the
+/// audience too.
+pub async fn notes_beyond(
+    sql: &mut PgConnection,
+    items: &[(Uuid, i64)],
+    audience: Audience,
+) -> sqlx::Result<HashSet<(Uuid, i64)>> {
+    let (campaigns, numbers): (Vec<_>, Vec<_>) = items.iter().copied().unzip();
+    let rows = sqlx::query!(
+        "SELECT campaign_id, number FROM review_items
+        WHERE (campaign_id, number) IN (SELECT * FROM unnest($1::uuid[], $2::bigint[]))
+            AND (campaign_id, review_time, note) IN (
+                SELECT campaign_id, review_time, note FROM review_items
+                WHERE campaign_id = ANY ($1) AND note IS NOT NULL
+                    AND (team_key IS DISTINCT FROM coalesce($3, team_key) OR user_key <> $4))",
+        &campaigns,
+        &numbers,
+        audience.team(),
+        audience.person(),
+    );
+    Ok(rows.fetch_all(sql).await?.into_iter().map(|row| (row.campaign_id, row.number)).collect())
 }
 
 /// Records each item's number, outcome and note.

@@ -4,7 +4,7 @@ use sqlx::PgConnection;
 use uuid::Uuid;
 
 use crate::domain::audit::chain::{Entry, Hash, Position};
-use crate::domain::audit::log::ChangeQuery;
+use crate::domain::audit::log::{Audience, ChangeQuery};
 use crate::domain::time::Time;
 use crate::store::facts::change_log::{ChangeRow, hash_from};
 
@@ -58,6 +58,36 @@ pub async fn from(sql: &mut PgConnection, first: i64, limit: usize) -> sqlx::Res
         limit as i64,
     );
     Ok(query.fetch_all(sql).await?.into_iter().map(Entry::from).collect())
+}
+
+/// Those of these revisions whose write also has an entry beyond the audience: one outside the team,
+/// or about another person.
+///
+/// A write's entries are consecutive and share their reason's salted digest. So this looks, on each
+/// side, at the nearest entry that is beyond the audience or of another write. The closing of a
+/// review over all teams does not count, since it only follows from the last verdict.
+pub async fn writes_beyond(
+    sql: &mut PgConnection,
+    revisions: &[i64],
+    audience: Audience,
+) -> sqlx::Result<Vec<i64>> {
+    sqlx::query_scalar!(
+        "WITH marked AS NOT MATERIALIZED (
+            SELECT revision, reason_digest AS digest, kind <> 'review.closed'
+                AND (team_key IS DISTINCT FROM coalesce($2, team_key) OR user_key <> $3) AS beyond
+            FROM changes
+        )
+        SELECT revision FROM marked AS own WHERE revision = ANY ($1) AND digest IN (
+            (SELECT digest FROM marked WHERE revision < own.revision
+                AND (beyond OR digest IS DISTINCT FROM own.digest) ORDER BY revision DESC LIMIT 1),
+            (SELECT digest FROM marked WHERE revision > own.revision
+                AND (beyond OR digest IS DISTINCT FROM own.digest) ORDER BY revision LIMIT 1))",
+        revisions,
+        audience.team(),
+        audience.person(),
+    )
+    .fetch_all(sql)
+    .await
 }
 
 /// The position just before the first retained entry, and the head.

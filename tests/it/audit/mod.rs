@@ -1,6 +1,7 @@
 //! The logs, reviews, retention and privacy.
 
 mod access;
+mod audience;
 mod campaigns;
 mod chain;
 mod changes;

@@ -84,3 +84,15 @@ async fn a_review_keeps_and_revokes() {
     ann.submit(&format!("{path}/close"), "").await.says("Closed").hides("type=\"radio\"");
     assert_eq!(ann.open(&format!("{path}/export")).await.html.lines().count(), 1 + 4);
 }
+
+#[tokio::test]
+async fn a_review_over_all_teams_keeps_its_name_from_a_teams_admins() {
+    let scene = Scene::start().await;
+    let id = scene.text("CreateCampaign", json!({"name": "Globex breach"}), "/campaign/id").await;
+    let mut bob = scene.tab("bob").await;
+    for path in ["/teams/acme/reviews".to_owned(), format!("/teams/acme/reviews/{id}")] {
+        bob.open(&path).await.says("Review of all teams").hides("Globex");
+    }
+    bob.open(&format!("/teams/acme/reviews/{id}/export")).await.hides("Globex");
+    scene.tab("sam").await.open("/teams/acme/reviews").await.says("Globex breach");
+}
