@@ -7,6 +7,7 @@ pub mod audit;
 pub mod database;
 pub mod decisions;
 pub mod facts;
+mod fitting;
 pub mod identity;
 pub mod invitations;
 pub mod privacy;

@@ -17,7 +17,7 @@ use crate::domain::audit::chain::{Entry, Position};
 use crate::domain::error::{Error, Reason, Result};
 use crate::engine::{Index, Loader};
 use crate::store::database::{Database, within};
-use crate::store::facts::change_log::{self, CHUNK_ROWS};
+use crate::store::facts::change_log;
 use crate::store::facts::snapshot;
 
 const POLL: Duration = Duration::from_millis(100);
@@ -227,17 +227,14 @@ impl Follower {
         let mut index = base.clone();
         while index.position.revision < head.revision {
             let after = index.position.revision;
-            let until = head.revision.min(after + CHUNK_ROWS as i64);
-            let entries =
-                within(READ_TIMEOUT, change_log::entries(self.connection().await?, after, until))
-                    .await?;
-            let weight = entries.iter().map(|entry| 1 + entry.body.len() / 1_024).sum();
-            blocking::sized(weight, || {
-                entries.iter().try_for_each(|entry| apply(&mut index, entry))
-            })?;
-            if index.position.revision != until {
+            let read = change_log::entries(self.connection().await?, after, head.revision);
+            let entries = within(READ_TIMEOUT, read).await?;
+            if entries.is_empty() {
                 return Err(Fault::Diverged("the change log has a gap"));
             }
+            blocking::sized(entries.iter().map(Entry::weight).sum(), || {
+                entries.iter().try_for_each(|entry| apply(&mut index, entry))
+            })?;
         }
         if index.position == head {
             Ok(index)

@@ -98,6 +98,12 @@ impl Entry {
         Position { revision: self.revision, hash: self.hash }
     }
 
+    /// The work of hashing or parsing it, in ordinary entries.
+    pub fn weight(&self) -> usize {
+        let personal = self.personal.as_ref().and_then(Erasable::text).unwrap_or_default();
+        1 + (self.body.len() + personal.len()) / 1_024
+    }
+
     /// Whether this entry is unaltered and comes right after `previous`.
     pub fn follows(&self, previous: Position) -> bool {
         self.revision == previous.revision + 1

@@ -44,11 +44,11 @@ impl Format {
         if self == Self::Csv && paging.token.is_empty() {
             text += &cell::line(T::COLUMNS.split(','));
         }
-        for record in &page.items {
+        for record in page.items {
             text += &match self {
-                Self::JsonLines => json_line(record)?,
+                Self::JsonLines => json_line(&record)?,
                 Self::Csv => {
-                    let fields = serde_json::to_value(record).map_err(Error::internal)?;
+                    let fields = record.into_fields().map_err(Error::internal)?;
                     cell::line(T::COLUMNS.split(',').map(|column| plain(&fields[column])))
                 }
             };

@@ -127,6 +127,14 @@ pub struct ChangeEntry {
 impl Exportable for ChangeEntry {
     const COLUMNS: &str = "revision,time,kind,actor_user_id,actor_user_key,actor_key_id,user_id,\
         user_key,team_id,resource_type,resource_id,before,after,reason,erased,withheld,hash";
+
+    /// Moves the two sides, since a copy would double the memory of a page.
+    fn into_fields(mut self) -> serde_json::Result<Value> {
+        let (before, after) = (self.before.take(), self.after.take());
+        let mut fields = serde_json::to_value(self)?;
+        (fields["before"], fields["after"]) = (before, after);
+        Ok(fields)
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]

@@ -10,15 +10,20 @@ pub mod review;
 pub mod verify;
 
 use serde::Serialize;
+use serde_json::Value;
 
 /// A global role that holds this permission makes its holder an auditor. The default policy has
 /// no such role.
 pub const READ_AUDIT: &str = "read_audit";
 
 /// Something that serialises as a flat object.
-pub trait Exportable: Serialize {
+pub trait Exportable: Serialize + Sized {
     /// Its fields, in order and separated by commas: the header of the CSV.
     const COLUMNS: &'static str;
+
+    fn into_fields(self) -> serde_json::Result<Value> {
+        serde_json::to_value(self)
+    }
 }
 
 #[doc(hidden)]

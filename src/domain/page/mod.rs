@@ -49,6 +49,14 @@ pub struct Page<T> {
     pub next_token: String,
 }
 
+/// Rows as they were loaded for a page, or for a step through a log.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Batch<T> {
+    pub items: Vec<T>,
+    /// More rows follow, which were left out to save memory.
+    pub cut: bool,
+}
+
 impl Paging {
     pub fn new(size: i32, token: String) -> Self {
         Self { size, token }
@@ -92,7 +100,18 @@ impl Cursor {
     /// As [`Self::page`], for items that can be large. `bytes` estimates one on the wire.
     pub fn weighed_page<T>(
         &self,
-        mut items: Vec<T>,
+        items: Vec<T>,
+        key: impl Fn(&T) -> String,
+        bytes: impl Fn(&T) -> usize,
+    ) -> Page<T> {
+        self.batch_page(items.into(), key, bytes)
+    }
+
+    /// As [`Self::weighed_page`], for items of which Postgres may have sent fewer. Filter the page
+    /// and not the batch, or the list could end early.
+    pub fn batch_page<T>(
+        &self,
+        Batch { mut items, cut }: Batch<T>,
         key: impl Fn(&T) -> String,
         bytes: impl Fn(&T) -> usize,
     ) -> Page<T> {
@@ -102,7 +121,7 @@ impl Cursor {
             total <= MAX_PAGE_BYTES
         });
         let kept = fitting.count().max(1);
-        let more = items.len() > kept;
+        let more = cut || items.len() > kept;
         items.truncate(kept);
         let next_token = items.last().filter(|_| more).map(|last| self.seal(&key(last)));
         Page { items, next_token: next_token.unwrap_or_default() }
@@ -113,11 +132,11 @@ impl Cursor {
     pub fn refit<T>(
         &self,
         next_token: String,
-        items: Vec<T>,
+        details: Batch<T>,
         key: impl Fn(&T) -> String,
         bytes: impl Fn(&T) -> usize,
     ) -> Page<T> {
-        let page = self.weighed_page(items, key, bytes);
+        let page = self.batch_page(details, key, bytes);
         if page.next_token.is_empty() { Page { next_token, ..page } } else { page }
     }
 
@@ -133,6 +152,18 @@ impl Cursor {
         let bytes = URL_SAFE_NO_PAD.decode(token).ok()?;
         let key = str::from_utf8(bytes.get(CHECKSUM_BYTES..)?).ok()?;
         (self.seal(key) == token && !key.contains('\0')).then(|| key.to_owned())
+    }
+}
+
+impl<T> Batch<T> {
+    pub fn map<U>(self, convert: impl FnMut(T) -> U) -> Batch<U> {
+        Batch { items: self.items.into_iter().map(convert).collect(), cut: self.cut }
+    }
+}
+
+impl<T> From<Vec<T>> for Batch<T> {
+    fn from(items: Vec<T>) -> Self {
+        Self { items, cut: false }
     }
 }
 

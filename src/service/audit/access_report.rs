@@ -89,9 +89,9 @@ impl Audit {
                 AccessEntry { grant, unused_permissions, unused_permission_count: unused.len() },
             )
         };
-        let grants = heavy(|| rows.into_iter().map(view).collect_vec());
+        let grants = heavy(|| rows.map(view));
         Ok(cursor
-            .weighed_page(grants, |grant| grant.0.clone(), |grant| weight(&grant.1))
+            .batch_page(grants, |grant| grant.0.clone(), |grant| weight(&grant.1))
             .map(|grant| grant.1))
     }
 

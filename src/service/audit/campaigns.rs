@@ -76,7 +76,7 @@ impl Audit {
         let weight = |campaign: &Campaign| {
             1_000 + campaign.roles.iter().map(|role| role.len() + 4).sum::<usize>()
         };
-        Ok(cursor.weighed_page(found, |campaign| campaign.id.to_string(), weight))
+        Ok(cursor.batch_page(found, |campaign| campaign.id.to_string(), weight))
     }
 
     /// Undecided items stay on record as pending.
@@ -141,7 +141,7 @@ impl Audit {
         self.fill_campaigns().await?;
         let selection = Selection { id: Some(id), ..among };
         let mut sql = self.pool.read().await?;
-        campaigns::list(&mut sql, &selection, 1).await?.pop().ok_or_else(no_such_campaign)
+        campaigns::list(&mut sql, &selection, 1).await?.items.pop().ok_or_else(no_such_campaign)
     }
 }
 

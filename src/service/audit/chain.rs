@@ -1,7 +1,7 @@
 //! The state of the change log's hash chain.
 
 use super::Audit;
-use crate::domain::audit::chain::Position;
+use crate::domain::audit::chain::{Entry, Position};
 use crate::domain::audit::log::LogStatus;
 use crate::domain::audit::verify::{MAX_ANCHORS, Verification, Verifier};
 use crate::domain::error::{Result, at_most};
@@ -46,7 +46,7 @@ impl Audit {
         let mut next = Some(i64::MIN);
         while let Some(first) = next {
             let entries = changes::from(&mut sql, first, CHUNK).await?;
-            blocking::sized(entries.len(), || {
+            blocking::sized(entries.iter().map(Entry::weight).sum(), || {
                 entries.iter().for_each(|entry| verifier.read(entry))
             });
             next = entries.last().and_then(|last| last.revision.checked_add(1));

@@ -30,8 +30,7 @@ impl Reader<'_> {
         let teams: Vec<_> = entries.iter().filter_map(|entry| Some(entry.team?.0)).collect();
         let teams = access::team_ids(sql, &teams).await?;
         let hidden = self.hidden_reasons(sql, entries).await?;
-        let size = entries.iter().map(|entry| 1 + entry.body.len() / 1_024).sum();
-        Ok(blocking::sized(size, || {
+        Ok(blocking::sized(entries.iter().map(Entry::weight).sum(), || {
             entries.iter().map(|entry| self.change_view(entry, &teams, &hidden)).collect()
         }))
     }

@@ -12,10 +12,9 @@ use crate::domain::audit::chain::{Hash, Position};
 use crate::domain::audit::log::{ChangeEntry, ChangeQuery};
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::id::TeamId;
-use crate::domain::page::{Page, Paging};
+use crate::domain::page::{Batch, Page, Paging};
 use crate::service::Caller;
 use crate::store::audit::changes::{self, Selection};
-use crate::store::facts::change_log;
 
 /// How many streams one replica keeps open.
 pub(super) const MAX_WATCHES: usize = 1_000;
@@ -44,7 +43,7 @@ impl Audit {
         let reader = caller.reader(query.filter.team.as_ref())?;
         let cursor = cursor(paging, "ListChanges", query)?;
         let entries = self.changes_before(&reader, query, &cursor.after, cursor.fetch()).await?;
-        Ok(cursor.weighed_page(entries, |entry| entry.revision.to_string(), change_weight))
+        Ok(cursor.batch_page(entries, |entry| entry.revision.to_string(), change_weight))
     }
 
     /// Up to `limit` entries below the revision in the page key `before`.
@@ -54,11 +53,11 @@ impl Audit {
         query: &ChangeQuery,
         before: &str,
         limit: usize,
-    ) -> Result<Vec<ChangeEntry>> {
+    ) -> Result<Batch<ChangeEntry>> {
         // Later entries could name users whom the caller's index does not know yet.
         let before = resume(before)?.unwrap_or(i64::MAX).min(reader.caller.revision() + 1);
         if reader.hides_resource_of(&query.filter)? {
-            return Ok(Vec::new());
+            return Ok(Vec::new().into());
         }
         let mut sql = self.pool.read().await?;
         let teams = reader.team_keys(&mut sql, query.filter.team.as_ref()).await?;
@@ -68,8 +67,8 @@ impl Audit {
             user: reader.user_key(query.filter.user.as_ref()),
             actor: reader.user_key(query.actor.as_ref()),
         };
-        let entries = changes::list(&mut sql, &selection, before, limit).await?;
-        reader.change_views(&mut sql, &entries).await
+        let Batch { items, cut } = changes::list(&mut sql, &selection, before, limit).await?;
+        Ok(Batch { items: reader.change_views(&mut sql, &items).await?, cut })
     }
 
     /// Starts after revision `after`, or now. With `hash`, the log must still have that one there.
@@ -114,15 +113,17 @@ impl Audit {
         let from =
             locate(&mut sql, watch.position.revision, Some(watch.position.hash)).await?.revision;
         let until = caller.revision().clamp(from, from + STEP_ENTRIES);
-        let mut entries = change_log::entries(&mut sql, from, until).await?;
-        if entries.len() as i64 != until - from {
+        if until == from {
+            return Ok(Vec::new());
+        }
+        let Some(end) = changes::reach(&mut sql, from, until).await? else {
             let message = format_args!("the change log has a gap after revision {from}; verify it");
             return Err(Error::new(Reason::WrongState, message));
-        }
-        let mut reached = entries.last().map_or(watch.position, |last| last.position());
-        if let Some(teams) = reader.team_keys(&mut sql, watch.team.as_ref()).await? {
-            entries.retain(|entry| entry.team.is_some_and(|team| teams.contains(&team.0)));
-        }
+        };
+        let teams = reader.team_keys(&mut sql, watch.team.as_ref()).await?;
+        let Batch { items: entries, cut } =
+            changes::following(&mut sql, teams.as_deref(), from, until).await?;
+        let mut reached = entries.last().filter(|_| cut).map_or(end, |last| last.position());
         let mut views = reader.change_views(&mut sql, &entries).await?;
         let mut bytes = 0;
         let overflow = views.iter().position(|view| {

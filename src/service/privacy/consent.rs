@@ -75,6 +75,6 @@ impl Privacy {
             .audit
             .changes_before(&Reader { caller, team: None }, &query, &cursor.after, cursor.fetch())
             .await?;
-        Ok(cursor.weighed_page(entries, |entry| entry.revision.to_string(), change_weight))
+        Ok(cursor.batch_page(entries, |entry| entry.revision.to_string(), change_weight))
     }
 }

@@ -6,12 +6,13 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::Privacy;
+use crate::domain::audit::Exportable;
 use crate::domain::audit::export::{Chunk, json_line};
 use crate::domain::audit::log::{ChangeQuery, DecisionEntry, DecisionQuery, LogFilter};
-use crate::domain::error::Result;
+use crate::domain::error::{Error, Result};
 use crate::domain::id::{TeamId, UserId, UserKey};
 use crate::domain::named_enum;
-use crate::domain::page::{Paging, RECORD_PAGES};
+use crate::domain::page::{Batch, Paging, RECORD_PAGES};
 use crate::service::Caller;
 use crate::service::audit::decisions::place;
 use crate::service::audit::reader::Reader;
@@ -36,7 +37,13 @@ named_enum! {
 }
 
 /// Each record with its page key within its section.
-type Records = Vec<(String, Value)>;
+type Records = Batch<(String, Value)>;
+
+#[derive(Serialize)]
+struct Line {
+    data: Value,
+    record: Section,
+}
 
 impl Privacy {
     /// For the person themselves, or an auditor.
@@ -45,21 +52,21 @@ impl Privacy {
         let cursor = cursor(&Paging::new(RECORD_PAGES.max as i32, token.into()), "ExportUser", id)?;
         let (first, after) = cursor.after.split_once('\n').unwrap_or(("user", ""));
         let first = Section::parse("page_token", first).map_err(|_| damaged_token())?;
-        let mut lines: Vec<(String, String)> = Vec::new();
+        let mut lines = Batch::from(Vec::new());
         for &section in Section::ALL {
-            let room = cursor.fetch().saturating_sub(lines.len());
-            if section < first || room == 0 {
+            let room = cursor.fetch().saturating_sub(lines.items.len());
+            if section < first || room == 0 || lines.cut {
                 continue;
             }
             let after = if section == first { after } else { "" };
-            for (key, data) in self.records(caller, (id, user), section, after, room).await? {
-                lines.push((
-                    format!("{section}\n{key}"),
-                    json_line(&json!({ "record": section, "data": data }))?,
-                ));
+            let records = self.records(caller, (id, user), section, after, room).await?;
+            for (key, data) in records.items {
+                let line = json_line(&Line { data, record: section })?;
+                lines.items.push((format!("{section}\n{key}"), line));
             }
+            lines.cut = records.cut;
         }
-        let page = cursor.weighed_page(lines, |line| line.0.clone(), |line| line.1.len());
+        let page = cursor.batch_page(lines, |line| line.0.clone(), |line| line.1.len());
         Ok(Chunk {
             data: page.items.into_iter().map(|line| line.1).collect(),
             next_token: page.next_token,
@@ -80,9 +87,9 @@ impl Privacy {
         let pool = &self.pool;
         Ok(match section {
             Section::User if after.is_empty() => {
-                vec![("done".into(), self.account(caller, user).await?)]
+                vec![("done".into(), self.account(caller, user).await?)].into()
             }
-            Section::User => Vec::new(),
+            Section::User => Vec::new().into(),
             Section::Grant => {
                 let selection =
                     access::Selection { user: Some(id), ..access::Selection::default() };
@@ -94,22 +101,19 @@ impl Privacy {
                     limit,
                 )
                 .await?;
-                rows.into_iter().map(|row| (row.place, json!(row.grant))).collect()
+                rows.map(|row| (row.place, json!(row.grant)))
             }
             Section::Consent => {
                 let consents =
                     access::consents(&mut *pool.read().await?, user.0, after, limit).await?;
-                consents
-                    .into_iter()
-                    .map(|(purpose, time)| {
-                        (purpose.clone(), json!({ "purpose": purpose, "give_time": time }))
-                    })
-                    .collect()
+                Batch::from(consents).map(|(purpose, time)| {
+                    (purpose.clone(), json!({ "purpose": purpose, "give_time": time }))
+                })
             }
             Section::Resource => {
                 let after = after.split_once('\n').unwrap_or_default();
                 let ties = access::ties(&mut *pool.read().await?, user.0, after, limit).await?;
-                keyed(&ties, |tie| format!("{}\n{}", tie.resource_type, tie.resource_id))
+                keyed(ties, |tie| format!("{}\n{}", tie.resource_type, tie.resource_id))
             }
             Section::ReviewItem => {
                 let (campaign, number) = after.split_once(' ').unwrap_or_default();
@@ -118,25 +122,27 @@ impl Privacy {
                     ItemSelection { user: Some(user), after, ..ItemSelection::default() };
                 let mut sql = pool.read().await?;
                 let items = campaigns::items(&mut sql, &selection, limit).await?;
-                keyed(&reader.item_views(&mut sql, items).await?, |item| {
+                keyed(reader.item_views(&mut sql, items).await?, |item| {
                     format!("{} {}", item.campaign_id, item.number)
                 })
             }
             Section::Change => {
                 let query = ChangeQuery { filter, ..ChangeQuery::default() };
-                keyed(&self.audit.changes_before(&reader, &query, after, limit).await?, |entry| {
-                    entry.revision.to_string()
-                })
+                let Batch { items, cut } =
+                    self.audit.changes_before(&reader, &query, after, limit).await?;
+                let items = items.into_iter().map(|entry| {
+                    Ok((entry.revision.to_string(), entry.into_fields().map_err(Error::internal)?))
+                });
+                Batch { items: items.collect::<Result<_>>()?, cut }
             }
             Section::ChangeMade => {
                 // What they changed is about other people and teams.
                 let query = ChangeQuery { actor: Some(id.clone()), ..ChangeQuery::default() };
                 let entries = self.audit.changes_before(&reader, &query, after, limit).await?;
-                let records = entries.into_iter().map(|entry| {
+                entries.map(|entry| {
                     let data = json!({ "revision": entry.revision, "time": entry.time, "kind": entry.kind, "reason": entry.reason });
                     (entry.revision.to_string(), data)
-                });
-                records.collect()
+                })
             }
             Section::Decision => {
                 let query = DecisionQuery { filter, ..DecisionQuery::default() };
@@ -145,7 +151,7 @@ impl Privacy {
                 if !caller.is_auditor() {
                     entries.iter_mut().for_each(|entry| hide_what_is_foreign(caller, entry));
                 }
-                keyed(&entries, place)
+                keyed(entries, place)
             }
         })
     }
@@ -172,8 +178,8 @@ impl Privacy {
     }
 }
 
-fn keyed<T: Serialize>(items: &[T], key: impl Fn(&T) -> String) -> Records {
-    items.iter().map(|item| (key(item), json!(item))).collect()
+fn keyed<T: Serialize>(items: Vec<T>, key: impl Fn(&T) -> String) -> Records {
+    Batch::from(items).map(|item| (key(&item), json!(item)))
 }
 
 /// A person's own denials must not tell them which teams and resources exist beyond their reach.

@@ -13,6 +13,7 @@ use crate::domain::page::{Page, Paging, RECORD_PAGES};
 use crate::domain::policy::{MANAGE_MEMBERS, READ_TEAM, RoleScope};
 use crate::domain::text::{JsonObject, json_bytes};
 use crate::domain::time::Expiry;
+use crate::engine::On;
 use crate::service::grants::GrantView;
 use crate::service::{Caller, TeamAccess};
 use crate::worker::blocking::heavy;
@@ -81,27 +82,26 @@ impl Teams {
         access.require(READ_TEAM)?;
         let cursor = paging.cursor(RECORD_PAGES, &["ListMembers", team.as_str(), search])?;
         let key = access.team.key;
-        let Page { items: records, next_token } = if search.is_empty() {
+        let (records, next_token) = if search.is_empty() {
             let members = caller.index.members(key, &cursor.after, caller.now).take(cursor.fetch());
             let page =
                 cursor.page(members.collect(), |user| user.id.to_string()).map(|user| user.key);
-            Page { items: self.directory.users(&page.items).await?, next_token: page.next_token }
+            (self.directory.first_users(&page.items).await?, page.next_token)
         } else {
             // A search must not confirm an address that the reader may not see.
             let by_email = access.visibility() >= Visibility::Colleague;
             let found =
                 self.directory.search_members(key, search, by_email, &cursor, caller.now).await?;
-            cursor.page(found, |user| user.person.id.to_string())
+            (found, String::new())
         };
-        let weight = |member: &MemberView| {
-            800 + 900 * member.roles.len() + member.profile.as_ref().map_or(0, json_bytes)
+        let weight = |record: &UserRecord| {
+            let user = caller.index.user_by_key(record.key);
+            let roles = user.map_or(0, |user| user.grants(On::Team(key)).count());
+            800 + 900 * roles + json_bytes(&record.person.profile)
         };
-        Ok(cursor.refit(
-            next_token,
-            self.member_views(&access, records).await?,
-            |member| member.id.to_string(),
-            weight,
-        ))
+        let Page { items, next_token } =
+            cursor.refit(next_token, records, |record| record.person.id.to_string(), weight);
+        Ok(Page { items: self.member_views(&access, items).await?, next_token })
     }
 
     /// One current member, as [`Self::list_members`] would show them.

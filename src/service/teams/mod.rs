@@ -150,7 +150,7 @@ impl Teams {
         access.require(
             READING.into_iter().find(|permission| access.has(permission)).unwrap_or(READ_TEAM),
         )?;
-        let team = self.directory.teams(&[access.team.key]).await?.pop();
+        let team = self.directory.teams(&[access.team.key]).await?.items.pop();
         Ok(access.view(team.ok_or_else(|| team_not_found(id))?.facts))
     }
 
@@ -234,24 +234,21 @@ impl Teams {
         let page = cursor.page(keys, |team| team.id.to_string());
         let keys = page.items.iter().map(|team| team.key).collect_vec();
         let records = self.directory.teams(&keys).await?;
-        let views =
-            records.into_iter().map(|team| Ok(caller.team(&team.facts.id)?.view(team.facts)));
-        let weight = |team: &TeamView| {
-            600 + team.settings.iter().chain(&team.billing).map(json_bytes).sum::<usize>()
-        };
-        Ok(cursor.refit(
+        let Page { items, next_token } = cursor.refit(
             page.next_token,
-            views.collect::<Result<_>>()?,
-            |team| team.id.to_string(),
-            weight,
-        ))
+            records,
+            |team| team.facts.id.to_string(),
+            |team| 600 + json_bytes(&team.facts.settings) + json_bytes(&team.facts.billing),
+        );
+        let views = items.into_iter().map(|team| Ok(caller.team(&team.facts.id)?.view(team.facts)));
+        Ok(Page { items: views.collect::<Result<_>>()?, next_token })
     }
 }
 
 impl Write<'_> {
     /// What is stored about a team that exists.
     pub async fn team_facts(&mut self, permit: &Permit, team: TeamKey) -> Result<TeamFacts> {
-        let team = directory::teams(self.sql(permit).await?, &[team]).await?.pop();
+        let team = directory::teams(self.sql(permit).await?, &[team]).await?.items.pop();
         Ok(team.ok_or_else(|| Error::internal("a team in the index has no row"))?.facts)
     }
 }

@@ -181,14 +181,14 @@ impl Teams {
         });
         let named = groups.values().flat_map(|(_, first)| first.iter().copied());
         let keys = named.chain(people.iter().map(|(user, _)| user.key)).collect_vec();
-        let records = self.directory.users(&keys).await?.into_iter();
-        let names: HashMap<UserKey, String> = records
-            .map(|record| match record.person.display_name.trim() {
-                "" => (record.key, record.person.id.to_string()),
-                name => (record.key, name.to_owned()),
-            })
-            .collect();
-        let name = |key: &UserKey| names.get(key).cloned().unwrap_or_default();
+        let contacts = self.directory.contacts(&keys).await?;
+        let name = |key: &UserKey| {
+            let name = contacts.get(key).map(|contact| match contact.display_name.trim() {
+                "" => contact.id.as_str(),
+                name => name,
+            });
+            name.unwrap_or_default().to_owned()
+        };
         let groups = groups.into_iter().map(|((scope, _, role), (count, first))| RoleGroup {
             role: role.clone(),
             scope,

@@ -92,7 +92,7 @@ impl Users {
         caller.admin()?;
         let cursor = paging.cursor(RECORD_PAGES, &["ListUsers", search])?;
         let users = self.directory.search_users(search, &cursor).await?;
-        Ok(cursor.weighed_page(
+        Ok(cursor.batch_page(
             users,
             |user| user.person.id.to_string(),
             |user| 900 + json_bytes(&user.person.profile),

@@ -7,7 +7,9 @@ use uuid::Uuid;
 
 use crate::domain::audit::review::{Flag, GrantRecord};
 use crate::domain::id::{ResourceRef, RoleKey, TeamKey, UserId};
+use crate::domain::page::Batch;
 use crate::domain::time::Time;
+use crate::store::fitting::fitting;
 
 /// What it takes to flag a grant.
 pub struct Flagging {
@@ -45,10 +47,12 @@ pub async fn list(
     flagging: &Flagging,
     after: &str,
     limit: usize,
-) -> sqlx::Result<Vec<Row>> {
+) -> sqlx::Result<Batch<Row>> {
     let (after_user, after_grant) = after.split_once('\n').unwrap_or_default();
-    let rows = sqlx::query!(
-        r#"SELECT users.id AS user_id, teams.id AS "team_id?", g.resource_type, g.resource_id,
+    let rows = fitting!(
+        sql,
+        query!(),
+        rows: r#"(SELECT users.id AS user_id, teams.id AS "team_id?", g.resource_type, g.resource_id,
             roles.key AS role_key, roles.name AS role, g.expire_time, granter.id AS "granter_id?",
             g.granted_by_key, g.grant_time AS "grant_time!", g.last_use_time, g.actions,
             flags AS "flags!", place AS "place!"
@@ -74,7 +78,10 @@ pub async fn list(
             AND ($10::integer IS NULL OR g.role_key = $10)
             AND ($11::text IS NULL OR $11 = ANY (flags))
             AND users.id >= $12 AND (users.id > $12 OR place > $13)
-        ORDER BY users.id, place LIMIT $14"#,
+        ORDER BY users.id, place LIMIT $14)"#,
+        order: r#"user_id, "place!""#,
+        documents: "0",
+        text: "coalesce(octet_length(actions::text), 0)",
         &flagging.privileged_roles,
         flagging.dormant_before,
         flagging.now,
@@ -89,8 +96,8 @@ pub async fn list(
         after_user,
         after_grant,
         limit as i64,
-    );
-    let rows = rows.fetch_all(sql).await?.into_iter().map(|row| Row {
+    )?;
+    Ok(rows.map(|row| Row {
         place: format!("{}\n{}", row.user_id, row.place),
         role: RoleKey(row.role_key),
         used_actions: row.actions.unwrap_or_default(),
@@ -107,8 +114,7 @@ pub async fn list(
             last_use_time: row.last_use_time,
             flags: row.flags,
         },
-    });
-    Ok(rows.collect())
+    }))
 }
 
 /// Up to `limit` of the user's consents with a purpose after `after`, and when each was given.

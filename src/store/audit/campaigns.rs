@@ -10,7 +10,9 @@ use crate::domain::audit::log::Audience;
 use crate::domain::audit::review::{Campaign, GrantRecord, Outcome, ReviewItem, Trigger};
 use crate::domain::facts::Actor;
 use crate::domain::id::{ResourceId, ResourceRef, ResourceType, RoleKey, TeamKey, UserKey};
+use crate::domain::page::Batch;
 use crate::domain::time::Time;
+use crate::store::fitting::fitting;
 
 pub struct Opening {
     pub id: Uuid,
@@ -116,10 +118,11 @@ pub async fn list(
     sql: &mut PgConnection,
     selection: &Selection,
     limit: usize,
-) -> sqlx::Result<Vec<Campaign>> {
-    sqlx::query_as!(
-        Campaign,
-        r#"SELECT c.id, c.trigger, teams.id AS "team_id?", users.id AS "created_by_user_id?",
+) -> sqlx::Result<Batch<Campaign>> {
+    let rows = fitting!(
+        sql,
+        query!(),
+        rows: r#"(SELECT c.id, c.trigger, teams.id AS "team_id?", users.id AS "created_by_user_id?",
             CASE WHEN veiled AND trigger = 'manual' THEN 'Review of all teams' ELSE c.name END AS "name!",
             CASE WHEN veiled THEN ARRAY(
                 SELECT role.name FROM unnest(role_keys, role_names) AS role (key, name)
@@ -145,17 +148,33 @@ pub async fn list(
                 count(*) FILTER (WHERE outcome = 'revoked') AS revoked,
                 count(*) FILTER (WHERE outcome = 'gone') AS gone
             FROM review_items WHERE campaign_id = c.id AND ($2::uuid IS NULL OR team_key = $2)
-        ) AS counts
-        ORDER BY c.create_time DESC, c.id DESC"#,
+        ) AS counts)"#,
+        order: "create_time DESC, id DESC",
+        documents: "0",
+        text: r#"octet_length("roles!"::text)"#,
         selection.id,
         selection.team.map(|team| team.0),
         selection.open_only,
         selection.after,
         limit as i64,
         selection.for_tenant,
-    )
-    .fetch_all(sql)
-    .await
+    )?;
+    Ok(rows.map(|row| Campaign {
+        id: row.id,
+        name: row.name,
+        trigger: row.trigger,
+        team_id: row.team_id,
+        roles: row.roles,
+        created_by_user_id: row.created_by_user_id,
+        created_by_key_id: row.created_by_key_id,
+        create_time: row.create_time,
+        due_time: row.due_time,
+        close_time: row.close_time,
+        pending: row.pending,
+        kept: row.kept,
+        revoked: row.revoked,
+        gone: row.gone,
+    }))
 }
 
 pub struct State {

@@ -5,8 +5,10 @@ use uuid::Uuid;
 
 use crate::domain::audit::chain::{Entry, Hash, Position};
 use crate::domain::audit::log::{Audience, ChangeQuery};
+use crate::domain::page::Batch;
 use crate::domain::time::Time;
-use crate::store::facts::change_log::{ChangeRow, hash_from};
+use crate::store::facts::change_log::{self, ChangeRow, hash_from};
+use crate::store::fitting::fitting;
 
 /// A [`ChangeQuery`] with its public IDs looked up.
 pub struct Selection<'a> {
@@ -22,18 +24,22 @@ pub async fn list(
     selection: &Selection<'_>,
     before: i64,
     limit: usize,
-) -> sqlx::Result<Vec<Entry>> {
+) -> sqlx::Result<Batch<Entry>> {
     let filter = &selection.query.filter;
-    let query = sqlx::query_as!(
-        ChangeRow,
-        "SELECT * FROM changes
+    let rows = fitting!(
+        sql,
+        query_as!(ChangeRow),
+        rows: "(SELECT * FROM changes
         WHERE revision < $1 AND ($2::uuid[] IS NULL OR team_key = ANY ($2))
             AND ($3::uuid IS NULL OR user_key = $3) AND ($4::uuid IS NULL OR actor_user = $4)
             AND ($5::uuid IS NULL OR actor_key = $5)
             AND ($6::text IS NULL OR resource_type = $6) AND ($7::text IS NULL OR resource_id = $7)
             AND ($8::timestamptz IS NULL OR time >= $8) AND ($9::timestamptz IS NULL OR time < $9)
             AND ($10::text IS NULL OR kind = $10 OR starts_with(kind, $10 || '.'))
-        ORDER BY revision DESC LIMIT $11",
+        ORDER BY revision DESC LIMIT $11)",
+        order: "revision DESC",
+        documents: "coalesce(octet_length(personal), 0)",
+        text: "octet_length(body) + coalesce(octet_length(reason), 0)",
         before,
         selection.teams,
         selection.user,
@@ -45,19 +51,51 @@ pub async fn list(
         filter.end,
         selection.query.kind.as_deref(),
         limit as i64,
-    );
-    Ok(query.fetch_all(sql).await?.into_iter().map(Entry::from).collect())
+    )?;
+    Ok(rows.map(Entry::from))
 }
 
-/// Up to `limit` entries from revision `first` on, whatever gaps they have.
-pub async fn from(sql: &mut PgConnection, first: i64, limit: usize) -> sqlx::Result<Vec<Entry>> {
-    let query = sqlx::query_as!(
-        ChangeRow,
-        "SELECT * FROM changes WHERE revision >= $1 ORDER BY revision LIMIT $2",
-        first,
-        limit as i64,
+/// The entries after revision `after` and up to `until`, of these teams or of all, oldest first.
+pub async fn following(
+    sql: &mut PgConnection,
+    teams: Option<&[Uuid]>,
+    after: i64,
+    until: i64,
+) -> sqlx::Result<Batch<Entry>> {
+    let rows = fitting!(
+        sql,
+        query_as!(ChangeRow),
+        rows: "(SELECT * FROM changes
+            WHERE revision > $1 AND revision <= $2 AND ($3::uuid[] IS NULL OR team_key = ANY ($3)))",
+        order: "revision",
+        documents: "coalesce(octet_length(personal), 0)",
+        text: "octet_length(body) + coalesce(octet_length(reason), 0)",
+        after,
+        until,
+        teams,
+    )?;
+    Ok(rows.map(Entry::from))
+}
+
+/// The position at revision `until`, if the log has every entry from after `after` to there.
+pub async fn reach(
+    sql: &mut PgConnection,
+    after: i64,
+    until: i64,
+) -> sqlx::Result<Option<Position>> {
+    let hash = sqlx::query_scalar!(
+        "SELECT hash FROM changes WHERE revision = $2
+            AND (SELECT count(*) FROM changes WHERE revision > $1 AND revision <= $2) = $2 - $1",
+        after,
+        until,
     );
-    Ok(query.fetch_all(sql).await?.into_iter().map(Entry::from).collect())
+    let hash = hash.fetch_optional(sql).await?;
+    Ok(hash.map(|hash| Position { revision: until, hash: hash_from(&hash).unwrap_or_default() }))
+}
+
+/// The first entries from revision `first` on, whatever gaps they have. A short list is not the end.
+pub async fn from(sql: &mut PgConnection, first: i64, limit: usize) -> sqlx::Result<Vec<Entry>> {
+    change_log::first_of(sql, first..=i64::MAX, limit).await
 }
 
 /// Those of these revisions whose write also has an entry beyond the audience: one outside the team,

@@ -1,5 +1,6 @@
 //! The head row and the change log behind it.
 
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use sqlx::postgres::PgListener;
@@ -11,6 +12,7 @@ use crate::domain::facts::Actor;
 use crate::domain::id::{KeyId, ResourceId, ResourceRef, ResourceType, TeamKey, UserKey};
 use crate::domain::time::Time;
 use crate::store::database::{Database, lock_wait, within};
+use crate::store::fitting::fitting;
 
 /// Tells followers to look at the head. It carries no facts, and losing one costs only a delay.
 const CHANNEL: &str = "teamgate_changes";
@@ -97,7 +99,7 @@ pub async fn append(
     Ok(())
 }
 
-/// A row of `changes`, for `query_as!(ChangeRow, "SELECT * FROM changes …")`.
+/// A row of `changes`, as `fitting!` gives it.
 pub struct ChangeRow {
     pub revision: i64,
     pub time: Time,
@@ -114,6 +116,7 @@ pub struct ChangeRow {
     pub personal_digest: Option<Vec<u8>>,
     pub reason_digest: Option<Vec<u8>>,
     pub hash: Vec<u8>,
+    pub cut: bool,
 }
 
 /// Takes a row as it is. One that was tampered with still converts, and then fails the chain.
@@ -147,19 +150,36 @@ impl From<ChangeRow> for Entry {
     }
 }
 
-/// The entries after revision `after`, up to and including `until`, in order.
+/// The first entries after revision `after` and up to `until`: as many as [`first_of`] gives.
 pub async fn entries(
     connection: &mut PgConnection,
     after: i64,
     until: i64,
 ) -> sqlx::Result<Vec<Entry>> {
-    let query = sqlx::query_as!(
-        ChangeRow,
-        "SELECT * FROM changes WHERE revision > $1 AND revision <= $2 ORDER BY revision",
-        after,
-        until,
-    );
-    Ok(query.fetch_all(connection).await?.into_iter().map(Entry::from).collect())
+    first_of(connection, after + 1..=until, CHUNK_ROWS).await
+}
+
+/// The first entries of a span, in order: up to `limit`, and fewer if they are large. They are
+/// weighed as text, so parse them one at a time.
+pub async fn first_of(
+    connection: &mut PgConnection,
+    revisions: RangeInclusive<i64>,
+    limit: usize,
+) -> sqlx::Result<Vec<Entry>> {
+    // Walking the index twice is cheaper than copying the rows and sorting them.
+    let rows = fitting!(
+        connection,
+        query_as!(ChangeRow),
+        rows: "NOT MATERIALIZED (
+            SELECT * FROM changes WHERE revision BETWEEN $1 AND $2 ORDER BY revision LIMIT $3)",
+        order: "revision",
+        documents: "0",
+        text: "octet_length(body) + coalesce(octet_length(personal), 0) + coalesce(octet_length(reason), 0)",
+        revisions.start(),
+        revisions.end(),
+        limit as i64,
+    )?;
+    Ok(rows.map(Entry::from).items)
 }
 
 /// Listens for other replicas' writes, on a connection of its own.

@@ -9,10 +9,11 @@ use uuid::Uuid;
 use crate::domain::email::Email;
 use crate::domain::facts::{Actor, Person, TeamFacts, TeamRecord, UserRecord};
 use crate::domain::id::{KeyId, RoleKey, TeamId, TeamKey, UserId, UserKey};
-use crate::domain::page::Cursor;
+use crate::domain::page::{Batch, Cursor};
 use crate::domain::text::JsonObject;
 use crate::domain::time::Time;
 use crate::store::database::Database;
+use crate::store::fitting::fitting;
 
 /// What a use case may read outside a write, without being handed the whole pool.
 #[derive(Clone)]
@@ -27,7 +28,19 @@ impl Directory {
         users(&self.0, keys).await
     }
 
-    pub async fn search_users(&self, text: &str, cursor: &Cursor) -> sqlx::Result<Vec<UserRecord>> {
+    pub async fn first_users(&self, keys: &[UserKey]) -> sqlx::Result<Batch<UserRecord>> {
+        first_users(&self.0, keys).await
+    }
+
+    pub async fn contacts(&self, keys: &[UserKey]) -> sqlx::Result<HashMap<UserKey, Contact>> {
+        contacts(&self.0, keys).await
+    }
+
+    pub async fn search_users(
+        &self,
+        text: &str,
+        cursor: &Cursor,
+    ) -> sqlx::Result<Batch<UserRecord>> {
         search_users(&self.0, text, cursor).await
     }
 
@@ -38,11 +51,11 @@ impl Directory {
         by_email: bool,
         cursor: &Cursor,
         now: Time,
-    ) -> sqlx::Result<Vec<UserRecord>> {
+    ) -> sqlx::Result<Batch<UserRecord>> {
         search_members(&self.0, team, text, by_email, cursor, now).await
     }
 
-    pub async fn teams(&self, keys: &[TeamKey]) -> sqlx::Result<Vec<TeamRecord>> {
+    pub async fn teams(&self, keys: &[TeamKey]) -> sqlx::Result<Batch<TeamRecord>> {
         teams(&self.0, keys).await
     }
 
@@ -55,6 +68,13 @@ impl Directory {
     }
 }
 
+/// A user without their profile.
+pub struct Contact {
+    pub id: UserId,
+    pub email: Option<Email>,
+    pub display_name: String,
+}
+
 struct UserRow {
     key: Uuid,
     id: String,
@@ -63,6 +83,7 @@ struct UserRow {
     profile: Value,
     suspended: bool,
     create_time: Time,
+    cut: bool,
 }
 
 impl From<UserRow> for UserRecord {
@@ -90,16 +111,50 @@ fn limit(cursor: &Cursor) -> i64 {
     cursor.fetch().try_into().unwrap_or(i64::MAX)
 }
 
-/// These users, in order of ID.
+/// All of these users, in order of ID. Their profiles can be large, so a list takes
+/// [`Directory::first_users`] or [`Directory::contacts`].
 pub async fn users(sql: impl PgExecutor<'_>, keys: &[UserKey]) -> sqlx::Result<Vec<UserRecord>> {
     let keys: Vec<Uuid> = keys.iter().map(|key| key.0).collect();
     let query = sqlx::query_as!(
         UserRow,
-        "SELECT key, id, email, display_name, profile, suspended, create_time FROM users
-         WHERE key = ANY($1) ORDER BY id",
+        r#"SELECT key, id, email, display_name, profile, suspended, create_time, false AS "cut!" FROM users
+         WHERE key = ANY($1) ORDER BY id"#,
         &keys,
     );
     Ok(query.fetch_all(sql).await?.into_iter().map(UserRecord::from).collect())
+}
+
+/// The first of these users, in order of ID.
+async fn first_users(
+    sql: impl PgExecutor<'_>,
+    keys: &[UserKey],
+) -> sqlx::Result<Batch<UserRecord>> {
+    let keys: Vec<Uuid> = keys.iter().map(|key| key.0).collect();
+    let rows = fitting!(
+        sql,
+        query_as!(UserRow),
+        rows: "(SELECT key, id, email, display_name, profile, suspended, create_time FROM users
+         WHERE key = ANY($1))",
+        order: "id",
+        documents: "octet_length(profile::text)",
+        text: "0",
+        &keys,
+    )?;
+    Ok(rows.map(UserRecord::from))
+}
+
+async fn contacts(
+    sql: impl PgExecutor<'_>,
+    keys: &[UserKey],
+) -> sqlx::Result<HashMap<UserKey, Contact>> {
+    let keys: Vec<Uuid> = keys.iter().map(|key| key.0).collect();
+    let query =
+        sqlx::query!("SELECT key, id, email, display_name FROM users WHERE key = ANY($1)", &keys);
+    let contacts = query.fetch_all(sql).await?.into_iter().map(|row| {
+        let (id, email) = (UserId::stored(&row.id), row.email.map(Email::stored));
+        (UserKey(row.key), Contact { id, email, display_name: row.display_name })
+    });
+    Ok(contacts.collect())
 }
 
 /// A page of the users whose ID, address or name contains `text`.
@@ -107,17 +162,21 @@ pub async fn search_users(
     sql: impl PgExecutor<'_>,
     text: &str,
     cursor: &Cursor,
-) -> sqlx::Result<Vec<UserRecord>> {
-    let query = sqlx::query_as!(
-        UserRow,
-        "SELECT key, id, email, display_name, profile, suspended, create_time FROM users
+) -> sqlx::Result<Batch<UserRecord>> {
+    let rows = fitting!(
+        sql,
+        query_as!(UserRow),
+        rows: "(SELECT key, id, email, display_name, profile, suspended, create_time FROM users
          WHERE id > $2 AND strpos(lower(concat_ws(E'\\n', id, email, display_name) COLLATE \"default\"), lower($1)) > 0
-         ORDER BY id LIMIT $3",
+         ORDER BY id LIMIT $3)",
+        order: "id",
+        documents: "octet_length(profile::text)",
+        text: "0",
         text,
         cursor.after,
         limit(cursor),
-    );
-    Ok(query.fetch_all(sql).await?.into_iter().map(UserRecord::from).collect())
+    )?;
+    Ok(rows.map(UserRecord::from))
 }
 
 /// A page of a team's current members whose ID, name or (`by_email`) address contains `text`.
@@ -128,39 +187,47 @@ pub async fn search_members(
     by_email: bool,
     cursor: &Cursor,
     now: Time,
-) -> sqlx::Result<Vec<UserRecord>> {
-    let query = sqlx::query_as!(
-        UserRow,
-        "SELECT key, id, email, display_name, profile, suspended, create_time FROM users
+) -> sqlx::Result<Batch<UserRecord>> {
+    let rows = fitting!(
+        sql,
+        query_as!(UserRow),
+        rows: "(SELECT key, id, email, display_name, profile, suspended, create_time FROM users
          WHERE key IN (SELECT user_key FROM team_members
                        WHERE team_key = $1 AND (expire_time IS NULL OR expire_time > $6))
            AND id > $4
            AND strpos(lower(concat_ws(E'\\n', id, CASE WHEN $3 THEN email END, display_name) COLLATE \"default\"), lower($2)) > 0
-         ORDER BY id LIMIT $5",
+         ORDER BY id LIMIT $5)",
+        order: "id",
+        documents: "octet_length(profile::text)",
+        text: "0",
         team.0,
         text,
         by_email,
         cursor.after,
         limit(cursor),
         now,
-    );
-    Ok(query.fetch_all(sql).await?.into_iter().map(UserRecord::from).collect())
+    )?;
+    Ok(rows.map(UserRecord::from))
 }
 
-/// These teams, in order of ID, but for any that has been deleted.
-pub async fn teams(sql: impl PgExecutor<'_>, keys: &[TeamKey]) -> sqlx::Result<Vec<TeamRecord>> {
+/// The first of these teams, in order of ID, but for any that has been deleted.
+pub async fn teams(sql: impl PgExecutor<'_>, keys: &[TeamKey]) -> sqlx::Result<Batch<TeamRecord>> {
     let keys: Vec<Uuid> = keys.iter().map(|key| key.0).collect();
-    let query = sqlx::query!(
-        "SELECT key, id, name, settings, billing, create_time FROM teams
-         WHERE key = ANY($1) AND delete_time IS NULL ORDER BY id",
+    let rows = fitting!(
+        sql,
+        query!(),
+        rows: "(SELECT key, id, name, settings, billing, create_time FROM teams
+         WHERE key = ANY($1) AND delete_time IS NULL)",
+        order: "id",
+        documents: "octet_length(settings::text) + octet_length(billing::text)",
+        text: "0",
         &keys,
-    );
-    let teams = query.fetch_all(sql).await?.into_iter().map(|row| {
+    )?;
+    Ok(rows.map(|row| {
         let (settings, billing) = (object(row.settings), object(row.billing));
         let facts = TeamFacts { id: TeamId::stored(&row.id), name: row.name, settings, billing };
         TeamRecord { key: TeamKey(row.key), facts, create_time: row.create_time }
-    });
-    Ok(teams.collect())
+    }))
 }
 
 pub async fn team_was_deleted(sql: impl PgExecutor<'_>, id: &TeamId) -> sqlx::Result<bool> {

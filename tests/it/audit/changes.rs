@@ -186,3 +186,18 @@ async fn a_newcomer_is_the_actor_of_their_joining_and_a_misspelt_kind_is_refused
     let message = rpc.refused("ListChanges", json!({"kind": "grants"}), "INVALID_FIELD").await;
     assert!(message.contains("must be one of consent,"), "{message}");
 }
+
+#[tokio::test]
+async fn a_teams_watch_passes_over_other_teams_entries_but_not_over_a_gap() {
+    let (app, rpc) = scene(&[]).await;
+    let (bob, start) = (rpc.acting("bob"), rpc.revision().await);
+    app.member("globex", "gil", "viewer").await;
+    let request = json!({"team_id": "acme", "after_revision": start});
+    let step = bob.ok("WatchChanges", request.clone()).await;
+    let head = rpc.ok("GetLogStatus", json!({})).await["head"].clone();
+    assert_eq!(step, json!({"changes": [], "revision": head["revision"], "hash": head["hash"]}));
+
+    execute(&pool(&app).await, &format!("DELETE FROM changes WHERE revision = {}", start + 1))
+        .await;
+    assert!(bob.refused("WatchChanges", request, "WRONG_STATE").await.contains("has a gap"));
+}

@@ -8,4 +8,4 @@ mod managing;
 mod pictures;
 mod protection;
 mod scene;
-mod tab;
+pub mod tab;

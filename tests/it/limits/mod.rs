@@ -6,6 +6,7 @@ mod batches;
 mod fields;
 mod http;
 mod import;
+mod pages;
 mod policy;
 mod wire;
 
