@@ -39,7 +39,8 @@ postgres_folder() {
         [ -x "$server" ] || continue
         version=$("$server" --version | awk '{ print int($3) }')
         if [ "${version:-0}" -ge 15 ]; then
-            dirname "$server"
+            # A link on PATH may stand apart from psql and the other programs.
+            dirname "$(readlink -f "$server")"
             return
         fi
     done
