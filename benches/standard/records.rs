@@ -30,7 +30,7 @@ pub async fn lists(options: &Options, stage: &Stage) -> Result<()> {
     let grant = GrantGlobalRoleRequest {
         user_id: "support".into(),
         role: "support_agent".into(),
-        expire_time: None,
+        ..Default::default()
     };
     admin.admin().grant_global_role(grant).await?;
     admin

@@ -120,16 +120,10 @@ pub async fn run(Args { command, remote }: Args) -> anyhow::Result<()> {
         }
         Command::Grant { user, role, lasts } => {
             let holding = format!("{user} holds the global role {role}");
-            let mut expire_time = lasts.time();
-            if lasts.keeps_expiry() {
-                let grants = all(&client, ListGlobalGrantsRequest::default()).await?;
-                let own = grants.into_iter().filter(|held| held.user_id == user);
-                let held = own.filter_map(|held| held.grant).find(|grant| grant.role == role);
-                expire_time = held.and_then(|grant| grant.expire_time);
-            }
-            let request = GrantGlobalRoleRequest { user_id: user, role, expire_time };
-            let revision = admin.grant_global_role(request).await?.get_ref().revision;
-            return Ok(out.granted(holding, expire_time, revision)?);
+            let (expire_time, keep_expiry) = (lasts.time(), lasts.keeps_expiry());
+            let request = GrantGlobalRoleRequest { user_id: user, role, expire_time, keep_expiry };
+            let reply = admin.grant_global_role(request).await?.into_inner();
+            return Ok(out.granted(holding, reply.expire_time, reply.revision)?);
         }
         Command::Revoke { user, role } => {
             let sentence = format!("{user} does not hold the global role {role}.");

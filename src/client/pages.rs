@@ -67,6 +67,7 @@ listings! {
     ListCampaignsRequest => audit.list_campaigns.campaigns: Campaign,
     ListChangesRequest => audit.list_changes.changes: Change,
     ListDecisionsRequest => audit.list_decisions.decisions: Decision,
+    ListLookalikesRequest => audit.list_lookalikes.lookalikes: Lookalike,
     ListOwnerlessTeamsRequest => audit.list_ownerless_teams.team_ids: String,
     ListReviewItemsRequest => audit.list_review_items.items: ReviewItem,
     ListRoleConflictsRequest => audit.list_role_conflicts.conflicts: RoleConflict,

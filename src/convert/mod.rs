@@ -21,6 +21,7 @@ use crate::domain::id::{Purpose, ResourceId, ResourceRef, ResourceType, UserId};
 use crate::domain::identity::key::Key;
 use crate::domain::text::{JsonObject, MAX_LINE_BYTES, free_text, json_object, quote};
 use crate::domain::time::Time;
+use crate::engine::Index;
 use crate::proto;
 
 /// The years 1 to 9999, which is all that a `Timestamp` may hold.
@@ -164,15 +165,18 @@ pub fn structure(object: JsonObject) -> Struct {
     Struct { fields: object.into_iter().map(|(key, item)| (key, value(item))).collect() }
 }
 
-impl From<Key> for proto::Key {
-    fn from(key: Key) -> Self {
-        Self {
-            id: key.id.0.to_string(),
-            name: key.name,
-            scopes: texts(key.scopes),
-            create_time: Some(timestamp(key.create_time)),
-            expire_time: key.expire_time.map(timestamp),
-            revoke_time: key.revoke_time.map(timestamp),
-        }
+/// The index names its maker.
+pub fn key(key: Key, index: &Index) -> proto::Key {
+    proto::Key {
+        id: key.id.0.to_string(),
+        name: key.name,
+        scopes: texts(key.scopes.granted),
+        create_time: Some(timestamp(key.create_time)),
+        expire_time: key.expire_time.map(timestamp),
+        revoke_time: key.revoke_time.map(timestamp),
+        team_id: text(key.team.map(|team| team.id)),
+        no_global_roles: key.scopes.no_global_roles,
+        created_by_user_id: text(key.maker.user.and_then(|user| index.user_id(user))),
+        created_by_key_id: text(key.maker.key.map(|key| key.0)),
     }
 }

@@ -1,5 +1,5 @@
-//! Email addresses. They compare trimmed, NFC-normalised and without regard to case; dots and
-//! `+tags` stay significant.
+//! Email addresses. They compare trimmed, NFC-normalised, without regard to case or to invisible
+//! characters, and with the domain read as IDNA does. Dots and `+tags` stay significant.
 
 use std::fmt;
 
@@ -8,14 +8,14 @@ use smol_str::SmolStr;
 use unicode_normalization::UnicodeNormalization;
 
 use super::error::{Error, Result};
-use super::text::{quote, within};
+use super::text::{is_invisible, quote, within};
 
 const MAX_BYTES: usize = 254;
 
 /// An address as its owner spells it. Compare addresses through [`Email::folded`].
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(transparent)]
-pub struct Email(String);
+pub struct Email(SmolStr);
 
 /// The form in which two spellings of one address are equal.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -36,7 +36,7 @@ impl Email {
                 })
         };
         match address.split_once('@') {
-            Some((local, domain)) if plain(local) && plain(domain) => Ok(Self(address)),
+            Some((local, domain)) if plain(local) && plain(domain) => Ok(Self::stored(address)),
             _ => Err(Error::invalid(
                 field,
                 format_args!("{} is not an address of the form name@domain", quote(text)),
@@ -51,7 +51,7 @@ impl Email {
 
     /// Wraps text that was parsed before it was stored.
     pub fn stored(text: String) -> Self {
-        Self(text)
+        Self(text.into())
     }
 
     pub fn as_str(&self) -> &str {
@@ -59,7 +59,38 @@ impl Email {
     }
 
     pub fn folded(&self) -> FoldedEmail {
-        FoldedEmail(self.0.to_lowercase().nfc().collect())
+        let spelling = self.spelling();
+        if spelling.is_ascii() && !spelling.contains("xn--") {
+            return FoldedEmail(spelling.into());
+        }
+        FoldedEmail(match spelling.split_once('@') {
+            Some((local, domain)) => {
+                format!("{}@{}", visible(local), unicode_domain(domain)).into()
+            }
+            None => visible(&spelling).into(),
+        })
+    }
+
+    /// The address in lower case, and no more. Format 1 compared addresses in this form, so it can
+    /// have stored *twins*: users with one address in two spellings. This form tells them apart, and
+    /// is what `users.folded_email` holds.
+    pub fn spelling(&self) -> String {
+        if self.0.is_ascii() {
+            return self.0.to_ascii_lowercase();
+        }
+        self.0.to_lowercase().nfc().collect()
+    }
+
+    /// Without the characters that comparing leaves out. Mail must go there: whoever reads it is
+    /// taken to own the address in every spelling.
+    pub fn visible(&self) -> Self {
+        match self.0.split_once('@').filter(|_| self.0.contains(is_invisible)) {
+            Some((local, domain)) if domain.contains(is_invisible) => {
+                Self::stored(format!("{}@{}", visible(local), unicode_domain(domain)))
+            }
+            Some((local, domain)) => Self::stored(format!("{}@{domain}", visible(local))),
+            None => self.clone(),
+        }
     }
 }
 
@@ -73,4 +104,21 @@ impl fmt::Display for Email {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.write_str(&self.0)
     }
+}
+
+fn visible(text: &str) -> String {
+    text.chars().filter(|character| !is_invisible(*character)).nfc().collect()
+}
+
+/// IDNA drops invisible characters, but for a joiner where a script needs one: that makes another
+/// domain, which someone else can own. What IDNA refuses is compared as it is.
+fn unicode_domain(domain: &str) -> String {
+    let mapped = |domain: &str| {
+        let (unicode, outcome) = idna::domain_to_unicode(domain);
+        outcome.ok().map(|()| unicode)
+    };
+    mapped(domain).unwrap_or_else(|| {
+        let bare = visible(domain);
+        mapped(&bare).unwrap_or(bare)
+    })
 }

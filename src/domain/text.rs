@@ -1,5 +1,7 @@
 //! Checks on free text and JSON from callers, and how such text appears in messages.
 
+use icu_properties::CodePointSetData;
+use icu_properties::props::DefaultIgnorableCodePoint;
 use serde_json::{Map, Value};
 
 use super::error::{Error, Result};
@@ -93,4 +95,22 @@ pub fn suggestion<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>) -> 
         }
     }
     nearest.map(|name| format!("; did you mean {}?", quote(name))).unwrap_or_default()
+}
+
+/// Whether the character shows as nothing, such as a zero-width space, a soft hyphen or a mark of
+/// direction. Unicode calls these "default ignorable".
+pub fn is_invisible(character: char) -> bool {
+    !character.is_ascii()
+        && CodePointSetData::new::<DefaultIgnorableCodePoint>().contains(character)
+}
+
+/// Refuses a new ID that someone may have pasted, if it only looks like the one that they meant.
+pub fn all_visible(field: &str, id: &str) -> Result<()> {
+    let Some(hidden) = id.chars().find(|character| is_invisible(*character)) else { return Ok(()) };
+    let cause = format_args!(
+        "{} contains the invisible character U+{:04X}; type it again",
+        quote(id),
+        u32::from(hidden)
+    );
+    Err(Error::invalid(field, cause))
 }

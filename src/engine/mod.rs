@@ -9,6 +9,7 @@
 pub mod checks;
 pub mod import;
 pub mod index;
+pub mod lookalikes;
 pub mod policy;
 pub mod rules;
 pub mod writes;

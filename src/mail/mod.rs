@@ -72,7 +72,7 @@ impl Courier {
         let automatic = HeaderName::new_from_ascii_str("Auto-Submitted");
         Message::builder()
             .from(self.from.clone())
-            .to(Mailbox::new(None, address(mail.recipient.as_str())?))
+            .to(Mailbox::new(None, address(mail.recipient.visible().as_str())?))
             .subject(letter.subject.as_str())
             .message_id(Some(id))
             .raw_header(HeaderValue::new(automatic, "auto-generated".into()))

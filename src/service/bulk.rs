@@ -1,6 +1,6 @@
 //! Importing and exporting members and resources.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 
 use itertools::Itertools;
 use smol_str::SmolStr;
@@ -99,9 +99,7 @@ impl Bulk {
     /// The rows of some of [`Extract::members`], in their order.
     pub async fn member_rows(&self, extract: &Extract, users: &[&User]) -> Result<Vec<MemberRow>> {
         let keys = users.iter().map(|user| user.key).collect_vec();
-        let records = self.directory.users(&keys).await?;
-        let people: HashMap<_, _> =
-            records.into_iter().map(|user| (user.key, user.person)).collect();
+        let people = self.directory.contacts(&keys).await?;
         let mut rows = Vec::new();
         for user in users {
             // Someone who has been erased meanwhile is left out.

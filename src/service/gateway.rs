@@ -148,7 +148,8 @@ impl Gateway {
                 unauthenticated("this request needs one header `Authorization: Bearer <token>`")
             })?;
         let (key, _) = self.auth.user_token(caller, token).await?;
-        let user = caller.index.user_by_key(key).filter(|user| !user.suspended);
+        let user = caller.index.user_id(key).and_then(|id| caller.index.user(id));
+        let user = user.filter(|user| !user.suspended);
         user.ok_or_else(|| unauthenticated("the token's user is suspended or gone"))
     }
 

@@ -11,6 +11,7 @@ use crate::domain::facts::Actor;
 use crate::domain::id::{KeyId, RoleKey, RoleName, TeamKey, UserKey};
 use crate::domain::identity::mail::{Delivery, MailStatus};
 use crate::domain::invitation::{Invitation, InvitationStatus, RevokeCause};
+use crate::domain::privacy::Tenure;
 use crate::domain::secret::SecretHash;
 use crate::domain::time::Time;
 
@@ -22,7 +23,7 @@ pub async fn load(sql: &mut PgConnection, ids: &[Uuid]) -> Result<Vec<Invitation
     let rows = sqlx::query!(
         "SELECT i.id, team_key, email, role_key, role_name, role_expire_time, i.status,
                 revoke_cause, created_by_user, created_by_key, accepted_by, ttl_millis,
-                create_time, i.expire_time, end_time,
+                create_time, resend_time, i.expire_time, end_time,
                 o.id AS mail_id, o.status AS mail_status, attempts, error, send_time
          FROM invitations i JOIN outbox o ON o.invitation_id = i.id
          WHERE i.id = ANY($1) ORDER BY create_time DESC, i.id DESC",
@@ -48,6 +49,7 @@ pub async fn load(sql: &mut PgConnection, ids: &[Uuid]) -> Result<Vec<Invitation
             accepted_by: row.accepted_by.map(UserKey),
             ttl: TimeDelta::milliseconds(row.ttl_millis),
             create_time: row.create_time,
+            send_time: row.resend_time.unwrap_or(row.create_time),
             expire_time: row.expire_time,
             end_time: row.end_time,
             mail: Delivery {
@@ -90,20 +92,72 @@ pub async fn pending_in_team(
     load(sql, &ids).await
 }
 
-/// The rows stored as pending that are to one of the folded addresses, from one of the users or
-/// into one of the teams.
+/// Invitations that are to one of the addresses, from one of the users or keys, or into one of the
+/// teams.
+#[derive(Default)]
+pub struct Around<'a> {
+    pub emails: &'a [FoldedEmail],
+    pub inviters: &'a [Uuid],
+    pub keys: &'a [Uuid],
+    pub teams: &'a [Uuid],
+}
+
+/// The rows stored as pending, expired ones included.
 pub async fn pending_around(
     sql: &mut PgConnection,
-    emails: &[FoldedEmail],
-    inviters: &[Uuid],
-    teams: &[Uuid],
+    around: &Around<'_>,
 ) -> Result<Vec<Invitation>> {
     let ids = sqlx::query_scalar!(
         "SELECT id FROM invitations WHERE status = 'pending'
-         AND (folded_email = ANY($1) OR created_by_user = ANY($2) OR team_key = ANY($3))",
-        &texts(emails),
-        inviters,
-        teams,
+         AND (folded_email = ANY($1) OR created_by_user = ANY($2) OR created_by_key = ANY($3)
+              OR team_key = ANY($4))",
+        &texts(around.emails),
+        around.inviters,
+        around.keys,
+        around.teams,
+    )
+    .fetch_all(&mut *sql)
+    .await?;
+    load(sql, &ids).await
+}
+
+/// Those that the user accepted, and those to an address of theirs, whenever they were sent.
+pub async fn addressed(
+    sql: &mut PgConnection,
+    user: UserKey,
+    addresses: &[Tenure],
+) -> Result<Vec<Invitation>> {
+    let ids = sqlx::query_scalar!(
+        "SELECT id FROM invitations WHERE accepted_by = $1 OR folded_email = ANY($2)",
+        user.0,
+        &texts(&Tenure::folded(addresses)),
+    )
+    .fetch_all(&mut *sql)
+    .await?;
+    load(sql, &ids).await
+}
+
+/// A page of [`addressed`] and of those that the user sent, newest first. It starts after a
+/// creation time and ID, and then leaves out the first `skipped`.
+pub async fn concerning(
+    sql: &mut PgConnection,
+    user: UserKey,
+    addresses: &[Tenure],
+    (after, skipped): (Option<(Time, Uuid)>, usize),
+    limit: usize,
+) -> Result<Vec<Invitation>> {
+    let (time, id) = after.unzip();
+    let ids = sqlx::query_scalar!(
+        "SELECT id FROM invitations
+         WHERE (created_by_user = $1 OR accepted_by = $1 OR folded_email = ANY($2))
+           AND (create_time, id) < (coalesce($3, 'infinity'::timestamptz), $4)
+         ORDER BY create_time DESC, id DESC OFFSET $5 LIMIT $6",
+        user.0,
+        &texts(&Tenure::folded(addresses)),
+        time,
+        id.unwrap_or_default(),
+        skipped as i64,
+        limit as i64,
     )
     .fetch_all(&mut *sql)
     .await?;
@@ -164,12 +218,13 @@ pub async fn put(sql: &mut PgConnection, invitations: &[&Invitation]) -> Result<
     sqlx::query!(
         "INSERT INTO invitations (id, team_key, email, folded_email, role_key, role_name,
              role_expire_time, created_by_user, created_by_key, ttl_millis, create_time,
-             expire_time, status)
+             expire_time, resend_time, status)
          SELECT *, 'pending' FROM unnest($1::uuid[], $2::uuid[], $3::text[], $4::text[], $5::int[],
              $6::text[], $7::timestamptz[], $8::uuid[], $9::uuid[], $10::bigint[],
-             $11::timestamptz[], $12::timestamptz[])
+             $11::timestamptz[], $12::timestamptz[], $13::timestamptz[])
          ON CONFLICT (id) DO UPDATE SET
              role_name = excluded.role_name, expire_time = excluded.expire_time,
+             resend_time = excluded.resend_time,
              created_by_user = excluded.created_by_user, created_by_key = excluded.created_by_key",
         &all().map(|it| it.id).collect_vec(),
         &all().map(|it| it.team.0).collect_vec(),
@@ -183,6 +238,8 @@ pub async fn put(sql: &mut PgConnection, invitations: &[&Invitation]) -> Result<
         &all().map(|it| it.ttl.num_milliseconds()).collect_vec(),
         &all().map(|it| it.create_time).collect_vec(),
         &all().map(|it| it.expire_time).collect_vec(),
+        all().map(|it| Some(it.send_time).filter(|sent| *sent != it.create_time)).collect_vec()
+            as _,
     )
     .execute(&mut *sql)
     .await?;
@@ -232,6 +289,6 @@ pub async fn credit_inviter(sql: &mut PgConnection, id: Uuid) -> Result<()> {
     Ok(())
 }
 
-pub(super) fn texts(emails: &[FoldedEmail]) -> Vec<String> {
+fn texts(emails: &[FoldedEmail]) -> Vec<String> {
     emails.iter().map(|email| email.as_str().to_owned()).collect()
 }

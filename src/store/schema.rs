@@ -4,6 +4,7 @@ use sqlx::migrate::{MigrateError, Migrator};
 use sqlx::{Connection, Executor, PgConnection, Row};
 
 use super::database::{Database, is_transient};
+use super::identity::addresses;
 
 static MIGRATOR: Migrator = sqlx::migrate!();
 
@@ -61,6 +62,7 @@ pub async fn prepare(database: &Database, migrate: bool) -> Result<(), SchemaErr
     }
     if migrate {
         MIGRATOR.run_direct(None, &mut connection, false).await?;
+        addresses::fold_again(&mut connection).await?;
     } else if found < known {
         return Err(SchemaError::Older { found, known });
     }

@@ -14,6 +14,7 @@ mod gateway;
 mod grid;
 mod identity;
 mod import;
+mod keys;
 mod layout;
 mod limits;
 mod policy_as_code;

@@ -19,6 +19,7 @@ Examples:
   teamgate audit verify --anchors head.txt
   teamgate audit access --resource project:42
   teamgate audit ownerless
+  teamgate audit lookalikes
   teamgate audit conflicts --team acme
   teamgate audit campaign open Spring --team acme --due 14d
   teamgate audit campaign list --open
@@ -64,6 +65,8 @@ enum Command {
     Access(lists::AccessArgs),
     /// List the teams that have no active owner
     Ownerless,
+    /// List the addresses and IDs that pass for others
+    Lookalikes,
     /// List those who hold roles that exclude each other
     Conflicts {
         /// Only in this team
@@ -105,6 +108,7 @@ pub async fn run(Args { command, remote }: Args) -> anyhow::Result<()> {
         Command::Verify(args) => args.run(client, out).await,
         Command::Access(args) => args.run(client, out).await,
         Command::Ownerless => reports::ownerless(client, out).await,
+        Command::Lookalikes => reports::lookalikes(client, out).await,
         Command::Conflicts { team } => reports::conflicts(client, out, team).await,
         Command::Campaign(command) => command.run(client, out).await,
         Command::Consent(command) => command.run(client, out).await,

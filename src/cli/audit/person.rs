@@ -1,6 +1,8 @@
 //! The commands about one person: consent, export, deprovisioning and erasure.
 
-use serde_json::json;
+use std::io;
+
+use serde_json::{Value, json};
 
 use super::chain::change_json;
 use super::lists::write_file;
@@ -48,6 +50,9 @@ pub struct Leaver {
     /// The successor in one team; repeat the flag for several
     #[arg(long, value_name = "TEAM=USER", value_parser = pair)]
     team_successor: Vec<(String, String)>,
+    /// Also revoke the keys whose secret the user can know. Services that use them are then refused
+    #[arg(long)]
+    revoke_keys: bool,
 }
 
 fn pair(text: &str) -> Result<(String, String)> {
@@ -115,19 +120,21 @@ pub async fn export(client: &Client, user_id: String) -> anyhow::Result<()> {
 
 impl Leaver {
     pub async fn deprovision(self, client: &Client, out: Output) -> anyhow::Result<()> {
-        let mut sentence = format!("{} has no access left, and is suspended.", self.user);
-        if self.successor.is_some() || !self.team_successor.is_empty() {
-            sentence += " Where they were the last owner, their successor now is.";
-        }
+        let (user, succeeded) =
+            (self.user.clone(), self.successor.is_some() || !self.team_successor.is_empty());
         let request = DeprovisionUserRequest {
             user_id: self.user,
             successor_id: self.successor.unwrap_or_default(),
             team_successor_ids: self.team_successor.into_iter().collect(),
+            revoke_keys: self.revoke_keys,
         };
-        Ok(out.changed(
-            sentence,
-            client.admin().deprovision_user(request).await?.into_inner().revision,
-        )?)
+        let reply = client.admin().deprovision_user(request).await?.into_inner();
+        let left = if reply.keys.iter().all(|key| key.revoked) { "access" } else { "roles" };
+        let mut sentence = format!("{user} has no {left} left, and is suspended.");
+        if succeeded {
+            sentence += " Where they were the last owner, their successor now is.";
+        }
+        Ok(report(out, &sentence, json!({ "revision": reply.revision }), &reply.keys)?)
     }
 
     pub async fn erase(self, client: &Client, out: Output, confirmed: bool) -> anyhow::Result<()> {
@@ -142,6 +149,7 @@ impl Leaver {
             user_id: self.user,
             successor_id: self.successor.unwrap_or_default(),
             team_successor_ids: self.team_successor.into_iter().collect(),
+            revoke_keys: self.revoke_keys,
         };
         let reply = client.admin().erase_user(request).await?.into_inner();
         let sentence = if reply.complete {
@@ -149,6 +157,22 @@ impl Leaver {
         } else {
             "Erased. The decision log is still being cleaned; `teamgate audit status` shows when that is done."
         };
-        Ok(out.done(sentence, &json!({ "revision": reply.revision, "complete": reply.complete }))?)
+        let result = json!({ "revision": reply.revision, "complete": reply.complete });
+        Ok(report(out, sentence, result, &reply.keys)?)
     }
+}
+
+/// What became of someone who leaves, and of the keys whose secret they can know.
+fn report(out: Output, sentence: &str, mut result: Value, keys: &[KnownKey]) -> io::Result<()> {
+    let rows =
+        keys.iter().map(|key| json!({ "id": key.id, "name": key.name, "revoked": key.revoked }));
+    result["keys"] = rows.collect();
+    out.done(sentence, &result)?;
+    let Some(first) = keys.first().filter(|_| !out.json) else { return Ok(()) };
+    output::line(if first.revoked {
+        "These keys, whose secret they can know, are revoked:"
+    } else {
+        "They can know the secret of these keys, which still work. Rotate or revoke each:"
+    })?;
+    keys.iter().try_for_each(|key| output::line(format_args!("  {}  {}", key.id, key.name)))
 }

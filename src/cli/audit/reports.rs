@@ -1,4 +1,5 @@
-//! The short reports: counts over time, teams without an owner, and conflicts of duties.
+//! The short reports: counts over time, teams without an owner, lookalikes, and conflicts of
+//! duties.
 
 use chrono::TimeDelta;
 use serde_json::json;
@@ -8,6 +9,7 @@ use crate::cli::input;
 use crate::cli::output::{self, Output};
 use crate::cli::remote::all;
 use crate::client::Client;
+use crate::domain::text::is_invisible;
 use crate::proto::*;
 
 #[derive(clap::Args)]
@@ -41,6 +43,29 @@ pub async fn ownerless(client: &Client, out: Output) -> anyhow::Result<()> {
     let teams =
         all(client, ListOwnerlessTeamsRequest { page_size: 1_000, ..Default::default() }).await?;
     Ok(out.list(&["team_id"], teams.into_iter().map(|team| json!({ "team_id": team })).collect())?)
+}
+
+pub async fn lookalikes(client: &Client, out: Output) -> anyhow::Result<()> {
+    let request = ListLookalikesRequest { page_size: 1_000, ..Default::default() };
+    // A table spells out what cannot be seen.
+    let shown = |text: String| if out.json { text } else { spelled_out(&text) };
+    let rows = all(client, request).await?.into_iter().map(|found| {
+        json!({
+            "kind": found.kind,
+            "resource_type": found.resource_type,
+            "id": shown(found.id),
+            "email": shown(found.email),
+            "invisible": found.invisible,
+            "twin_user_ids": found.twin_user_ids,
+        })
+    });
+    let columns = ["kind", "resource_type", "id", "email", "invisible", "twin_user_ids"];
+    Ok(out.list(&columns, rows.collect())?)
+}
+
+fn spelled_out(text: &str) -> String {
+    let spell = |c: char| if is_invisible(c) { c.escape_unicode().to_string() } else { c.into() };
+    text.chars().map(spell).collect()
 }
 
 pub async fn conflicts(client: &Client, out: Output, team: Option<String>) -> anyhow::Result<()> {

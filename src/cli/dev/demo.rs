@@ -81,9 +81,7 @@ pub async fn load(service: &Service, caller: &Caller) -> Result<()> {
     for person in &PEOPLE {
         let role = assignment(person.id, person.role);
         match person.team {
-            Some(team) => {
-                service.teams.add_member(caller, &TeamId::stored(team), &role).await?.revision
-            }
+            Some(team) => service.teams.add_member(caller, &TeamId::stored(team), &role).await?,
             None => service.users.grant_global_role(caller, &role).await?,
         };
     }

@@ -8,7 +8,7 @@ use std::net::IpAddr;
 
 use super::authzen_types::{Meaning, Properties, Types};
 use crate::domain::checks::question::{Described, Place, Target};
-use crate::domain::email::{Email, FoldedEmail};
+use crate::domain::email::Email;
 use crate::domain::error::{Error, Reason, Result, at_most};
 use crate::domain::facts::Classification;
 use crate::domain::formats::document::{Node, SourceFile, Value};
@@ -45,7 +45,7 @@ pub struct Evaluation {
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Resource {
     pub place: Place,
-    pub owner_email: Option<FoldedEmail>,
+    pub owner_email: Option<Email>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -245,7 +245,7 @@ fn described(
         subject: None,
     };
     let place = Place { team: None, resource: Some(Target::Described(Box::new(described))) };
-    Ok(Resource { place, owner_email: email.as_ref().map(Email::folded) })
+    Ok(Resource { place, owner_email: email })
 }
 
 fn property<T>(

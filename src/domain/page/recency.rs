@@ -12,10 +12,15 @@ pub fn key(create_time: Time, id: Uuid) -> String {
 
 /// The creation time and ID of the last item on the page before.
 pub fn after(cursor: &Cursor) -> Result<Option<(Time, Uuid)>> {
-    if cursor.after.is_empty() {
+    parse(&cursor.after)
+}
+
+/// Reads what [`key`] wrote. It is empty on the first page.
+pub fn parse(key: &str) -> Result<Option<(Time, Uuid)>> {
+    if key.is_empty() {
         return Ok(None);
     }
-    let key = cursor.after.split_once(' ').and_then(|(micros, id)| {
+    let key = key.split_once(' ').and_then(|(micros, id)| {
         let micros = micros.parse().ok().filter(|micros: &i64| *micros >= 0)?;
         Some((Time::from_timestamp_micros(micros)?, id.parse().ok()?))
     });

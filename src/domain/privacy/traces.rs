@@ -1,4 +1,9 @@
 //! The words by which an erased person could still be recognised in other people's free text.
+//!
+//! Say the user `12`, called "Lee", is erased. In their own team, "asked by Lee" is likely about
+//! them. In another team, "Lee" is someone else and "12" is a number, and that text is evidence
+//! which nobody outside may destroy by choosing a name. So only what can be nobody else's counts
+//! everywhere: an address while they had it, and an ID that is a UUID.
 
 use std::collections::BTreeSet;
 
@@ -7,90 +12,89 @@ use serde_json::Value;
 use unicode_normalization::UnicodeNormalization;
 use uuid::Uuid;
 
-use crate::domain::email::{Email, FoldedEmail};
+use super::Tenure;
 use crate::domain::facts::Person;
+use crate::domain::text::is_invisible;
+use crate::domain::time::Time;
 
 /// A person's ID, and every address and name that they have had.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Traces {
-    /// The ID and the addresses, as they were spelled.
+    /// The ID, as it was spelled.
     pub identifiers: BTreeSet<String>,
-    pub folded_emails: BTreeSet<String>,
+    #[serde(default)]
+    pub addresses: Vec<Tenure>,
     /// Those seen on their sign-ins and in the decision log.
     pub ips: BTreeSet<String>,
     /// The keys of the teams that they have had to do with.
     pub teams: BTreeSet<Uuid>,
-    /// The identifiers, and the names of several words, folded.
+    /// What counts in those teams, folded.
     words: BTreeSet<String>,
-    /// A name such as "May" is likely to mean something else in a team that never knew them.
-    single_names: BTreeSet<String>,
 }
 
 impl Traces {
+    /// Adds one of the records that the person has had.
     pub fn add(&mut self, person: &Person) {
         self.identifiers.insert(person.id.to_string());
-        self.words.insert(fold(person.id.as_str()));
-        let name = fold(person.display_name.trim());
-        if name.contains(char::is_whitespace) {
-            self.words.insert(name);
-        } else if !name.is_empty() {
-            self.single_names.insert(name);
+        let address = person.email.as_ref().map_or("", |email| email.as_str());
+        let words = [person.id.as_str(), person.display_name.trim(), address].map(fold);
+        self.words.extend(words.into_iter().filter(|word| !word.is_empty()));
+    }
+
+    /// The IDs that can mean nothing else, wherever they stand.
+    pub fn uuids(&self) -> impl Iterator<Item = &String> {
+        self.identifiers.iter().filter(|id| Uuid::try_parse(id).is_ok())
+    }
+
+    /// Whether `text` names them. It was written at `time`, in `team` or for the whole system.
+    pub fn are_in(&self, text: &str, team: Option<Uuid>, time: Time) -> bool {
+        if team.is_some_and(|team| self.teams.contains(&team)) && self.could_be_in(text) {
+            return true;
         }
-        if let Some(email) = &person.email {
-            self.add_email(email);
-        }
-    }
-
-    /// Their addresses, in the form in which others are compared.
-    pub fn emails(&self) -> Vec<FoldedEmail> {
-        self.folded_emails.iter().map(|email| Email::stored(email.clone()).folded()).collect()
-    }
-
-    fn add_email(&mut self, email: &Email) {
-        self.identifiers.insert(email.to_string());
-        self.folded_emails.insert(email.folded().as_str().to_owned());
-        self.words.insert(fold(email.as_str()));
-    }
-
-    /// Whether `text` holds one of the words, in any case, and not just as part of a longer one:
-    /// user `42` is in "asked by 42", and not in "ticket 1420". The text belongs to `team`, or
-    /// to the whole system.
-    pub fn are_in(&self, text: &str, team: Option<Uuid>) -> bool {
-        let is_known = team.is_none_or(|team| self.teams.contains(&team));
-        let names = self.single_names.iter().filter(|_| is_known);
         let text = fold(text);
-        // Scripts that put no space between words have no edges to look for.
-        let joins = |next: Option<char>| next.is_some_and(|next| next.is_ascii_alphanumeric());
-        self.words.iter().chain(&self.ips).chain(names).any(|word| {
-            text.match_indices(word.as_str()).any(|(start, _)| {
-                !joins(text[..start].chars().next_back())
-                    && !joins(text[start + word.len()..].chars().next())
-            })
-        })
+        let held = self.addresses.iter().filter(|had| had.includes(time)).map(|had| &had.email);
+        let mut spellings = held.flat_map(|it| [fold(it.as_str()), fold(it.folded().as_str())]);
+        spellings.any(|address| holds(&text, &address))
+            || self.uuids().any(|id| holds(&text, &fold(id)))
     }
 
-    /// Whether any text in `value` is one of their addresses.
-    pub fn is_addressed_in(&self, value: &Value) -> bool {
-        any_text(value, &|text| self.folded_emails.contains(&fold(text)))
+    /// As [`Self::are_in`], for a team's name, settings and billing details.
+    pub fn are_in_details(&self, details: &Value, team: Option<Uuid>, time: Time) -> bool {
+        let inner = |value| self.are_in_details(value, team, time);
+        match details {
+            Value::String(text) => self.are_in(text, team, time),
+            Value::Array(items) => items.iter().any(inner),
+            Value::Object(fields) => fields.values().any(inner),
+            _ => false,
+        }
     }
 
-    /// Whether a team's name, settings or billing details mention them. In a team that never knew
-    /// them only an address does, since a setting such as "42" is no user's ID there.
-    pub fn are_in_details(&self, details: &Value, team: Uuid) -> bool {
-        self.is_addressed_in(details)
-            || (self.teams.contains(&team) && any_text(details, &|text| self.are_in(text, None)))
+    /// Whether `text`, which is known to concern them, holds any word that could identify them.
+    pub fn could_be_in(&self, text: &str) -> bool {
+        let text = fold(text);
+        self.words.iter().chain(&self.ips).any(|word| holds(&text, word))
     }
 }
 
-fn any_text(value: &Value, matches: &dyn Fn(&str) -> bool) -> bool {
-    match value {
-        Value::String(text) => matches(text),
-        Value::Array(items) => items.iter().any(|item| any_text(item, matches)),
-        Value::Object(fields) => fields.values().any(|field| any_text(field, matches)),
+/// Whether `word` stands in `text` by itself. `12` is in "asked by 12", but not in "ticket 3120" or
+/// "2026-12-01", and `lee@example.com` is not in "ann.lee@example.com".
+fn holds(text: &str, word: &str) -> bool {
+    let is_number = word.bytes().all(|byte| byte.is_ascii_digit());
+    // Scripts that put no space between words have no edges to look for.
+    let goes_on = |beyond: &mut dyn Iterator<Item = char>| match (beyond.next(), beyond.next()) {
+        (Some(next), _) if next.is_ascii_alphanumeric() => true,
+        (Some('.' | '-' | '/' | ':'), Some('0'..='9')) if is_number => true,
+        (Some('.' | '-' | '_' | '+'), Some(after)) => {
+            word.contains('@') && after.is_ascii_alphanumeric()
+        }
         _ => false,
-    }
+    };
+    text.match_indices(word).any(|(start, _)| {
+        !goes_on(&mut text[..start].chars().rev())
+            && !goes_on(&mut text[start + word.len()..].chars())
+    })
 }
 
 fn fold(text: &str) -> String {
-    text.to_lowercase().nfc().collect()
+    text.to_lowercase().chars().filter(|character| !is_invisible(*character)).nfc().collect()
 }

@@ -49,7 +49,7 @@ impl Index {
         after: &str,
         now: Time,
     ) -> impl Iterator<Item = &'a Resource> + use<'a> {
-        let mut streams = Vec::new();
+        let (mut streams, team) = (Vec::new(), team.or(self.only_team()));
         if let Some(table) = self.resource_table(kind) {
             let lists = self.lists_to_read(user, permission, team, now);
             streams.extend(lists.into_iter().map(|key| Either::Left(table.list(key, after))));

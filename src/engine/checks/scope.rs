@@ -61,8 +61,9 @@ impl Index {
     ) -> Scope {
         let mut scope = Scope::default();
         let global = self.clearance(user, permission, None, now);
+        let everywhere = self.only_team().map(|team| Vec::from_iter(self.team_id(team).cloned()));
         for (own_only, max_classification) in beyond(global, Clearance::default()) {
-            scope.rules.push(ScopeRule { teams: None, own_only, max_classification });
+            scope.rules.push(ScopeRule { teams: everywhere.clone(), own_only, max_classification });
         }
         let mut grouped: BTreeMap<(bool, Classification), Vec<TeamId>> = BTreeMap::new();
         for team in self.teams_of(user, "", now) {

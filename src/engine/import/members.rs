@@ -16,7 +16,7 @@ use crate::domain::facts::{Person, TeamFacts, Terms};
 use crate::domain::id::{RoleName, TeamId, TeamKey, UserId, UserKey};
 use crate::domain::import::{BadRow, MemberRow, Tally, loosely};
 use crate::domain::policy::RoleScope;
-use crate::domain::text::{JsonObject, MAX_LINE_BYTES, free_text, quote, suggestion};
+use crate::domain::text::{JsonObject, MAX_LINE_BYTES, all_visible, free_text, quote, suggestion};
 use crate::domain::time::{Expiry, Time, in_force};
 use crate::engine::rules::{Role, Rules};
 use crate::engine::writes::invariants;
@@ -35,7 +35,7 @@ pub struct MemberStep {
 struct Someone {
     id: UserId,
     /// With the line that first gave it.
-    email: Option<(Email, FoldedEmail, u32)>,
+    email: Option<(Email, u32)>,
     name: String,
     suspended: bool,
 }
@@ -124,6 +124,13 @@ impl Step for MemberStep {
         let role = self.role.as_ref().map(|role| index.rules().role_in(scope, role)).transpose()?;
         let known = self.user().and_then(|id| index.user(id));
 
+        if let Some(new) = self.user().filter(|_| known.is_none()) {
+            all_visible("user", new.as_str())?;
+        }
+        if let Some(new) = self.team.as_ref().filter(|id| index.team(id).is_none()) {
+            all_visible("team", new.as_str())?;
+        }
+
         let (mut changes, mut user) = (Vec::new(), known.map(|user| user.key));
         if let Some(who) = &self.who {
             who.check_email(index, known)?;
@@ -208,8 +215,8 @@ impl Someone {
 
     /// An ID and an address that disagree may be two people, so the role goes to neither.
     fn check_email(&self, index: &Index, known: Option<&User>) -> Result<()> {
-        let Some((email, folded, _)) = &self.email else { return Ok(()) };
-        let cause = match index.user_by_email(folded) {
+        let Some((email, _)) = &self.email else { return Ok(()) };
+        let cause = match index.user_by_email(email) {
             Some(holder) if holder.id != self.id => {
                 format!("belongs to user {}", holder.id.quoted())
             }
@@ -217,7 +224,7 @@ impl Someone {
                 "is not the address of user {}; change theirs with `teamgate user update`",
                 self.id.quoted(),
             ),
-            _ => return Ok(()),
+            _ => return index.check_email_is_free(known.map(|user| user.key), email),
         };
         Err(Error::invalid("email", format_args!("{} {cause}", quote(email.as_str()))))
     }
@@ -239,7 +246,8 @@ impl Someone {
 struct Roster {
     people: Vec<Someone>,
     by_id: HashMap<UserId, usize>,
-    by_email: HashMap<FoldedEmail, usize>,
+    /// Stored twins are told apart by their keys.
+    by_email: HashMap<(FoldedEmail, Option<UserKey>), usize>,
 }
 
 impl Roster {
@@ -247,12 +255,13 @@ impl Roster {
     fn enter(&mut self, index: &Index, row: &MemberRow) -> Result<usize> {
         let name = free_text("name", &row.name, MAX_LINE_BYTES)?;
         let email = Email::parse_optional("email", &row.email)?;
-        let folded = email.as_ref().map(Email::folded);
+        let stored = email.as_ref().and_then(|email| index.user_by_email(email));
+        let folded = email.as_ref().map(|email| (email.folded(), stored.map(|user| user.key)));
         let holder = folded.as_ref().and_then(|folded| self.by_email.get(folded)).copied();
         let id = match (UserId::parse_optional("user", &row.user)?, holder, &folded) {
             (Some(id), ..) => id,
             (None, Some(holder), _) => self.people[holder].id.clone(),
-            (None, None, Some(folded)) => match index.user_by_email(folded) {
+            (None, None, Some(_)) => match stored {
                 Some(user) => user.id.clone(),
                 None => UserId::stored(&Uuid::new_v4().to_string()),
             },
@@ -266,7 +275,7 @@ impl Roster {
             && holder != Some(place)
         {
             let rival = &self.people[holder.unwrap_or(place)];
-            if let Some((other, _, line)) = &rival.email {
+            if let Some((other, line)) = &rival.email {
                 let cause = format_args!(
                     "{} disagrees with line {line}, where user {} has {}",
                     quote(email.as_str()),
@@ -275,8 +284,8 @@ impl Roster {
                 );
                 return Err(Error::invalid("email", cause));
             }
-            self.by_email.insert(folded.clone(), place);
-            self.people[place].email = Some((email, folded, row.line));
+            self.by_email.insert(folded, place);
+            self.people[place].email = Some((email, row.line));
         }
         if self.people[place].name.is_empty() {
             self.people[place].name = name;

@@ -7,6 +7,7 @@ use crate::domain::error::{Error, Reason, Result};
 use crate::domain::facts::{DataSubject, ResourceFacts};
 use crate::domain::id::{Purpose, ResourceId, ResourceRef, ResourceType, TeamId, UserId, UserKey};
 use crate::domain::import::{BadRow, ResourceRow, Tally};
+use crate::domain::text::all_visible;
 use crate::domain::time::Time;
 use crate::engine::Index;
 
@@ -74,6 +75,9 @@ impl Step for ResourceStep {
             Error::in_field(Reason::TeamNotFound, "team", cause)
         })?;
         let stored = index.resource(&name.kind, &name.id).map(|resource| &resource.facts);
+        if stored.is_none() {
+            all_visible("id", &row.id)?;
+        }
         let facts = ResourceFacts {
             team: team.key,
             owner: match &row.owner {
@@ -117,7 +121,7 @@ fn name_of(row: &ResourceRow) -> Result<ResourceRef> {
 /// By ID or, failing that, by address: a members file may have given people no IDs.
 fn user(index: &Index, column: &str, text: &str) -> Result<Option<UserKey>> {
     let Some(id) = UserId::parse_optional(column, text)? else { return Ok(None) };
-    let by_email = || index.user_by_email(&Email::parse(column, text).ok()?.folded());
+    let by_email = || index.user_by_email(&Email::parse(column, text).ok()?);
     let user = index.user(&id).or_else(by_email).ok_or_else(|| {
         let cause = format_args!("{} is no known user", id.quoted());
         Error::in_field(Reason::UserNotFound, column, cause)

@@ -8,7 +8,7 @@ use super::shared::Sorted;
 use super::user::{ResourceGrantRow, TeamGrantRow};
 use super::{Index, Resource, Team, User};
 use crate::domain::change::{Change, UserState};
-use crate::domain::email::FoldedEmail;
+use crate::domain::email::Email;
 use crate::domain::error::{Error, Result};
 use crate::domain::facts::{Person, ResourceFacts, TeamFacts, Terms};
 use crate::domain::id::{ResourceRef, RoleKey, TeamKey, UserId, UserKey};
@@ -72,22 +72,28 @@ impl Index {
         }
         let user = self.user_mut(key)?;
         user.suspended = state.suspended;
-        let email = person.and_then(|person| person.email.as_ref()).map(|email| email.folded());
+        let email = person.and_then(|person| person.email.clone());
         // Without a person, either nothing personal changed or it has been erased since. In the
         // second case a stale address may be taken over below, which is why that is no misfit.
         if person.is_some() && email != user.email {
             let old = std::mem::replace(&mut user.email, email.clone());
             self.release_email(key, old);
             if let Some(email) = email {
-                self.emails.insert((email, key));
+                self.emails.edit(&email.folded(), |holders| {
+                    holders.push(key);
+                    true
+                });
             }
         }
         Ok(())
     }
 
-    fn release_email(&mut self, user: UserKey, email: Option<FoldedEmail>) {
-        if let Some(email) = email.filter(|email| self.emails.value(email) == Some(&user)) {
-            self.emails.remove(&email);
+    fn release_email(&mut self, user: UserKey, email: Option<Email>) {
+        if let Some(email) = email {
+            self.emails.edit(&email.folded(), |holders| {
+                holders.retain(|holder| *holder != user);
+                !holders.is_empty()
+            });
         }
     }
 

@@ -7,12 +7,23 @@ use super::{Grant, Index, On, User};
 use crate::domain::change::{Change, PersonEdit, UserState};
 use crate::domain::facts::{Person, ResourceFacts, TeamFacts, Terms};
 use crate::domain::id::{ResourceRef, RoleKey, TeamKey, UserKey};
+use crate::domain::identity::key::Key;
+use crate::domain::secret::SecretHash;
 use crate::domain::time::Time;
 
 impl Change {
     pub fn new_user(user: UserKey, person: Person) -> Self {
         let person = Some(Box::new(PersonEdit { before: None, after: Some(person) }));
         Self::User { user, before: None, after: Some(UserState { suspended: false }), person }
+    }
+
+    /// `None` if the key is revoked already.
+    pub fn key_revocation(hash: &SecretHash, key: &Key, now: Time) -> Option<Self> {
+        key.revoke_time.is_none().then(|| Self::Key {
+            hash: *hash,
+            before: Some(Box::new(key.clone())),
+            after: Box::new(Key { revoke_time: Some(now), ..key.clone() }),
+        })
     }
 
     pub fn new_team(team: TeamKey, facts: TeamFacts) -> Self {

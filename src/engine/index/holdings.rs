@@ -34,7 +34,11 @@ impl Index {
         site: &Site<'_>,
         now: Time,
     ) -> impl Iterator<Item = Holding<'a>> + use<'a> {
-        let in_team: &[TeamGrantRow] = site.team.map_or(&[], |team| user.team_rows(Some(team)));
+        let (in_team, global): (&[TeamGrantRow], &[TeamGrantRow]) = match site.team {
+            Some(team) if !self.shows_team(team) => (&[], &[]),
+            Some(team) => (user.team_rows(Some(team)), user.team_rows(None)),
+            None => (&[], user.team_rows(None)),
+        };
         let resource_grants = match site.object.and_then(|object| object.name) {
             Some((kind, id)) if in_team.iter().any(|grant| in_force(grant.expire_time, now)) => {
                 user.resource_rows(kind, id)
@@ -55,7 +59,7 @@ impl Index {
         let row = |source: RoleSource| {
             move |grant: &TeamGrantRow| (grant.role, source, grant.expire_time)
         };
-        let global = user.team_rows(None).iter().map(row(RoleSource::Global));
+        let global = global.iter().map(row(RoleSource::Global));
         in_team.iter().map(row(RoleSource::Team)).chain(resource_grants).chain(global).filter_map(
             |(role, source, expire_time)| {
                 Some(Holding { role: self.rules.role(role)?, source, expire_time })

@@ -37,8 +37,7 @@ impl Loader {
             Change::User { user: key, after: Some(state), person: Some(edit), .. } => {
                 fits(edit.after.is_some(), "a user without an ID")?;
                 self.users.extend(edit.after.map(|person| {
-                    let email = person.email.map(|email| email.folded());
-                    let new = User::new(key, person.id);
+                    let (new, email) = (User::new(key, person.id), person.email);
                     (key, Arc::new(User { suspended: state.suspended, email, ..new }))
                 }));
             }
@@ -129,8 +128,13 @@ impl Loader {
         let (users, index) = (std::mem::take(&mut self.users), &mut self.index);
         let count = users.len();
         index.user_ids = Table::of(users.iter().map(|(key, user)| (*key, user.id.clone())));
-        index.emails =
-            Table::of(users.iter().filter_map(|(key, user)| Some((user.email.clone()?, *key))));
+        let emails =
+            || users.iter().filter_map(|(key, user)| Some((user.email.as_ref()?.folded(), *key)));
+        index.emails = Table::of(emails().map(|(email, key)| (email, SmallVec::from([key]))));
+        if index.emails.len() < users.iter().filter(|(_, user)| user.email.is_some()).count() {
+            let holders = emails().into_group_map().into_iter();
+            index.emails = Table::of(holders.map(|(email, twins)| (email, twins.into())));
+        }
         index.users = Table::of(users.into_iter().map(|(_, user)| user));
         fits(index.users.len() == count, "a second user with one ID")
     }

@@ -4,14 +4,18 @@
 //! at a place, or [`User::grants`] which rows a user holds.
 
 mod apply;
+mod confinement;
 mod edits;
 mod holdings;
+mod keys;
 mod load;
 pub(super) mod resources;
 pub mod shared;
 mod site;
 mod user;
 
+use itertools::Itertools;
+use smallvec::SmallVec;
 use triomphe::Arc;
 
 pub use self::holdings::{Holding, RoleSource};
@@ -21,10 +25,9 @@ use self::shared::{Keyed, Sorted, Table};
 pub use self::site::{Consent, Object, Site};
 pub use self::user::{Grant, On, User};
 use crate::domain::audit::chain::Position;
-use crate::domain::email::FoldedEmail;
-use crate::domain::id::{
-    KeyId, ResourceId, ResourceRef, ResourceType, TeamId, TeamKey, UserId, UserKey,
-};
+use crate::domain::email::{Email, FoldedEmail};
+use crate::domain::error::{Error, Reason, Result};
+use crate::domain::id::{ResourceId, ResourceRef, ResourceType, TeamId, TeamKey, UserId, UserKey};
 use crate::domain::identity::key::Key;
 use crate::domain::secret::SecretHash;
 use crate::engine::rules::Rules;
@@ -36,7 +39,8 @@ pub struct Index {
     rules: Arc<Rules>,
     users: Table<Arc<User>>,
     user_ids: Table<(UserKey, UserId)>,
-    emails: Table<(FoldedEmail, UserKey)>,
+    /// Only [twins](Email::spelling) share an address.
+    emails: Table<(FoldedEmail, SmallVec<[UserKey; 1]>)>,
     teams: Table<Arc<Team>>,
     team_ids: Table<(TeamKey, TeamId)>,
     sorted_teams: Sorted<TeamId>,
@@ -45,6 +49,8 @@ pub struct Index {
     resources: Table<(ResourceType, Arc<ResourceTable>)>,
     resource_holders: Table<(ResourceRef, Sorted<UserId>)>,
     keys: Table<(SecretHash, std::sync::Arc<Key>)>,
+    /// Set in the view that [`Self::confined_to`] makes.
+    only_team: Option<TeamKey>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -62,7 +68,7 @@ impl Index {
 
     #[inline]
     pub fn user(&self, id: &UserId) -> Option<&User> {
-        self.users.get(id.as_str()).map(Arc::as_ref)
+        self.users.get(id.as_str()).map(Arc::as_ref).filter(|user| self.shows_user(user))
     }
 
     pub fn user_id(&self, key: UserKey) -> Option<&UserId> {
@@ -70,25 +76,45 @@ impl Index {
     }
 
     pub fn user_by_key(&self, key: UserKey) -> Option<&User> {
-        self.user(self.user_id(key)?)
+        self.users.get(self.user_id(key)?.as_str()).map(Arc::as_ref)
     }
 
-    pub fn user_by_email(&self, email: &FoldedEmail) -> Option<&User> {
-        self.user_by_key(*self.emails.value(email)?)
+    /// Who has the address. Of twins it is the one who spells it this way, or else neither.
+    pub fn user_by_email(&self, email: &Email) -> Option<&User> {
+        self.users_by_email(email)
+            .exactly_one()
+            .map_or_else(|mut twins| twins.find(|twin| twin.spells(email)), Some)
+    }
+
+    /// Everyone who has the address, in any spelling.
+    pub fn users_by_email<'a>(&'a self, email: &Email) -> impl Iterator<Item = &'a User> + use<'a> {
+        let keys = self.emails.value(&email.folded()).into_iter().flatten();
+        keys.filter_map(|key| self.user_by_key(*key)).filter(|user| self.shows_user(user))
+    }
+
+    /// Fails if giving this address to the user, or (`None`) to a new one, would make a twin. One
+    /// that is stored can stay.
+    pub fn check_email_is_free(&self, user: Option<UserKey>, email: &Email) -> Result<()> {
+        let kept =
+            user.and_then(|key| self.user_by_key(key)).is_some_and(|user| user.spells(email));
+        if kept || self.users_by_email(email).all(|holder| Some(holder.key) == user) {
+            return Ok(());
+        }
+        Err(Error::in_field(Reason::AlreadyExists, "email", "is taken by another user"))
     }
 
     /// Every user, in no particular order.
     pub fn users(&self) -> impl Iterator<Item = &User> {
-        self.users.iter().map(Arc::as_ref)
+        self.users.iter().map(Arc::as_ref).filter(|user| self.shows_user(user))
     }
 
     #[inline]
     pub fn team(&self, id: &TeamId) -> Option<&Team> {
-        self.teams.get(id.as_str()).map(Arc::as_ref)
+        self.teams.get(id.as_str()).map(Arc::as_ref).filter(|team| self.shows_team(team.key))
     }
 
     pub fn team_id(&self, key: TeamKey) -> Option<&TeamId> {
-        self.team_ids.value(&key)
+        self.team_ids.value(&key).filter(|_| self.shows_team(key))
     }
 
     pub fn team_by_key(&self, key: TeamKey) -> Option<&Team> {
@@ -128,7 +154,7 @@ impl Index {
 
     #[inline]
     pub fn resource(&self, kind: &ResourceType, id: &ResourceId) -> Option<&Resource> {
-        self.resource_table(kind)?.get(id)
+        self.resource_table(kind)?.get(id).filter(|found| self.shows_team(found.facts.team))
     }
 
     #[inline]
@@ -139,20 +165,6 @@ impl Index {
     /// The resources of each type, in no particular order of types.
     pub fn resource_tables(&self) -> impl Iterator<Item = (&ResourceType, &ResourceTable)> {
         self.resources.iter().map(|(kind, table)| (kind, table.as_ref()))
-    }
-
-    #[inline]
-    pub fn key(&self, hash: &SecretHash) -> Option<&std::sync::Arc<Key>> {
-        self.keys.value(hash)
-    }
-
-    pub fn key_by_id(&self, id: KeyId) -> Option<(&SecretHash, &Key)> {
-        self.keys().find(|(_, key)| key.id == id)
-    }
-
-    /// Every key, in no particular order.
-    pub fn keys(&self) -> impl Iterator<Item = (&SecretHash, &Key)> {
-        self.keys.iter().map(|(hash, key)| (hash, key.as_ref()))
     }
 }
 

@@ -5,6 +5,7 @@ use crate::domain::checks::question::{Described, Place, Target};
 use crate::domain::checks::verdict::Verdict;
 use crate::domain::facts::Classification;
 use crate::domain::id::{Purpose, ResourceId, ResourceType, TeamKey, UserKey};
+use crate::domain::identity::key::KeyScope;
 
 /// A [`Place`] whose facts have been looked up.
 #[derive(Debug, Clone, Copy, Default)]
@@ -42,15 +43,30 @@ impl Index {
     pub fn locate<'a>(&'a self, place: &'a Place) -> Result<Site<'a>, Verdict> {
         let team_key = |id| self.team(id).map(|team| team.key).ok_or(Verdict::UnknownTeam);
         let asked = place.team.as_ref().map(team_key).transpose()?;
+        // A key that is bound to a team gets no answer about the whole system.
+        if self.only_team.is_some() && place.resource.is_none() && asked.is_none() {
+            return Err(Verdict::UnknownTeam);
+        }
         let Some(target) = &place.resource else { return Ok(Site { team: asked, object: None }) };
         let registered = target.id().and_then(|id| self.resource(target.kind(), id));
         let site = match (registered, target) {
+            (Some(resource), Target::Described(described))
+                if self.captures(resource, described) =>
+            {
+                return Err(Verdict::TeamMismatch);
+            }
             (Some(resource), _) => self.site_of(target.kind(), resource),
             (None, Target::Registered(_)) => return Err(Verdict::UnknownResource),
-            (None, Target::Described(described)) => Site {
-                team: described.team.as_ref().map(team_key).transpose()?.or(asked),
-                object: Some(self.described(described)),
-            },
+            (None, Target::Described(described)) => {
+                let team = described.team.as_ref().map(team_key).transpose()?.or(asked);
+                if self.only_team.is_some() && team.is_none() {
+                    return Err(Verdict::UnknownTeam);
+                }
+                if target.id().is_some_and(|id| self.hides_resource(target.kind(), id)) {
+                    return Err(Verdict::UnknownResource);
+                }
+                Site { team, object: Some(self.described(described)) }
+            }
         };
         if asked.is_some() && asked != site.team { Err(Verdict::TeamMismatch) } else { Ok(site) }
     }
@@ -65,6 +81,16 @@ impl Index {
         let object =
             Object { name, owner: facts.owner, classification: facts.classification, consent };
         Site { team: Some(facts.team), object: Some(object) }
+    }
+
+    /// Stored facts win over described ones. But a team that has had a key to register resources
+    /// could thereby take over another team's row, by registering its ID.
+    fn captures(&self, stored: &Resource, described: &Described) -> bool {
+        let home = stored.facts.team;
+        described.team.as_ref().is_some_and(|named| self.team_id(home) != Some(named))
+            && self
+                .keys()
+                .any(|(_, key)| key.team_key() == Some(home) && key.allows(KeyScope::Resources))
     }
 
     fn described(&self, described: &Described) -> Object<'static> {

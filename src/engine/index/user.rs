@@ -8,7 +8,7 @@ use std::collections::BTreeSet;
 use itertools::Itertools;
 use smallvec::SmallVec;
 
-use crate::domain::email::FoldedEmail;
+use crate::domain::email::Email;
 use crate::domain::id::{
     Purpose, ResourceId, ResourceRef, ResourceType, RoleKey, TeamKey, UserId, UserKey,
 };
@@ -25,7 +25,7 @@ pub struct User {
     /// Sorted by resource, then role.
     pub(super) resource_rows: SmallVec<[ResourceGrantRow; 0]>,
     pub consents: BTreeSet<Purpose>,
-    pub email: Option<FoldedEmail>,
+    pub email: Option<Email>,
 }
 
 /// A row of `team_members`: a role in a team or, without one, a global role.
@@ -125,6 +125,11 @@ impl User {
     /// Whether they hold an unexpired role in the team itself. Suspension does not end that.
     pub fn is_member(&self, team: TeamKey, now: Time) -> bool {
         self.live_grants(On::Team(team), now).next().is_some()
+    }
+
+    /// Whether their address is this one, in this very spelling.
+    pub fn spells(&self, email: &Email) -> bool {
+        self.email.as_ref().is_some_and(|own| own.spelling() == email.spelling())
     }
 
     /// The teams of which they are a member, each once.

@@ -1,8 +1,11 @@
 //! Whether the facts still bear out an invitation.
 
 use crate::domain::facts::Actor;
+use crate::domain::id::UserKey;
+use crate::domain::identity::key::KeyScope;
 use crate::domain::invitation::{Invitation, RevokeCause};
 use crate::domain::policy::RoleScope;
+use crate::domain::privacy::Tenure;
 use crate::domain::time::Time;
 use crate::engine::{Index, Site};
 
@@ -18,7 +21,7 @@ impl Index {
             return Some(RevokeCause::RoleDeleted);
         };
         if self
-            .user_by_email(&invitation.email.folded())
+            .user_by_email(&invitation.email)
             .is_some_and(|user| user.is_member(invitation.team, now))
         {
             return Some(RevokeCause::InviteeJoined);
@@ -26,7 +29,7 @@ impl Index {
         let backed = match invitation.inviter {
             Actor { user: Some(user), .. } => self.user_by_key(user).is_some_and(|user| {
                 let (site, until) = (Site::team(invitation.team), invitation.role_expire_time);
-                let is_own = user.email == Some(invitation.email.folded());
+                let is_own = self.users_by_email(&invitation.email).any(|it| it.key == user.key);
                 // Nothing bounds a system admin's grants, not even the end of their own role.
                 self.system_admin_role(user, now).is_some()
                     || (!is_own && self.may_grant(user, &site, role, until, now).is_ok())
@@ -37,6 +40,23 @@ impl Index {
             }
             Actor { .. } => true,
         };
-        (!backed).then_some(RevokeCause::InviterLostRights)
+        if !backed {
+            return Some(RevokeCause::InviterLostRights);
+        }
+        // Only the key that sent it last can know a token: sending it again ends the earlier ones.
+        let (_, key) = self.key_by_id(invitation.inviter.key?)?;
+        (key.revoke_time.is_some() && key.allows(KeyScope::Mailer))
+            .then_some(RevokeCause::KeyRevoked)
+    }
+
+    /// Whether an invitation was meant for this user, who has had these addresses.
+    pub fn is_invitee(&self, user: UserKey, addresses: &[Tenure], invitation: &Invitation) -> bool {
+        // Only the address's present holder can accept, whoever had it when the mail went out.
+        let holder =
+            self.user_by_email(&invitation.email).filter(|_| invitation.end_time.is_none());
+        match invitation.accepted_by.or(holder.map(|holder| holder.key)) {
+            Some(invitee) => invitee == user,
+            None => addresses.iter().any(|had| had.covers(&invitation.email, invitation.send_time)),
+        }
     }
 }

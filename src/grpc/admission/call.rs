@@ -111,7 +111,10 @@ impl Api {
             self.service.auth.anonymous(call).await
         } else {
             let allowed = max_staleness.as_ref().ok().copied().flatten();
-            self.service.auth.authenticate(credentials, call, allowed).await
+            match self.service.auth.authenticate(credentials, call, allowed).await {
+                Ok(caller) if open => self.service.auth.at_open_call(caller).await,
+                other => other,
+            }
         };
         let caller = caller.map_err(Error::not_started)?;
         // Only now, so that a stranger learns nothing but that they are one.

@@ -3,20 +3,21 @@
 use tonic::Request;
 
 use super::audit::successors;
-use super::grants::assignment;
+use super::grants::{assignment, keeping};
 use crate::convert::policy::policy_file;
 use crate::convert::{self, line, object, structure, text, timestamp};
 use crate::domain::email::Email;
 use crate::domain::error::Result;
 use crate::domain::facts::UserRecord;
-use crate::domain::id::{KeyId, UserId};
-use crate::domain::identity::key::KeyScope;
+use crate::domain::id::{KeyId, TeamId, UserId};
+use crate::domain::identity::key::{self, KeyScope};
 use crate::domain::page::Paging;
+use crate::domain::privacy::Departure;
 use crate::grpc::{Api, Reply};
 use crate::proto::admin_service_server::AdminService;
 use crate::proto::*;
-use crate::service::keys::NewKey;
 use crate::service::keys::rotation::{Rotated, Rotation};
+use crate::service::keys::{NewKey, Revoked};
 use crate::service::users::{NewUser, UserEdit};
 use crate::worker::blocking::heavy;
 
@@ -37,6 +38,12 @@ impl From<UserRecord> for User {
     }
 }
 
+impl From<key::Key> for KnownKey {
+    fn from(key: key::Key) -> Self {
+        Self { id: key.id.0.to_string(), name: key.name, revoked: key.revoke_time.is_some() }
+    }
+}
+
 pub fn new_key(request: CreateKeyRequest) -> Result<NewKey> {
     Ok(NewKey {
         scopes: request
@@ -46,6 +53,8 @@ pub fn new_key(request: CreateKeyRequest) -> Result<NewKey> {
             .collect::<Result<_>>()?,
         expire_time: convert::time("expire_time", request.expire_time)?,
         request_id: convert::request_id(&request.request_id)?,
+        team: TeamId::parse_optional("team_id", &request.team_id)?,
+        no_global_roles: request.no_global_roles,
         name: request.name,
     })
 }
@@ -140,20 +149,29 @@ impl AdminService for Api {
         request: Request<DeprovisionUserRequest>,
     ) -> Reply<DeprovisionUserResponse> {
         self.call("DeprovisionUser", request, |service, caller, request| async move {
-            let heirs = successors(&request.successor_id, &request.team_successor_ids)?;
-            let revision =
-                service.privacy.deprovision_user(&caller, &user(&request.user_id)?, &heirs).await?;
-            Ok(DeprovisionUserResponse { revision })
+            let successors = successors(&request.successor_id, &request.team_successor_ids)?;
+            let departure = Departure { successors, revoke_keys: request.revoke_keys };
+            let written = service
+                .privacy
+                .deprovision_user(&caller, &user(&request.user_id)?, &departure)
+                .await?;
+            let keys = written.value.into_iter().map(Into::into).collect();
+            Ok(DeprovisionUserResponse { revision: written.revision, keys })
         })
         .await
     }
 
     async fn erase_user(&self, request: Request<EraseUserRequest>) -> Reply<EraseUserResponse> {
         self.call("EraseUser", request, |service, caller, request| async move {
-            let heirs = successors(&request.successor_id, &request.team_successor_ids)?;
+            let successors = successors(&request.successor_id, &request.team_successor_ids)?;
+            let departure = Departure { successors, revoke_keys: request.revoke_keys };
             let written =
-                service.privacy.erase_user(&caller, &user(&request.user_id)?, &heirs).await?;
-            Ok(EraseUserResponse { revision: written.revision, complete: written.value })
+                service.privacy.erase_user(&caller, &user(&request.user_id)?, &departure).await?;
+            Ok(EraseUserResponse {
+                revision: written.revision,
+                complete: written.value.complete,
+                keys: written.value.keys.into_iter().map(Into::into).collect(),
+            })
         })
         .await
     }
@@ -164,9 +182,8 @@ impl AdminService for Api {
     ) -> Reply<GrantGlobalRoleResponse> {
         self.call("GrantGlobalRole", request, |service, caller, request| async move {
             let assignment = assignment(&request.user_id, &request.role, request.expire_time)?;
-            Ok(GrantGlobalRoleResponse {
-                revision: service.users.grant_global_role(&caller, &assignment).await?,
-            })
+            let assignment = keeping(assignment, request.keep_expiry)?;
+            Ok(service.users.grant_global_role(&caller, &assignment).await?.into())
         })
         .await
     }
@@ -246,7 +263,7 @@ impl AdminService for Api {
             let written = service.keys.create_key(&caller, new_key(request)?).await?;
             let (key, secret) = written.value;
             Ok(CreateKeyResponse {
-                key: Some(key.into()),
+                key: Some(convert::key(key, &caller.index)),
                 secret: secret.expose().to_owned(),
                 revision: written.revision,
             })
@@ -259,7 +276,7 @@ impl AdminService for Api {
             let page = service
                 .keys
                 .list_keys(&caller, &Paging::new(request.page_size, request.page_token))?
-                .map(Into::into);
+                .map(|key| convert::key(key, &caller.index));
             Ok(ListKeysResponse { keys: page.items, next_page_token: page.next_token })
         })
         .await
@@ -274,12 +291,13 @@ impl AdminService for Api {
                 request_id: convert::request_id(&request.request_id)?,
             };
             let written = service.keys.rotate_key(&caller, rotation).await?;
-            let Rotated { old, new, secret } = written.value;
+            let Rotated { old, new, secret, invitations } = written.value;
             Ok(RotateKeyResponse {
-                key: Some(new.into()),
+                key: Some(convert::key(new, &caller.index)),
                 secret: secret.expose().to_owned(),
-                old_key: Some(old.into()),
+                old_key: Some(convert::key(old, &caller.index)),
                 revision: written.revision,
+                revoked_invitation_count: invitations as i32,
             })
         })
         .await
@@ -291,7 +309,12 @@ impl AdminService for Api {
                 .keys
                 .revoke_key(&caller, KeyId(convert::uuid("key_id", &request.key_id)?))
                 .await?;
-            Ok(RevokeKeyResponse { key: Some(written.value.into()), revision: written.revision })
+            let Revoked { key, invitations } = written.value;
+            Ok(RevokeKeyResponse {
+                key: Some(convert::key(key, &caller.index)),
+                revision: written.revision,
+                revoked_invitation_count: invitations as i32,
+            })
         })
         .await
     }

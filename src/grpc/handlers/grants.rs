@@ -39,7 +39,12 @@ macro_rules! granting_replies {
         }
     )*};
 }
-granting_replies!(AddMemberResponse, ChangeRoleResponse, GrantResourceRoleResponse);
+granting_replies!(
+    AddMemberResponse,
+    ChangeRoleResponse,
+    GrantResourceRoleResponse,
+    GrantGlobalRoleResponse
+);
 
 impl From<GrantView> for proto::RoleGrant {
     fn from(grant: GrantView) -> Self {

@@ -77,7 +77,7 @@ impl IdentityService for Api {
             Ok(WhoAmIResponse {
                 user: me.user.map(Into::into),
                 global_roles: texts(me.global_roles),
-                key: me.key.map(Into::into),
+                key: me.key.map(|key| convert::key(key, &caller.index)),
             })
         })
         .await

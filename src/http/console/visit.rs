@@ -13,7 +13,7 @@ use crate::domain::facts::Person;
 use crate::domain::id::{RoleName, TeamId, UserId};
 use crate::domain::page::Paging;
 use crate::domain::secret::Secret;
-use crate::domain::text::quote;
+use crate::domain::text::{all_visible, quote};
 use crate::domain::time::Time;
 use crate::service::grants::Assignment;
 use crate::service::{Call, Caller, Service};
@@ -68,6 +68,12 @@ impl Fields {
 
     pub fn optional<T>(&self, name: &str, parse: fn(&str, &str) -> Result<T>) -> Result<Option<T>> {
         (!self.get(name).is_empty()).then(|| self.parsed(name, parse)).transpose()
+    }
+
+    /// As [`Self::optional`], for the ID of something that the form creates.
+    pub fn new_id<T>(&self, name: &str, parse: fn(&str, &str) -> Result<T>) -> Result<Option<T>> {
+        all_visible(name, self.get(name))?;
+        self.optional(name, parse)
     }
 
     pub fn uuid(&self, name: &str) -> Result<Uuid> {

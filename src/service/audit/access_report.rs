@@ -1,4 +1,5 @@
-//! Who holds what and how they have used it, teams without an owner, and conflicts of duties.
+//! Who holds what and how they have used it, teams without an owner, lookalikes, and conflicts of
+//! duties.
 
 use std::collections::HashSet;
 
@@ -13,6 +14,7 @@ use crate::domain::id::{RoleKey, RoleName, TeamId};
 use crate::domain::page::{Page, Paging};
 use crate::domain::policy::{BILLING, DELETE_TEAM, MANAGE_MEMBERS, MANAGE_SETTINGS, OWNER};
 use crate::domain::time::{self, Time};
+use crate::engine::lookalikes::Lookalike;
 use crate::engine::rules::{Role, Rules};
 use crate::engine::writes::exclusion::Conflict;
 use crate::engine::{Index, On};
@@ -107,6 +109,21 @@ impl Audit {
         });
         let ids = heavy(|| ownerless.take(cursor.fetch()).map(|team| team.id.clone()).collect());
         Ok(cursor.page(ids, ToString::to_string))
+    }
+
+    /// The stored addresses and IDs that pass for others.
+    pub fn list_lookalikes<'a>(
+        &self,
+        caller: &'a Caller,
+        paging: &Paging,
+    ) -> Result<Page<Lookalike<'a>>> {
+        caller.auditor()?;
+        let cursor = cursor(paging, "ListLookalikes", &())?;
+        let found = heavy(|| {
+            let rest = caller.index.lookalikes().filter(|found| found.place() > cursor.after);
+            rest.k_smallest_by_key(cursor.fetch(), Lookalike::place).collect()
+        });
+        Ok(cursor.weighed_page(found, Lookalike::place, |found| 260 * (4 + found.twins.len())))
     }
 
     pub fn list_role_conflicts(

@@ -85,15 +85,13 @@ impl Audit {
         self.fill_campaigns().await?;
         let (mut write, caller) = self.writer.begin(caller).await?;
         let state = write.find_campaign(id).await?.ok_or_else(no_such_campaign)?;
-        let permit = match (
-            caller.team_bound()?,
-            state.team.and_then(|team| caller.index.team_by_key(team)),
-        ) {
-            (Some(user), Some(team)) if caller.reaches(user, team.key) => {
-                caller.team(&team.id)?.require(MANAGE_MEMBERS)?
+        let access = state.team.and_then(|team| caller.team(caller.index.team_id(team)?).ok());
+        let permit = match (access, state.team) {
+            (Some(access), _) => access.require(MANAGE_MEMBERS)?,
+            (None, Some(team)) if !caller.is_admin() => {
+                return Err(no_such_campaign().in_team(team));
             }
-            (Some(_), Some(team)) => return Err(no_such_campaign().in_team(team.key)),
-            _ => caller.admin()?,
+            (None, _) => caller.admin()?,
         };
         write.close_campaign(&permit, id).await?;
         write.commit().await?;

@@ -26,7 +26,8 @@ pub(in crate::service) struct Reader<'a> {
 impl Caller {
     /// Whether the caller reads every team's logs and reports.
     pub fn is_auditor(&self) -> bool {
-        self.unrecorded_scope(KeyScope::Audit).is_ok() || self.auditing_role().is_some()
+        self.unbound().is_ok()
+            && (self.unrecorded_scope(KeyScope::Audit).is_ok() || self.auditing_role().is_some())
     }
 
     fn auditing_role(&self) -> Option<&Role> {
@@ -63,6 +64,13 @@ impl Caller {
         }
         if self.user().is_none() {
             self.key_with(KeyScope::Audit)?;
+            let unnamed = || {
+                let message =
+                    "this key is bound to one team, and reads only what names it in team_id";
+                Error::new(Reason::MissingScope, message)
+            };
+            let team = Some(self.audited_team(team.ok_or_else(unnamed)?)?);
+            return Ok(Reader { caller: self, team });
         }
         let access = self.team(team.ok_or_else(|| {
             let message = format_args!(
@@ -79,6 +87,7 @@ impl Caller {
 
     /// Passes an auditor, and the person themselves.
     pub(in crate::service) fn data_subject(&self, id: &UserId) -> Result<UserKey> {
+        self.unbound()?;
         if self.user().is_none_or(|user| user.id != *id) {
             self.auditor()?;
         }
@@ -133,7 +142,11 @@ impl Reader<'_> {
     /// Whether the reader may learn a resource's ID. A log is no way around a clearance.
     pub fn sees(&self, resource: &ResourceRef) -> bool {
         let Some(own) = &self.team else { return true };
-        self.caller.index.resource(&resource.kind, &resource.id).is_none()
+        if self.caller.index.hides_resource(&resource.kind, &resource.id) {
+            return false;
+        }
+        own.bounded_by.is_none()
+            || self.caller.index.resource(&resource.kind, &resource.id).is_none()
             || self
                 .caller
                 .resource(resource)

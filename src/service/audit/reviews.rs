@@ -143,9 +143,7 @@ impl Caller {
     /// To keep a grant takes the same right as to revoke it, and nobody reviews their own.
     fn may_review(&self, item: &Item) -> Result<Permit> {
         let team = item.team.and_then(|team| self.index.team_by_key(team));
-        if let Some(user) = self.team_bound()?
-            && !team.is_some_and(|team| self.reaches(user, team.key))
-        {
+        if !self.is_admin() && team.is_none_or(|team| self.team(&team.id).is_err()) {
             return Err(Error { team: item.team, ..no_such_item() });
         }
         if self.actor().user == Some(item.user) {

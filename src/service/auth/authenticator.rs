@@ -3,7 +3,9 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::caller::{Call, Caller, Credentials, Identity, Via, live_key, unauthenticated};
+use super::caller::{
+    Call, Caller, Credentials, Identity, Via, live_key, unauthenticated, unknown_acting_user,
+};
 use super::jwt::Provider;
 use super::sign_in_tokens::SignInTokens;
 use crate::domain::error::{Error, Reason, Result};
@@ -44,6 +46,15 @@ impl Authenticator {
     /// The caller of a call that needs no credentials.
     pub async fn anonymous(&self, call: Call) -> Result<Caller> {
         Ok(self.caller(Identity::Anonymous, self.replica.fresh().await?, call))
+    }
+
+    /// The caller of such a call who sent credentials all the same. These calls are about accounts
+    /// and tokens of any team, so a key that is bound to one counts for nothing in them.
+    pub async fn at_open_call(&self, caller: Caller) -> Result<Caller> {
+        match caller.index.only_team() {
+            Some(_) => self.anonymous(Call::clone(&caller.call)).await,
+            None => Ok(caller),
+        }
     }
 
     /// The server itself, which may do anything. No request may lead to a caller made here.
@@ -110,20 +121,18 @@ impl Authenticator {
         let key = live_key(&caller.index, &hash, caller.now)?;
         let id = key.id;
         caller.identity = Identity::Key(hash, key);
+        caller.apply_limits()?;
         if let Some(acting) = credentials.acting_user {
             caller.key_with(KeyScope::Delegate)?;
             let user = UserId::parse("x-acting-user", acting)?;
-            let refusal = || {
-                let message =
-                    format_args!("the acting user {} is unknown or suspended", user.quoted());
-                Error::new(Reason::MissingPermission, message)
-            };
+            let refusal = || unknown_acting_user(&user);
             let found = caller.index.user(&user).ok_or_else(refusal)?;
             let suspended = found.suspended;
             caller.identity = Identity::User(found.key, Via::Key(hash, id));
             if suspended {
                 return Err(refusal());
             }
+            caller.apply_limits()?;
         }
         Ok(())
     }

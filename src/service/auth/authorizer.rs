@@ -12,13 +12,23 @@ use crate::engine::{Site, User};
 
 impl Caller {
     pub(super) fn permit(&self, right: Right) -> Permit {
-        Permit::new(self.revision(), right)
+        Permit::new(self.revision(), self.index.only_team(), right)
     }
 
-    /// Whether the caller may do everything: a system admin, an `admin` key or the server itself.
+    /// Fails for a key that is bound to a team.
+    pub(in crate::service) fn unbound(&self) -> Result<()> {
+        if self.index.only_team().is_none() {
+            return Ok(());
+        }
+        let message = "this key is bound to one team, and this call is not about that team alone";
+        Err(Error::new(Reason::MissingScope, message))
+    }
+
+    /// Whether the caller may do everything: a system admin, an `admin` key for all teams, or the
+    /// server itself.
     pub fn is_admin(&self) -> bool {
         match &self.identity {
-            Identity::Key(_, key) => key.allows(KeyScope::Admin),
+            Identity::Key(_, key) => key.allows(KeyScope::Admin) && key.team.is_none(),
             Identity::User(..) => self
                 .user()
                 .is_some_and(|user| self.index.system_admin_role(user, self.now).is_some()),
@@ -29,6 +39,7 @@ impl Caller {
 
     /// For system-level calls.
     pub fn admin(&self) -> Result<Permit> {
+        self.unbound()?;
         self.scope(KeyScope::Admin)
     }
 
@@ -83,10 +94,17 @@ impl Caller {
         }
     }
 
-    /// For what any user may do to their own account.
+    /// For what any user may do to their own account, which all their teams share.
     pub fn themselves(&self) -> Result<(&User, Permit)> {
+        let user = self.own_user()?;
+        self.unbound()?;
+        Ok((user, self.permit(Right::Account(user.key))))
+    }
+
+    /// The user, for a call that is meaningless without one.
+    pub fn own_user(&self) -> Result<&User> {
         match (self.user(), &self.identity) {
-            (Some(user), _) => Ok((user, self.permit(Right::Account(user.key)))),
+            (Some(user), _) => Ok(user),
             (None, Identity::Anonymous) => Err(unauthenticated("this call needs credentials")),
             (None, _) => Err(Error::new(
                 Reason::MissingScope,

@@ -7,11 +7,11 @@ use uuid::Uuid;
 
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::facts::Actor;
-use crate::domain::id::{KeyId, UserKey};
+use crate::domain::id::{KeyId, UserId, UserKey};
 use crate::domain::identity::key::Key;
 use crate::domain::secret::SecretHash;
 use crate::domain::time::{self, Time};
-use crate::engine::{Index, User};
+use crate::engine::{Index, Site, User};
 use crate::worker::decision_log::DecisionLog;
 
 /// What the logs record of a request.
@@ -138,7 +138,38 @@ impl Caller {
                 "the calling user is suspended or gone",
             ));
         }
+        caller.apply_limits()?;
         Ok(caller)
+    }
+
+    /// The key that the call came with, whether or not it acts for a user.
+    #[inline]
+    pub(in crate::service) fn key(&self) -> Option<&Key> {
+        match &self.identity {
+            Identity::Key(_, key) => Some(key),
+            Identity::User(_, Via::Key(hash, _)) => self.index.key(hash).map(Arc::as_ref),
+            Identity::User(..) | Identity::System | Identity::Anonymous => None,
+        }
+    }
+
+    /// Holds the caller to their key's limits. It follows every change of `index`.
+    pub(super) fn apply_limits(&mut self) -> Result<()> {
+        let Some(key) = self.key().filter(|key| key.scopes.no_global_roles) else { return Ok(()) };
+        if let Some(team) = key.team_key() {
+            self.index = Arc::new(self.index.confined_to(team));
+        }
+        let Some(user) = self.user() else { return Ok(()) };
+        if self.index.user(&user.id).is_none() {
+            return Err(unknown_acting_user(&user.id));
+        }
+        if self.index.live_holdings(user, &Site::default(), self.now).next().is_some() {
+            let message = format_args!(
+                "the acting user {} holds a global role, and this key acts for no such user",
+                user.id.quoted()
+            );
+            return Err(Error::new(Reason::MissingPermission, message));
+        }
+        Ok(())
     }
 }
 
@@ -153,4 +184,9 @@ pub(super) fn live_key(index: &Index, hash: &SecretHash, now: Time) -> Result<Ar
 
 pub(in crate::service) fn unauthenticated(message: &str) -> Error {
     Error::new(Reason::Unauthenticated, message)
+}
+
+pub(super) fn unknown_acting_user(id: &UserId) -> Error {
+    let message = format_args!("the acting user {} is unknown or suspended", id.quoted());
+    Error::new(Reason::MissingPermission, message)
 }

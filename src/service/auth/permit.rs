@@ -22,6 +22,8 @@ use crate::engine::Index;
 #[derive(Debug, Clone)]
 pub struct Permit {
     revision: i64,
+    /// The team that the caller's key is bound to.
+    only_team: Option<TeamKey>,
     rights: SmallVec<[Right; 1]>,
 }
 
@@ -45,8 +47,8 @@ pub(super) enum Right {
 
 impl Permit {
     #[inline]
-    pub(super) fn new(revision: i64, right: Right) -> Self {
-        Self { revision, rights: smallvec![right] }
+    pub(super) fn new(revision: i64, only_team: Option<TeamKey>, right: Right) -> Self {
+        Self { revision, only_team, rights: smallvec![right] }
     }
 
     /// Both permits as one, for a change that needs two rights. It is as old as the older.
@@ -76,6 +78,12 @@ impl Permit {
 
     /// Whether `change` is one that it was given for. `draft` has the write's earlier changes.
     pub(in crate::service) fn covers(&self, change: &Change, draft: &Index) -> bool {
+        if let Some(only) = self.only_team {
+            let stored = change.resource().and_then(|name| draft.resource(&name.kind, &name.id));
+            if change.team() != Some(only) || stored.is_some_and(|it| it.facts.team != only) {
+                return false;
+            }
+        }
         if self.has(Right::Scope(KeyScope::Admin)) {
             return true;
         }
@@ -98,7 +106,7 @@ impl Permit {
             },
             &Change::Grant { user, team: Some(team), role, after, .. } => {
                 let offered = |invitation: &Invitation| {
-                    let invitee = draft.user_by_email(&invitation.email.folded());
+                    let invitee = draft.user_by_email(&invitation.email);
                     (invitation.team, invitation.role) == (team, role)
                         && after
                             .is_some_and(|terms| terms.expire_time == invitation.role_expire_time)

@@ -6,6 +6,7 @@ use crate::domain::checks::decision::{Decision, DecisionKind};
 use crate::domain::checks::verdict::Verdict;
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::id::{ResourceRef, TeamId, UserId};
+use crate::domain::identity::key::KeyScope;
 use crate::domain::time::Expiry;
 use crate::engine::rules::Role;
 use crate::engine::{Object, Site, Team, User};
@@ -15,7 +16,7 @@ use crate::engine::{Object, Site, Team, User};
 pub struct TeamAccess<'a> {
     pub team: &'a Team,
     pub site: Site<'a>,
-    /// The user whose rights bound the call. `None` for system admins and `admin` keys.
+    /// The user whose rights bound the call. `None` for system admins and keys.
     pub bounded_by: Option<&'a User>,
     pub(in crate::service) caller: &'a Caller,
     /// The resource that `site` is about, to which a permit is then limited.
@@ -25,7 +26,20 @@ pub struct TeamAccess<'a> {
 impl Caller {
     /// Opens a team. Follow it with [`TeamAccess::require`].
     pub fn team(&self, id: &TeamId) -> Result<TeamAccess<'_>> {
-        let bounded_by = self.team_bound()?;
+        self.open_team(id, self.team_bound()?)
+    }
+
+    /// Opens a team for a key that may read its logs and reports, and for nothing else.
+    pub(in crate::service) fn audited_team(&self, id: &TeamId) -> Result<TeamAccess<'_>> {
+        self.key_with(KeyScope::Audit)?;
+        self.open_team(id, None)
+    }
+
+    fn open_team<'a>(
+        &'a self,
+        id: &TeamId,
+        bounded_by: Option<&'a User>,
+    ) -> Result<TeamAccess<'a>> {
         let team = self.index.team(id).ok_or_else(|| team_not_found(id))?;
         if bounded_by.is_some_and(|user| !self.reaches(user, team.key)) {
             return Err(team_not_found(id).in_team(team.key));

@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use super::Accounts;
 use crate::domain::change::Change;
-use crate::domain::email::{Email, FoldedEmail};
+use crate::domain::email::Email;
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::id::{UserId, UserKey};
 use crate::domain::identity::mail::{LINK_LIFETIME, MailKind, NOTICE_LIFETIME};
@@ -52,11 +52,12 @@ impl Accounts {
         self.check_passwords_are_on()?;
         self.count_link(caller, email).await?;
         let expire_time = caller.now + LINK_LIFETIME;
+        let (user, email) = account_of(caller, email);
         bounded(async {
             outbox::queue_reset(&mut *self.pool.acquire().await?, email, expire_time).await
         })
         .await?;
-        let user = caller.index.user_by_email(&email.folded()).map(|user| user.key);
+
         self.decisions.record_if_room(&caller.sign_in_entry(
             user,
             user.is_some(),
@@ -102,14 +103,16 @@ impl Accounts {
     pub(in crate::service) async fn verify_password(
         &self,
         caller: &Caller,
-        email: &FoldedEmail,
+        email: &Email,
         password: &Password,
     ) -> Result<Option<Account>> {
         self.check_passwords_are_on()?;
         let slot = self.hasher.slot().await?;
-        let (of_account, of_source) =
-            (Counter::failures_of(email), self.source_of(caller).map(Counter::failures_from));
-        let user = caller.index.user_by_email(email).map(|user| user.key);
+        let (of_account, of_source) = (
+            Counter::failures_of(&email.folded()),
+            self.source_of(caller).map(Counter::failures_from),
+        );
+        let (user, email) = account_of(caller, email);
 
         // An attempt counts as failed until it succeeds, so parallel ones cannot pass the limit.
         let config = &self.config;
@@ -239,7 +242,7 @@ impl Write<'_> {
         let email = self.user_record(permit, user).await?.person.email.ok_or_else(no_address)?;
         let (sql, folded) = (self.sql(permit).await?, email.folded());
         let had_one =
-            sign_ins::account(sql, &folded).await?.is_some_and(|account| account.hash.is_some());
+            sign_ins::account(sql, &email).await?.is_some_and(|account| account.hash.is_some());
         sign_ins::set_password(sql, user, hash).await?;
         sign_ins::end_all(sql, &[user.0]).await?;
         rate_counters::clear(sql, &[Counter::failures_of(&folded)]).await?;
@@ -249,6 +252,12 @@ impl Write<'_> {
         }
         Ok(())
     }
+}
+
+/// Who has the address, and how they spell it. An address that nobody has stays as it was typed.
+fn account_of<'a>(caller: &'a Caller, typed: &'a Email) -> (Option<UserKey>, &'a Email) {
+    let user = caller.index.user_by_email(typed);
+    (user.map(|user| user.key), user.and_then(|user| user.email.as_ref()).unwrap_or(typed))
 }
 
 /// The change log's entry for something that happened to an account.

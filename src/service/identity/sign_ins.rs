@@ -62,8 +62,7 @@ impl Accounts {
         device: &str,
     ) -> Result<SignedIn> {
         let refusal = || unauthenticated("the address or the password is wrong");
-        let account =
-            self.verify_password(caller, &email.folded(), password).await?.ok_or_else(refusal)?;
+        let account = self.verify_password(caller, email, password).await?.ok_or_else(refusal)?;
         let (config, now) = (&self.config, time::now());
         let expire_time = now + TimeDelta::seconds(config.sign_in_lifetime_seconds.into());
         let sign_in = SignIn {
@@ -126,15 +125,11 @@ impl Accounts {
     }
 
     pub async fn who_am_i(&self, caller: &Caller) -> Result<WhoAmI> {
-        let key = caller
-            .actor()
-            .key
-            .and_then(|id| caller.index.key_by_id(id))
-            .map(|(_, key)| key.clone());
+        let key = caller.key().cloned();
         if key.is_some() && caller.user().is_none() {
             return Ok(WhoAmI { user: None, global_roles: Vec::new(), key });
         }
-        let (user, _) = caller.themselves()?;
+        let user = caller.own_user()?;
         let held = caller.index.live_holdings(user, &Site::default(), caller.now);
         let global_roles = held.map(|held| held.role.name.clone()).sorted().collect();
         let user = self.directory.users(&[user.key]).await?.pop();

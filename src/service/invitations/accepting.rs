@@ -15,9 +15,9 @@ use crate::domain::time::{Expiry, Time};
 use crate::engine::rules::Role;
 use crate::engine::{On, Team};
 use crate::service::policy::role_book::{Ability, RoleBook};
-use crate::service::{Caller, Written};
+use crate::service::{Caller, Permit, Write, Written};
 use crate::store::database::bounded;
-use crate::store::identity::sign_ins;
+use crate::store::identity::{addresses, sign_ins};
 use crate::store::invitations;
 
 /// What a pending invitation offers.
@@ -83,7 +83,7 @@ impl Invitations {
         Ok(Preview {
             team_name: team.name.clone(),
             inviter_name: inviter_name.unwrap_or_default(),
-            account_exists: caller.index.user_by_email(&invitation.email.folded()).is_some(),
+            account_exists: caller.index.user_by_email(&invitation.email).is_some(),
             email: invitation.email,
             role: role.name.clone(),
             role_description: rules.description(role).to_owned(),
@@ -130,6 +130,7 @@ impl Invitations {
         let key = match (self.acceptor(&caller, &invitation, sign_up.as_ref())?, &hash) {
             (Acceptor::User(key), _) => key,
             (Acceptor::Newcomer(sign_up), Some(hash)) => {
+                write.check_invitee_is_not_suspended(&permit, &invitation).await?;
                 let person = Person {
                     id: UserId::stored(&Uuid::new_v4().to_string()),
                     email: Some(invitation.email.clone()),
@@ -189,7 +190,7 @@ impl Invitations {
             (None, Some(sign_up)) => {
                 let account = self
                     .accounts
-                    .verify_password(caller, &invitation.email.folded(), &sign_up.password)
+                    .verify_password(caller, &invitation.email, &sign_up.password)
                     .await?;
                 account.map(|account| account.user)
             }
@@ -217,7 +218,7 @@ impl Invitations {
         invitation: &Invitation,
         sign_up: Option<&'a SignUp>,
     ) -> Result<Acceptor<'a>> {
-        let holder = caller.index.user_by_email(&invitation.email.folded()).map(|user| user.key);
+        let holder = caller.index.user_by_email(&invitation.email).map(|user| user.key);
         let refusal = |reason: Reason, message: &str| {
             Err(Error::new(reason, message).in_team(invitation.team))
         };
@@ -245,6 +246,23 @@ impl Invitations {
         bounded(async { invitations::by_token(&mut *self.pool.acquire().await?, &hash).await })
             .await?
             .ok_or_else(unknown_token)
+    }
+}
+
+impl Write<'_> {
+    /// A suspended user must not come back as someone new, through an address that they had.
+    async fn check_invitee_is_not_suspended(
+        &mut self,
+        permit: &Permit,
+        invitation: &Invitation,
+    ) -> Result<()> {
+        let sql = self.sql(permit).await?;
+        let holder = addresses::former_holder(sql, &invitation.email, invitation.send_time).await?;
+        if holder.and_then(|key| self.draft().user_by_key(key)).is_some_and(|user| user.suspended) {
+            let message = "this invitation was sent to an account that is now suspended";
+            return Err(Error::new(Reason::WrongRecipient, message).in_team(invitation.team));
+        }
+        Ok(())
     }
 }
 

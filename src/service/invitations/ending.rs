@@ -1,14 +1,16 @@
 //! Ending invitations within another write, such as the removal of the invited person.
 
 use crate::domain::change::Change;
-use crate::domain::email::FoldedEmail;
+use crate::domain::privacy::Tenure;
+use crate::store::identity::addresses;
+
 use crate::domain::error::Result;
 use crate::domain::id::TeamKey;
 use crate::domain::invitation::{Invitation, RevokeCause};
 use crate::domain::time;
 use crate::engine::User;
 use crate::service::{Permit, Write};
-use crate::store::invitations;
+use crate::store::invitations::{self, Around};
 
 impl Write<'_> {
     /// Stores and logs how these invitations ended.
@@ -22,30 +24,34 @@ impl Write<'_> {
     }
 
     /// Revokes the pending invitations to a user who is being removed from a team or, with `None`,
-    /// from all of them. Returns how many there were.
+    /// from all of them, at whichever address they were sent.
     pub async fn revoke_invitations_to(
         &mut self,
         permit: &Permit,
         user: &User,
         team: Option<TeamKey>,
-    ) -> Result<usize> {
-        let mut ended = self.revoked_copies(permit, user.email.as_slice()).await?;
-        ended.retain(|invitation| team.is_none_or(|team| invitation.team == team));
-        self.end_invitations(permit, &ended).await?;
-        Ok(ended.len())
+    ) -> Result<()> {
+        let sql = self.sql(permit).await?;
+        let addresses = addresses::tenures(sql, user.key, user.email.as_ref()).await?;
+        let around = Around { emails: &Tenure::folded(&addresses), ..Around::default() };
+        let mut theirs = invitations::pending_around(sql, &around).await?;
+        theirs.retain(|invitation| {
+            team.is_none_or(|team| invitation.team == team)
+                && self.draft().is_invitee(user.key, &addresses, invitation)
+        });
+        self.end_invitations(permit, &revoked_copies(&theirs)).await
     }
 
     /// Puts on record that the invitations to a person who is being erased have ended. The entries
     /// leave out the address.
-    pub(in crate::service) async fn revoke_invitations_unnamed(
+    pub(in crate::service) fn revoke_invitations_unnamed(
         &mut self,
         permit: &Permit,
-        emails: &[FoldedEmail],
+        theirs: &[Invitation],
     ) -> Result<()> {
-        let ended = self.revoked_copies(permit, emails).await?;
         self.record(
             permit,
-            ended.iter().map(|invitation| {
+            revoked_copies(theirs).iter().map(|invitation| {
                 let mut ending = invitation.ending();
                 if let Change::Event(event) = &mut ending {
                     event.personal = None;
@@ -54,18 +60,14 @@ impl Write<'_> {
             }),
         )
     }
+}
 
-    /// The pending invitations to these addresses, as they are once revoked. It stores nothing.
-    async fn revoked_copies(
-        &mut self,
-        permit: &Permit,
-        emails: &[FoldedEmail],
-    ) -> Result<Vec<Invitation>> {
-        let mut pending =
-            invitations::pending_around(self.sql(permit).await?, emails, &[], &[]).await?;
-        for invitation in &mut pending {
-            invitation.revoke(RevokeCause::InviteeRemoved, time::now());
-        }
-        Ok(pending)
-    }
+/// The pending ones, as they are once revoked.
+fn revoked_copies(invitations: &[Invitation]) -> Vec<Invitation> {
+    let pending = invitations.iter().filter(|invitation| invitation.end_time.is_none());
+    let revoked = pending.cloned().map(|mut invitation| {
+        invitation.revoke(RevokeCause::InviteeRemoved, time::now());
+        invitation
+    });
+    revoked.collect()
 }

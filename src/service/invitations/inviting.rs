@@ -130,7 +130,7 @@ impl Batch<'_> {
         let new = Invitation {
             id: Uuid::new_v4(),
             team: access.team.key,
-            email: invitee.email,
+            email: invitee.email.visible(),
             role: role.key,
             role_name: role.name.clone(),
             role_expire_time: invitee.role_expire_time,
@@ -140,6 +140,7 @@ impl Batch<'_> {
             accepted_by: None,
             ttl: dispatch.ttl,
             create_time: caller.now,
+            send_time: caller.now,
             expire_time: dispatch.end(invitee.role_expire_time, caller.now),
             end_time: None,
             mail: Delivery::new(dispatch.send_mail),

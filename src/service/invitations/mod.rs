@@ -96,7 +96,7 @@ impl Invitations {
         quota.take(&emails[0])?;
 
         invitation.role_name = role.name.clone();
-        invitation.inviter = caller.actor();
+        (invitation.inviter, invitation.send_time) = (caller.actor(), caller.now);
         invitation.expire_time = dispatch.end(invitation.role_expire_time, caller.now);
         invitation.mail = Delivery::new(dispatch.send_mail);
         write.record(&permit, [invitation.event("resent")])?;
@@ -177,9 +177,9 @@ impl Invitations {
             }
         };
         // The key counts even when it acts for a user: the response goes to it, not to them.
-        let key = caller.actor().key.and_then(|id| caller.index.key_by_id(id)).map(|(_, key)| key);
+        let key = caller.key();
         let reveal_token = key.is_some_and(|key| key.allows(KeyScope::Mailer));
-        let mails_itself = key.is_some_and(|key| key.scopes.contains(&KeyScope::Mailer));
+        let mails_itself = key.is_some_and(|key| key.scopes.granted.contains(&KeyScope::Mailer));
         let send_mail = sending.send_mail.unwrap_or(!mails_itself);
         if !send_mail && !reveal_token {
             let cause = "can be false only for a key with the scope \"mailer\", since nobody else gets the token";
@@ -218,7 +218,7 @@ impl<'a> TeamAccess<'a> {
             return Err(Error::invalid("role_expire_time", "is in the past"));
         }
         self.may_grant(role, role_expire_time)?;
-        let Some(user) = index.user_by_email(&email.folded()) else { return Ok(()) };
+        let Some(user) = index.user_by_email(email) else { return Ok(()) };
         let is_member = user.is_member(self.team.key, *now);
         // To a team's admin, an outsider's conflict would reveal their account. It stops them at
         // acceptance instead.
@@ -256,7 +256,7 @@ impl<'a> TeamAccess<'a> {
 
     fn invitation_view(&self, mut invitation: Invitation) -> InvitationView {
         invitation.status = invitation.status_at(self.caller.now);
-        // A deleted role's key can be given to another, so an ended invitation keeps its own name.
+        // An ended invitation keeps the name that its role had then.
         if let Some(role) = self.role_of(&invitation).filter(|_| invitation.end_time.is_none()) {
             invitation.role_name = role.name.clone();
         }

@@ -32,10 +32,12 @@ pub struct Rotated {
     pub old: Key,
     pub new: Key,
     pub secret: Secret,
+    /// How many pending invitations ended, because there was no overlap and so a revocation.
+    pub invitations: usize,
 }
 
 impl Keys {
-    /// The new key has the old one's name and scopes. The old one's life is never prolonged.
+    /// The new key has the old one's name, scopes and limits. The old one's life is never prolonged.
     pub async fn rotate_key(
         &self,
         caller: &Caller,
@@ -76,7 +78,8 @@ impl Keys {
         }
         let same_life = before.expire_time.map(|end| caller.now + (end - before.create_time));
         let expire_time = future_expiry(rotation.expire_time, caller.now)?.or(same_life);
-        let new = Key { id, create_time: caller.now, expire_time, ..before.clone() };
+        let maker = caller.actor();
+        let new = Key { id, create_time: caller.now, expire_time, maker, ..before.clone() };
         let secret = Secret::generate(KEY_PREFIX)?;
         let created =
             Change::Key { hash: secret.hash(), before: None, after: Box::new(new.clone()) };
@@ -86,6 +89,7 @@ impl Keys {
             after: Box::new(old.clone()),
         });
         write.record(&permit, [created].into_iter().chain(shortened))?;
-        write.commit_with(Rotated { old, new, secret }).await
+        let invitations = write.settle_accounts().await?;
+        write.commit_with(Rotated { old, new, secret, invitations }).await
     }
 }

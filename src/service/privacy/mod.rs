@@ -1,9 +1,11 @@
 //! What privacy law asks for: consent, the export of a person, deprovisioning and erasure.
 
+mod account_record;
 mod consent;
 mod erasure;
 mod offboarding;
 mod personal_data;
+mod search;
 
 use std::sync::Arc;
 

@@ -7,28 +7,31 @@ use super::Privacy;
 use crate::domain::change::{Change, UserState};
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::facts::Terms;
-use crate::domain::id::{RoleName, UserId};
+use crate::domain::id::{RoleName, UserId, UserKey};
+use crate::domain::identity::key::Key;
 use crate::domain::policy::OWNER;
-use crate::domain::privacy::Successors;
+use crate::domain::privacy::{Departure, Successors};
 use crate::engine::{On, User};
-use crate::service::Caller;
 use crate::service::audit::access_report::any_role;
+use crate::service::{Caller, Permit, Write, Written};
 use crate::store::identity::sign_ins;
 use crate::worker::blocking::heavy;
 
 impl Privacy {
     /// Ends every role, grant, invitation and sign-in of the user. It suspends them too, since a
-    /// password or an identity provider's token would otherwise still let them in.
+    /// password or an identity provider's token would otherwise still let them in. Returns the keys
+    /// whose secret they can know, as these are now.
     pub async fn deprovision_user(
         &self,
         caller: &Caller,
         id: &UserId,
-        successors: &Successors,
-    ) -> Result<i64> {
+        departure: &Departure,
+    ) -> Result<Written<Vec<Key>>> {
         let (mut write, caller) = self.writer.begin(caller).await?;
         let permit = caller.admin()?;
         let user = caller.known_user("user_id", id)?;
-        write.record(&permit, caller.succession(user, successors)?)?;
+        write.record(&permit, caller.succession(user, &departure.successors)?)?;
+        let keys = write.leave_keys(&permit, &caller, user.key, departure)?;
         heavy(|| write.record(&permit, caller.index.access_removal(user)))?;
         write.revoke_invitations_to(&permit, user, None).await?;
         let ended = sign_ins::end_all(write.sql(&permit).await?, &[user.key.0]).await?;
@@ -47,7 +50,25 @@ impl Privacy {
                 [Change::event("user.deprovisioned", Some(user.key), None, after)],
             )?;
         }
-        write.commit().await
+        write.commit_with(keys).await
+    }
+}
+
+impl Write<'_> {
+    /// The keys whose secret the leaver can know, which are revoked only if that is asked for.
+    pub(super) fn leave_keys(
+        &mut self,
+        permit: &Permit,
+        caller: &Caller,
+        leaver: UserKey,
+        departure: &Departure,
+    ) -> Result<Vec<Key>> {
+        let seen = caller.index.keys_seen_by(leaver, caller.now);
+        let revoke_time = departure.revoke_keys.then_some(caller.now);
+        let ends =
+            seen.iter().filter_map(|(hash, key)| Change::key_revocation(hash, key, revoke_time?));
+        self.record(permit, ends)?;
+        Ok(seen.into_iter().map(|(_, key)| Key { revoke_time, ..key.clone() }).collect())
     }
 }
 

@@ -1,7 +1,5 @@
 //! All that is held on one person, as JSON lines.
 
-use std::collections::BTreeSet;
-
 use serde::Serialize;
 use serde_json::{Value, json};
 
@@ -19,13 +17,12 @@ use crate::service::audit::reader::Reader;
 use crate::service::audit::{cursor, damaged_token, resume};
 use crate::store::audit::access;
 use crate::store::audit::campaigns::{self, ItemSelection};
-use crate::store::facts::directory;
-use crate::store::privacy::{erasure, identity_records};
 
 named_enum! {
     /// The kinds of record, in the order of the export.
     Section {
         User = "user",
+        Invitation = "invitation",
         Grant = "grant",
         Consent = "consent",
         Resource = "resource",
@@ -90,6 +87,7 @@ impl Privacy {
                 vec![("done".into(), self.account(caller, user).await?)].into()
             }
             Section::User => Vec::new().into(),
+            Section::Invitation => self.older_invitations(caller, user, after, limit).await?.into(),
             Section::Grant => {
                 let selection =
                     access::Selection { user: Some(id), ..access::Selection::default() };
@@ -154,27 +152,6 @@ impl Privacy {
                 keyed(entries, place)
             }
         })
-    }
-
-    /// Their record, with their sign-ins, invitations, mails and IP addresses.
-    async fn account(&self, caller: &Caller, user: UserKey) -> Result<Value> {
-        self.decisions.flush().await;
-        let mut sql = self.pool.read().await?;
-        let traces = super::erasure::traces_of(&mut sql, &caller.index, user).await?;
-        let mut account = identity_records::export(&mut sql, user, &traces.emails()).await?;
-        let mut addresses = BTreeSet::from_iter(erasure::addresses(&mut sql, user).await?);
-        addresses.extend(erasure::sign_in_addresses(&mut sql, user).await?);
-        account["ip_addresses"] = json!(addresses);
-        if let Some(record) = directory::users(&mut *sql, &[user]).await?.pop() {
-            account["id"] = json!(record.person.id);
-            account["key"] = json!(record.key);
-            account["email"] = json!(record.person.email);
-            account["display_name"] = record.person.display_name.into();
-            account["profile"] = record.person.profile.into();
-            account["suspended"] = record.suspended.into();
-            account["create_time"] = json!(record.create_time);
-        }
-        Ok(account)
     }
 }
 

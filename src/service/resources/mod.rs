@@ -7,7 +7,7 @@ use std::collections::HashSet;
 
 use crate::domain::error::{Error, Reason, Result, at_most};
 use crate::domain::facts::{Classification, DataSubject, ResourceFacts};
-use crate::domain::id::{Purpose, ResourceRef, TeamId, UserId};
+use crate::domain::id::{Purpose, ResourceRef, TeamId, UserId, UserKey};
 use crate::domain::identity::key::KeyScope;
 use crate::domain::policy::MANAGE_SETTINGS;
 use crate::engine::{Consent, Object};
@@ -102,6 +102,9 @@ impl Resources {
         let permit = caller.scope(KeyScope::Resources)?;
         let deleted = blocking::sized(resources.len(), || {
             resources.iter().try_fold(0, |deleted, resource| {
+                if caller.index.hides_resource(&resource.kind, &resource.id) {
+                    return Ok(deleted);
+                }
                 let changes = write.draft().resource_changes(resource, None);
                 let deleted = deleted + usize::from(!changes.is_empty());
                 write.record(&permit, changes).map(|()| deleted)
@@ -160,23 +163,32 @@ impl Caller {
 
     /// Public IDs as facts to store. Only for callers who may know which users and teams exist.
     pub fn facts_of(&self, spec: &ResourceSpec) -> Result<ResourceFacts> {
-        let subject = spec.subject.as_ref().map(|(user, purpose)| {
-            let user = self.known_user("data_subject_id", user)?.key;
+        let team = self.index.team(&spec.team).ok_or_else(|| team_not_found(&spec.team))?.key;
+        let ResourceRef { kind, id } = &spec.name;
+        if self.index.hides_resource(kind, id) {
+            let cause = format_args!("{} is taken, and not by this team", id.quoted());
+            return Err(Error::in_field(Reason::AlreadyExists, "id", cause));
+        }
+        let stored = self.index.resource(kind, id).map(|stored| &stored.facts);
+        let stored_subject = stored.and_then(|stored| stored.subject.as_ref());
+        // Someone who has left the team is unknown to its key, but can keep their place here.
+        let person = |field, id: &UserId, now: Option<UserKey>| {
+            let same = now.filter(|key| self.index.user_id(*key) == Some(id));
+            same.map_or_else(|| self.known_user(field, id).map(|user| user.key), Ok)
+        };
+        let subject = spec.subject.as_ref().map(|(id, purpose)| {
+            let user = person("data_subject_id", id, stored_subject.map(|subject| subject.user))?;
             Ok::<_, Error>(Box::new(DataSubject { user, purpose: purpose.clone() }))
         });
         // A resource about an erased person is read back without a subject, and must stay out of
         // reach when it is put again.
-        let stored = self.index.resource(&spec.name.kind, &spec.name.id);
-        let erased = stored.and_then(|stored| stored.facts.subject.as_ref());
-        let erased = erased.filter(|subject| self.index.user_id(subject.user).is_none());
+        let erased = stored_subject.filter(|subject| self.index.user_id(subject.user).is_none());
+        let owner = spec.owner.as_ref();
         Ok(ResourceFacts {
-            team: self.index.team(&spec.team).ok_or_else(|| team_not_found(&spec.team))?.key,
-            owner: spec
-                .owner
-                .as_ref()
-                .map(|owner| self.known_user("owner_id", owner))
-                .transpose()?
-                .map(|owner| owner.key),
+            team,
+            owner: owner
+                .map(|id| person("owner_id", id, stored.and_then(|it| it.owner)))
+                .transpose()?,
             classification: spec.classification,
             subject: subject.transpose()?.or_else(|| erased.cloned()),
         })

@@ -68,7 +68,7 @@ impl Teams {
         let terms = granted.terms;
         access.may_grant(role, terms.expire_time)?;
         let member = match access.member("user_id", &assignment.user) {
-            Err(_) if !alone && access.bounded_by.is_none() => {
+            Err(_) if !alone && caller.is_admin() => {
                 caller.known_user("user_id", &assignment.user)?
             }
             Err(absent) if !alone => {
@@ -138,7 +138,7 @@ impl Teams {
     }
 
     pub async fn leave_team(&self, caller: &Caller, team: &TeamId) -> Result<i64> {
-        self.remove_member(caller, team, &caller.themselves()?.0.id).await
+        self.remove_member(caller, team, &caller.own_user()?.id).await
     }
 
     pub async fn transfer_ownership(

@@ -8,18 +8,25 @@ use crate::domain::id::UserId;
 use crate::domain::page::{Page, Paging, RECORD_PAGES};
 use crate::domain::policy::RoleScope;
 use crate::engine::On;
-use crate::service::Caller;
-use crate::service::grants::{Assignment, GrantView, holder_key};
+use crate::service::grants::{Assignment, GrantView, Granted, holder_key};
+use crate::service::{Caller, Written};
 
 impl Users {
-    pub async fn grant_global_role(&self, caller: &Caller, assignment: &Assignment) -> Result<i64> {
+    pub async fn grant_global_role(
+        &self,
+        caller: &Caller,
+        assignment: &Assignment,
+    ) -> Result<Written<Granted>> {
         let (mut write, caller) = self.writer.begin(caller).await?;
         let permit = caller.admin()?;
         let role = caller.index.rules().role_in(RoleScope::Global, &assignment.role)?;
-        let terms = assignment.granted(&caller, On::System, role.key)?.terms;
+        let granted = assignment.granted(&caller, On::System, role.key)?;
         let user = caller.known_user("user_id", &assignment.user)?;
-        write.record(&permit, caller.index.grant_change(user, None, role.key, Some(terms)))?;
-        write.commit().await
+        write.record(
+            &permit,
+            caller.index.grant_change(user, None, role.key, Some(granted.terms)),
+        )?;
+        write.commit_with(granted).await
     }
 
     /// With an `expire_time` the role ends then instead of now.

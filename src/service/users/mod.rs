@@ -128,7 +128,7 @@ impl Write<'_> {
             return Err(Error::in_field(Reason::AlreadyExists, "id", cause));
         }
         let key = UserKey::random();
-        self.check_email_is_free(key, &person)?;
+        person.email.iter().try_for_each(|email| self.draft().check_email_is_free(None, email))?;
         self.record(permit, [Change::new_user(key, person)])?;
         Ok(key)
     }
@@ -147,7 +147,10 @@ impl Write<'_> {
         person.display_name = edit.display_name.unwrap_or_else(|| before.display_name.clone());
         person.profile = edit.profile.unwrap_or_else(|| before.profile.clone());
         if *person != before {
-            self.check_email_is_free(user, person)?;
+            person
+                .email
+                .iter()
+                .try_for_each(|new| self.draft().check_email_is_free(Some(user), new))?;
             let person =
                 Some(Box::new(PersonEdit { before: Some(before), after: Some(person.clone()) }));
             let state = Some(UserState { suspended: record.suspended });
@@ -160,16 +163,5 @@ impl Write<'_> {
     pub async fn user_record(&mut self, permit: &Permit, user: UserKey) -> Result<UserRecord> {
         let record = directory::users(self.sql(permit).await?, &[user]).await?.pop();
         record.ok_or_else(|| Error::internal("a user in the index has no row"))
-    }
-
-    fn check_email_is_free(&self, user: UserKey, person: &Person) -> Result<()> {
-        let holder =
-            person.email.as_ref().and_then(|email| self.draft().user_by_email(&email.folded()));
-        match holder {
-            Some(holder) if holder.key != user => {
-                Err(Error::in_field(Reason::AlreadyExists, "email", "is taken by another user"))
-            }
-            _ => Ok(()),
-        }
     }
 }

@@ -1,5 +1,5 @@
-//! What a write's changes mean for invitations, sign-ins and mailed links. It runs before every
-//! commit and looks at the result, not the route, so no call can forget it.
+//! What a write's changes mean for invitations, sign-ins, mailed links and keys. It runs before
+//! every commit and looks at the result, not the route, so no call can forget it.
 
 use std::collections::HashSet;
 
@@ -7,15 +7,15 @@ use itertools::Itertools;
 use uuid::Uuid;
 
 use crate::domain::change::Change;
-use crate::domain::email::FoldedEmail;
+use crate::domain::email::{Email, FoldedEmail};
 use crate::domain::error::Result;
-use crate::domain::id::{RoleKey, UserKey};
+use crate::domain::id::{RoleKey, TeamKey, UserKey};
 use crate::domain::invitation::{Invitation, RevokeCause};
 use crate::domain::time::Time;
-use crate::engine::Index;
+use crate::engine::{Index, User};
 use crate::service::Write;
-use crate::store::identity::{outbox, sign_ins};
-use crate::store::invitations;
+use crate::store::identity::{addresses, outbox, sign_ins};
+use crate::store::invitations::{self, Around};
 use crate::worker::blocking;
 
 /// Past this many users it is cheaper to read every pending invitation than to name them all.
@@ -29,8 +29,10 @@ struct Touched {
     deleted_teams: Vec<Uuid>,
     deleted_roles: HashSet<RoleKey>,
     suspended: Vec<Uuid>,
-    readdressed: Vec<Uuid>,
-    /// The policy or a key, on which any invitation may rest.
+    /// Who has another address now, with the one that they gave up.
+    readdressed: Vec<(UserKey, Option<Email>)>,
+    revoked_keys: Vec<Uuid>,
+    /// The policy, on which any invitation may rest.
     everything: bool,
 }
 
@@ -43,7 +45,9 @@ impl Touched {
                     touched.users.insert(*user);
                 }
                 Change::Team { team, after: None, .. } => touched.deleted_teams.push(team.0),
-                Change::Key { after, .. } => touched.everything |= after.revoke_time.is_some(),
+                Change::Key { after, .. } => {
+                    touched.revoked_keys.extend(after.revoke_time.map(|_| after.id.0))
+                }
                 Change::Policy(edits) => {
                     touched.everything = true;
                     touched.deleted_roles.extend(
@@ -60,15 +64,14 @@ impl Touched {
         }
         for key in &touched.users {
             let (before, after) = (base.user_by_key(*key), draft.user_by_key(*key));
-            touched.emails.extend(after.or(before).and_then(|user| user.email.clone()));
-            match (before, after) {
-                (Some(before), Some(after)) if after.suspended && !before.suspended => {
-                    touched.suspended.push(key.0)
-                }
-                (Some(before), Some(after)) if after.email != before.email => {
-                    touched.readdressed.push(key.0)
-                }
-                _ => {}
+            let folded = |user: &User| user.email.as_ref().map(Email::folded);
+            touched.emails.extend(after.or(before).and_then(folded));
+            let Some((before, after)) = before.zip(after) else { continue };
+            if after.suspended && !before.suspended {
+                touched.suspended.push(key.0);
+            }
+            if folded(after) != folded(before) {
+                touched.readdressed.push((*key, before.email.clone()));
             }
         }
         touched
@@ -84,31 +87,51 @@ impl Touched {
 }
 
 impl Write<'_> {
-    /// `base` is the index that the write started from.
-    pub(super) async fn settle_accounts(&mut self, base: &Index, now: Time) -> Result<()> {
-        let touched = blocking::sized(self.changes().len(), || {
-            Touched::of(self.changes(), base, self.draft())
+    /// Settles the changes that are not settled yet, and returns how many invitations that revoked.
+    /// A use case calls it only to learn that number, after its last change.
+    pub(in crate::service) async fn settle_accounts(&mut self) -> Result<usize> {
+        let (changes, now) = (&self.changes[self.settled..], self.caller.now);
+        let touched = blocking::sized(changes.len(), || {
+            Touched::of(changes, &self.caller.index, &self.draft)
         });
+        let revoked = self.settle_touched(&touched, now).await?;
+        self.settled = self.changes.len();
+        Ok(revoked)
+    }
+
+    async fn settle_touched(&mut self, touched: &Touched, now: Time) -> Result<usize> {
+        for team in &touched.deleted_teams {
+            let bound = self.draft.keys().filter(|(_, key)| key.team_key() == Some(TeamKey(*team)));
+            let ends = bound.filter_map(|(hash, key)| Change::key_revocation(hash, key, now));
+            self.follow_with(ends.collect_vec())?;
+        }
         if !touched.suspended.is_empty() {
             sign_ins::end_all(self.transaction().await?, &touched.suspended).await?;
         }
         if !touched.readdressed.is_empty() {
-            outbox::end_links(self.transaction().await?, &touched.readdressed).await?;
+            let sql = self.transaction().await?;
+            let users = touched.readdressed.iter().map(|(user, _)| user.0).collect_vec();
+            outbox::end_links(sql, &users).await?;
+            for (user, old) in &touched.readdressed {
+                let Some(old) = old else { continue };
+                addresses::give_up(sql, *user, old, now).await?;
+            }
         }
         let pending = if touched.everything || touched.users.len() > MANY_USERS {
             invitations::all_pending(self.transaction().await?).await?
-        } else if touched.users.is_empty() && touched.deleted_teams.is_empty() {
-            return Ok(());
+        } else if touched.users.is_empty()
+            && touched.deleted_teams.is_empty()
+            && touched.revoked_keys.is_empty()
+        {
+            return Ok(0);
         } else {
-            let emails = touched.emails.iter().cloned().collect_vec();
-            let inviters = touched.users.iter().map(|user| user.0).collect_vec();
-            invitations::pending_around(
-                self.transaction().await?,
-                &emails,
-                &inviters,
-                &touched.deleted_teams,
-            )
-            .await?
+            let around = Around {
+                emails: &touched.emails.iter().cloned().collect_vec(),
+                inviters: &touched.users.iter().map(|user| user.0).collect_vec(),
+                keys: &touched.revoked_keys,
+                teams: &touched.deleted_teams,
+            };
+            invitations::pending_around(self.transaction().await?, &around).await?
         };
         let ended = blocking::sized(pending.len(), || {
             let ended = pending.into_iter().filter_map(|mut invitation| {
@@ -118,6 +141,7 @@ impl Write<'_> {
             ended.collect_vec()
         });
         self.follow_with(ended.iter().map(Invitation::ending))?;
-        invitations::end(self.transaction().await?, &ended).await
+        invitations::end(self.transaction().await?, &ended).await?;
+        Ok(ended.iter().filter(|ended| ended.revoke_cause.is_some()).count())
     }
 }

@@ -41,13 +41,15 @@ pub struct Writer {
 pub struct Write<'a> {
     replica: &'a Replica,
     transaction: Transaction<'static, Postgres>,
-    /// Its index is the one that the write started from.
+    /// Its index is the one that the write started from, whole even if the caller sees one team.
     caller: Caller,
     actor: Actor,
     draft: Index,
     changes: Vec<Change>,
     /// How many of `changes` have their rows.
     written: usize,
+    /// How many of them have had their consequences for accounts.
+    settled: usize,
     has_own_rows: bool,
     _turn: Turn,
 }
@@ -78,15 +80,18 @@ impl Writer {
             // The lock was lost, or it is on a database that is no longer the primary.
             return Err(unavailable());
         }
-        let caller = caller.at(index)?;
+        let caller = caller.at(Arc::clone(&index))?;
+        let mut unconfined = caller.clone();
+        unconfined.index = index;
         let write = Write {
             replica: &self.replica,
             transaction,
-            draft: Index::clone(&caller.index),
-            caller: caller.clone(),
+            draft: Index::clone(&unconfined.index),
+            caller: unconfined,
             actor: caller.actor(),
             changes: Vec::new(),
             written: 0,
+            settled: 0,
             has_own_rows: false,
             _turn: turn,
         };
@@ -210,7 +215,7 @@ impl Write<'_> {
         })?;
         self.review_widened_roles().await?;
         self.end_reviews_of_deleted_teams().await?;
-        self.settle_accounts(&base, now).await
+        self.settle_accounts().await.map(drop)
     }
 }
 

@@ -8,6 +8,7 @@ use sqlx::PgConnection;
 
 use super::policy;
 use crate::domain::change::{Change, UserState};
+use crate::domain::email::Email;
 use crate::domain::facts::{Actor, Person, ResourceFacts, TeamFacts, Terms};
 use crate::domain::id::{Purpose, ResourceRef, RoleKey, TeamKey, UserKey};
 use crate::domain::identity::key::Key;
@@ -208,7 +209,7 @@ impl<'a> Rows<'a> {
                 column!(people, (_, state, _) => state.suspended) as _,
                 column!(people, (_, _, person) => person.id.as_str()) as _,
                 column!(people, (_, _, person) => person.email.as_ref().map(|email| email.as_str())) as _,
-                column!(people, (_, _, person) => person.email.as_ref().map(|email| email.folded().as_str().to_owned())) as _,
+                column!(people, (_, _, person) => person.email.as_ref().map(Email::spelling)) as _,
                 column!(people, (_, _, person) => person.display_name.as_str()) as _,
                 column!(people, (_, _, person) => Value::Object(person.profile.clone())) as _,
             )
@@ -329,16 +330,20 @@ impl<'a> Rows<'a> {
         }
         for (hash, key) in &self.keys {
             sqlx::query!(
-                "INSERT INTO service_keys (id, hash, name, scopes, create_time, expire_time, revoke_time)
-                 VALUES ($1, $2, $3, $4, $5, $6, $7)
+                "INSERT INTO service_keys (id, hash, name, scopes, create_time, expire_time, revoke_time,
+                    team_key, created_by_user, created_by_key)
+                 VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)
                  ON CONFLICT (id) DO UPDATE SET name = $3, scopes = $4, expire_time = $6, revoke_time = $7",
                 key.id.0,
                 &hash.0[..],
                 key.name,
-                column!(key.scopes, scope => scope.as_str()) as _,
+                &Vec::from(key.scopes.clone()),
                 key.create_time,
                 key.expire_time,
                 key.revoke_time,
+                key.team_key().map(|team| team.0),
+                key.maker.user.map(|user| user.0),
+                key.maker.key.map(|key| key.0),
             )
             .execute(&mut *sql)
             .await?;

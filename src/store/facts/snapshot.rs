@@ -11,12 +11,14 @@ use crate::domain::audit::chain::Position;
 use crate::domain::change::{Change, PersonEdit, UserState};
 use crate::domain::email::Email;
 use crate::domain::error::Result;
-use crate::domain::facts::{Classification, DataSubject, Person, ResourceFacts, TeamFacts, Terms};
+use crate::domain::facts::{
+    Actor, Classification, DataSubject, Person, ResourceFacts, TeamFacts, Terms,
+};
 use crate::domain::id::{
     KeyId, Purpose, ResourceId, ResourceRef, ResourceType, RoleKey, RoleName, TeamId, TeamKey,
     UserId, UserKey,
 };
-use crate::domain::identity::key::{Key, KeyScope};
+use crate::domain::identity::key::{Key, KeyTeam};
 use crate::domain::policy::Policy;
 use crate::domain::secret::SecretHash;
 use crate::store::database::within;
@@ -55,18 +57,28 @@ async fn read_teams_and_keys(
     })
     .await?;
 
-    each(sqlx::query!("SELECT * FROM service_keys").fetch(sql), |row| {
+    let keys = sqlx::query!(
+        r#"SELECT k.id, hash, k.name, scopes, k.create_time, expire_time, revoke_time, team_key,
+                  teams.id AS "team_id?", created_by_user, created_by_key
+           FROM service_keys k LEFT JOIN teams ON teams.key = team_key"#
+    );
+    each(keys.fetch(sql), |row| {
+        let team = row.team_key.map(|key| KeyTeam {
+            key: TeamKey(key),
+            id: TeamId::stored(&row.team_id.unwrap_or_default()),
+        });
         let key = Key {
             id: KeyId(row.id),
             name: row.name,
-            scopes: row
-                .scopes
-                .iter()
-                .map(|scope| KeyScope::parse("scope", scope))
-                .collect::<Result<_>>()?,
+            scopes: row.scopes.try_into()?,
             create_time: row.create_time,
             expire_time: row.expire_time,
             revoke_time: row.revoke_time,
+            team,
+            maker: Actor {
+                user: row.created_by_user.map(UserKey),
+                key: row.created_by_key.map(KeyId),
+            },
         };
         sink(Change::Key {
             hash: SecretHash(change_log::hash_from(&row.hash)?),

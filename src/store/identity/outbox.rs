@@ -60,15 +60,15 @@ pub async fn queue(
     Ok(())
 }
 
-/// Queues a reset if an active account has the address. It is one statement either way, so the
-/// time that it takes says little, and it waits for a suspension or new address that is under way.
+/// Queues a reset if an active account spells its address this way. It is one statement either
+/// way, so the time that it takes says little, and it waits for a suspension or new address that is
+/// under way.
 pub async fn queue_reset(sql: &mut PgConnection, email: &Email, expire_time: Time) -> Result<()> {
-    let folded = email.folded();
     sqlx::query!(
         "INSERT INTO outbox (id, kind, user_key, recipient, status, expire_time)
          SELECT gen_random_uuid(), 'password_reset', key, email, 'queued', $2
          FROM users WHERE folded_email = $1 AND NOT suspended FOR SHARE",
-        folded.as_str(),
+        email.spelling(),
         expire_time,
     )
     .execute(sql)

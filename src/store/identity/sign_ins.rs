@@ -8,7 +8,7 @@ use chrono::TimeDelta;
 use sqlx::PgConnection;
 use uuid::Uuid;
 
-use crate::domain::email::FoldedEmail;
+use crate::domain::email::Email;
 use crate::domain::error::Result;
 use crate::domain::id::{UserId, UserKey};
 use crate::domain::identity::sign_in::{PasswordHash, SignIn};
@@ -20,17 +20,18 @@ use crate::domain::time::Time;
 pub struct Account {
     pub user: UserKey,
     pub id: UserId,
-    pub email: FoldedEmail,
+    pub email: Email,
     pub hash: Option<PasswordHash>,
     pub password_version: i32,
     pub suspended: bool,
 }
 
-pub async fn account(sql: &mut PgConnection, email: &FoldedEmail) -> Result<Option<Account>> {
+/// The one that spells its address this way.
+pub async fn account(sql: &mut PgConnection, email: &Email) -> Result<Option<Account>> {
     let row = sqlx::query!(
         "SELECT key, id, password_hash, password_version, suspended FROM users
          WHERE folded_email = $1",
-        email.as_str(),
+        email.spelling(),
     )
     .fetch_optional(sql)
     .await?;
@@ -50,7 +51,7 @@ pub async fn hold(sql: &mut PgConnection, account: &Account) -> Result<bool> {
         "SELECT key FROM users
          WHERE key = $1 AND folded_email = $2 AND password_version = $3 AND NOT suspended FOR SHARE",
         account.user.0,
-        account.email.as_str(),
+        account.email.spelling(),
         account.password_version,
     );
     Ok(row.fetch_optional(sql).await?.is_some())
@@ -99,7 +100,7 @@ pub async fn insert(
          SELECT $4, $5, key, $6, $7, $8, $8, $9, $10 FROM users
          WHERE key = $1 AND folded_email = $2 AND password_version = $3 AND NOT suspended FOR SHARE",
         account.user.0,
-        account.email.as_str(),
+        account.email.spelling(),
         account.password_version,
         sign_in.id,
         &token.0[..],

@@ -15,15 +15,19 @@ use crate::store::decisions::partitions::Day;
 /// The erasable texts of one entry of the change log, salt included.
 pub struct Texts {
     pub revision: i64,
+    pub time: Time,
     pub kind: String,
     pub user_key: Option<Uuid>,
     pub team_key: Option<Uuid>,
     pub actor_user: Option<Uuid>,
+    /// The ID of the invitation that the entry is about, if any.
+    pub invitation: Option<String>,
     pub personal: Option<String>,
     pub reason: Option<String>,
 }
 
-/// The texts in a span of revisions that could concern the user. Other users' own records cannot.
+/// The texts in a span of revisions that could concern the user, oldest first. Other users' own
+/// records cannot.
 pub async fn texts(
     sql: &mut PgConnection,
     user: UserKey,
@@ -32,9 +36,11 @@ pub async fn texts(
 ) -> sqlx::Result<Vec<Texts>> {
     sqlx::query_as!(
         Texts,
-        "SELECT revision, kind, user_key, team_key, actor_user, part AS personal, reason
+        "SELECT revision, time, kind, user_key, team_key, actor_user, part AS personal, reason,
+            CASE WHEN kind LIKE 'invitation.%' THEN substring(body FROM '\"invitation_id\":\"(.{36})') END AS invitation
         FROM changes, LATERAL (SELECT CASE WHEN user_key = $1 OR body NOT LIKE '{\"user\":%' THEN personal END) AS p (part)
-        WHERE revision > $2 AND revision <= $3 AND (part IS NOT NULL OR reason IS NOT NULL)",
+        WHERE revision > $2 AND revision <= $3 AND (part IS NOT NULL OR reason IS NOT NULL)
+        ORDER BY revision",
         user.0,
         after,
         last,
@@ -145,12 +151,18 @@ pub async fn await_writers(sql: &mut PgConnection) -> sqlx::Result<()> {
 /// The addresses that the decision log has for the user. The peer is theirs only if it is neither a
 /// service with a key nor a proxy that named an end user. An entry of someone else's question about
 /// them has that other person's.
-pub async fn addresses(sql: &mut PgConnection, user: UserKey) -> sqlx::Result<Vec<String>> {
+pub async fn addresses(
+    sql: &mut PgConnection,
+    user: UserKey,
+    limit: Option<usize>,
+) -> sqlx::Result<Vec<String>> {
     sqlx::query_scalar!(
         r#"SELECT DISTINCT host(ip) AS "ip!" FROM decisions,
             coalesce(end_user_ip, CASE WHEN caller_key IS NULL THEN peer_ip END) AS ip
-        WHERE (caller_user = $1 OR (user_key = $1 AND caller_user IS NULL)) AND ip IS NOT NULL"#,
+        WHERE (caller_user = $1 OR (user_key = $1 AND caller_user IS NULL)) AND ip IS NOT NULL
+        LIMIT $2"#,
         user.0,
+        limit.map(|limit| limit as i64),
     )
     .fetch_all(sql)
     .await
@@ -163,7 +175,8 @@ pub async fn sign_in_addresses(sql: &mut PgConnection, user: UserKey) -> sqlx::R
 }
 
 /// Cleans the entries about or by the user, those that asked for their ID or address while no user
-/// had it, and those of nobody that came from one of their IP addresses.
+/// had it, and those of nobody that came from one of their IP addresses. A caller reports that
+/// address, so it counts for nothing in a team that is not theirs.
 pub async fn clean_decisions(
     sql: &mut PgConnection,
     user: UserKey,
@@ -171,33 +184,62 @@ pub async fn clean_decisions(
     day: Day,
 ) -> sqlx::Result<()> {
     let list = |set: &BTreeSet<String>| set.iter().cloned().collect_vec();
+    let teams = traces.teams.iter().copied().collect_vec();
+    let addresses = || traces.addresses.iter();
+    let spellings = addresses().map(|had| had.email.spelling()).collect_vec();
+    let since = addresses().map(|had| had.since).collect_vec();
+    let until = addresses().map(|had| had.until).collect_vec();
     sqlx::query!(
         "UPDATE decisions SET unknown_user = NULL, request_id = NULL, end_user_ip = NULL, peer_ip = NULL
         WHERE time >= $1 AND time < $2 AND num_nonnulls(unknown_user, request_id, end_user_ip, peer_ip) > 0
-            AND (user_key = $3 OR caller_user = $3 OR unknown_user = ANY ($4) OR lower(unknown_user) = ANY ($5)
-                OR (user_key IS NULL AND caller_user IS NULL
-                    AND coalesce(end_user_ip, CASE WHEN caller_key IS NULL THEN peer_ip END) = ANY ($6::text[]::inet[])))",
+            AND (user_key = $3 OR caller_user = $3 OR unknown_user = ANY ($4)
+                OR (unknown_user IS NOT NULL AND EXISTS (
+                    SELECT FROM unnest($5::text[], $6::text[], $7::timestamptz[], $8::timestamptz[])
+                        AS had (email, spelling, since, until)
+                    WHERE (unknown_user = email OR lower(unknown_user) = spelling)
+                        AND time <@ tstzrange(since, until, '(]')))
+                OR (user_key IS NULL AND caller_user IS NULL AND (team_key IS NULL OR team_key = ANY ($9))
+                    AND coalesce(end_user_ip, CASE WHEN caller_key IS NULL THEN peer_ip END) = ANY ($10::text[]::inet[])))",
         day.start(),
         day.end(),
         user.0,
         &list(&traces.identifiers),
-        &list(&traces.folded_emails),
+        &addresses().map(|had| had.email.to_string()).collect_vec(),
+        &spellings,
+        &since as _,
+        &until as _,
+        &teams,
         &list(&traces.ips),
     )
     .execute(&mut *sql)
     .await?;
 
-    let escape = |c: char| if c.is_ascii_punctuation() { format!("\\{c}") } else { c.to_string() };
-    let words = traces.identifiers.iter().map(|word| word.chars().map(escape).join("")).join("|");
+    // Request IDs are free text too, and follow the rules of `Traces::are_in`.
     sqlx::query!(
-        "UPDATE decisions SET request_id = NULL WHERE time >= $1 AND time < $2 AND request_id ~* $3",
+        "UPDATE decisions SET request_id = NULL WHERE time >= $1 AND time < $2 AND request_id IS NOT NULL
+            AND ((team_key = ANY ($3) AND request_id ~* ANY ($4)) OR request_id ~* ANY ($5)
+                OR (strpos(request_id, '@') > 0 AND EXISTS (
+                    SELECT FROM unnest($6::text[], $7::timestamptz[], $8::timestamptz[]) AS had (pattern, since, until)
+                    WHERE request_id ~* pattern AND time <@ tstzrange(since, until, '(]'))))",
         day.start(),
         day.end(),
-        format!("(^|[^a-z0-9])({words})($|[^a-z0-9])"),
+        &teams,
+        &traces.identifiers.iter().map(|id| by_itself(id)).collect_vec(),
+        &traces.uuids().map(|id| by_itself(id)).collect_vec(),
+        &addresses().map(|had| by_itself(had.email.as_str())).collect_vec(),
+        &since as _,
+        &until as _,
     )
     .execute(sql)
     .await
     .map(drop)
+}
+
+/// A regular expression for the word, where it is no part of a longer word or address.
+fn by_itself(word: &str) -> String {
+    let escape = |c: char| if c.is_ascii_punctuation() { format!("\\{c}") } else { c.to_string() };
+    let joint = if word.contains('@') { "[._+-]?" } else { "" };
+    format!("(?<![a-z0-9]{joint}){}(?!{joint}[a-z0-9])", word.chars().map(escape).join(""))
 }
 
 /// Removes the notes about or by the user, and the notes and campaign names that mention them.
@@ -207,14 +249,14 @@ pub async fn clean_reviews(
     traces: &Traces,
 ) -> sqlx::Result<()> {
     let notes = sqlx::query!(
-        r#"SELECT campaign_id, number, user_key, team_key, reviewer_user, note AS "note!"
+        r#"SELECT campaign_id, number, user_key, team_key, reviewer_user, review_time, note AS "note!"
         FROM review_items WHERE note IS NOT NULL"#
     );
     let (campaigns, numbers): (Vec<_>, Vec<_>) = (notes.fetch_all(&mut *sql).await?.into_iter())
         .filter(|row| {
             row.user_key == user.0
                 || row.reviewer_user == Some(user.0)
-                || traces.are_in(&row.note, row.team_key)
+                || traces.are_in(&row.note, row.team_key, row.review_time.unwrap_or_default())
         })
         .map(|row| (row.campaign_id, row.number))
         .collect();
@@ -227,12 +269,13 @@ pub async fn clean_reviews(
     .execute(&mut *sql)
     .await?;
 
-    let names =
-        sqlx::query!("SELECT id, name, team_key FROM review_campaigns WHERE trigger = 'manual'");
+    let names = sqlx::query!(
+        "SELECT id, name, team_key, create_time FROM review_campaigns WHERE trigger = 'manual'"
+    );
     let names = names.fetch_all(&mut *sql).await?;
     let named = names
         .iter()
-        .filter(|row| traces.are_in(&row.name, row.team_key))
+        .filter(|row| traces.are_in(&row.name, row.team_key, row.create_time))
         .map(|row| row.id)
         .collect_vec();
     sqlx::query!("UPDATE review_campaigns SET name = '' WHERE id = ANY ($1)", &named)

@@ -5,50 +5,16 @@ use itertools::Itertools;
 use serde_json::{Value, json};
 use sqlx::PgConnection;
 
-use crate::domain::email::FoldedEmail;
+use crate::domain::email::Email;
 use crate::domain::error::Result;
-use crate::domain::id::{TeamKey, UserKey};
+use crate::domain::id::UserKey;
+use crate::domain::invitation::Invitation;
 use crate::domain::time::Time;
 use crate::store::identity::rate_counters::{self, Counter};
 use crate::store::identity::sign_ins;
-use crate::store::invitations::{self, texts};
 
-/// `emails` is every address that the person has had. An invitation that they sent appears
-/// without its recipient, who is someone else.
-pub async fn export(
-    sql: &mut PgConnection,
-    user: UserKey,
-    emails: &[FoldedEmail],
-) -> Result<Value> {
-    let rows = sqlx::query!(
-        r#"SELECT invitations.id, teams.id AS team_id, created_by_user = $1 AS sent
-           FROM invitations JOIN teams ON teams.key = team_key
-           WHERE created_by_user = $1 OR accepted_by = $1 OR folded_email = ANY($2)"#,
-        user.0,
-        &texts(emails),
-    )
-    .fetch_all(&mut *sql)
-    .await?;
-    let rows: std::collections::HashMap<_, _> = rows.into_iter().map(|row| (row.id, row)).collect();
-    let (mut sent, mut received) = (Vec::new(), Vec::new());
-    for invitation in invitations::load(sql, &rows.keys().copied().collect_vec()).await? {
-        let Some(row) = rows.get(&invitation.id) else { continue };
-        let mut entry = json!({
-            "id": invitation.id,
-            "team_id": row.team_id,
-            "role": invitation.role_name,
-            "status": invitation.status_at(crate::domain::time::now()),
-            "create_time": invitation.create_time,
-            "end_time": invitation.end_time,
-        });
-        if row.sent == Some(true) {
-            sent.push(entry.clone());
-        }
-        if invitation.accepted_by == Some(user) || emails.contains(&invitation.email.folded()) {
-            entry["email"] = json!(invitation.email);
-            received.push(entry);
-        }
-    }
+/// Whether the person has a password, their mails, and their sign-ins.
+pub async fn export(sql: &mut PgConnection, user: UserKey) -> Result<Value> {
     let sign_ins = sign_ins::list(sql, user, None, None, None).await?.into_iter().map(|sign_in| {
         json!({
             "id": sign_in.id,
@@ -71,25 +37,28 @@ pub async fn export(
         "has_password": rest.has_password,
         "sign_ins": sign_ins.collect_vec(),
         "mails": rest.mails,
-        "invitations_received": received,
-        "invitations_sent": sent,
+
     }))
 }
 
-/// Deletes the invitations to any address that the person has had, with their mails and counters.
-/// Their sign-ins and other mails go with their row in `users`.
-pub async fn erase(sql: &mut PgConnection, user: UserKey, emails: &[FoldedEmail]) -> Result<()> {
-    let teams = sqlx::query_scalar!(
-        "DELETE FROM invitations WHERE accepted_by = $1 OR folded_email = ANY($2) RETURNING team_key",
-        user.0,
-        &texts(emails),
+/// Deletes the invitations that the person received, with their mails, and the counters of the
+/// address that they have now. Their sign-ins and other mails go with their row in `users`.
+pub async fn erase(
+    sql: &mut PgConnection,
+    user: UserKey,
+    email: Option<&Email>,
+    received: &[Invitation],
+) -> Result<()> {
+    sqlx::query!(
+        "DELETE FROM invitations WHERE id = ANY($1)",
+        &received.iter().map(|it| it.id).collect_vec()
     )
-    .fetch_all(&mut *sql)
+    .execute(&mut *sql)
     .await?;
     let mut counters = vec![Counter::invitations_by(user)];
-    for email in emails {
+    if let Some(email) = &email.map(Email::folded) {
         counters.extend([Counter::failures_of(email), Counter::links_to(email)]);
-        counters.extend(teams.iter().map(|team| Counter::invitations_to(TeamKey(*team), email)));
+        counters.extend(received.iter().map(|it| Counter::invitations_to(it.team, email)));
     }
     rate_counters::clear(sql, &counters).await
 }

@@ -9,6 +9,8 @@ mod commands;
 mod consent;
 mod decisions;
 mod erasure;
+mod former_addresses;
+mod namesakes;
 mod retention;
 mod writer;
 

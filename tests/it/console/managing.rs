@@ -130,6 +130,36 @@ async fn a_key_is_shown_once_and_works_until_revoked() {
 }
 
 #[tokio::test]
+async fn a_key_is_limited_unless_its_maker_says_otherwise() {
+    let scene = Scene::start().await;
+    let mut sam = scene.tab("sam").await;
+    for (fields, acts_for_sam, row) in [
+        ("name=One", false, "One Acts for nobody with a global role"),
+        ("name=Two&team_id=acme&no_global_roles=anyone", false, "Two Only in team acme"),
+        ("name=Three&no_global_roles=anyone", true, "Three Can act as a system admin"),
+    ] {
+        let page = sam.post("/admin/keys", &format!("{fields}&scopes=delegate")).await;
+        let key = scene.rpc.with_secret(page.all("class=\"secret\">", "<")[0]);
+        assert_eq!(key.acting("sam").call("WhoAmI", json!({})).await.is_ok(), acts_for_sam);
+        let id = key.ok("WhoAmI", json!({})).await["key"]["id"].as_str().unwrap().to_owned();
+        let row = row.replacen(' ', &format!(" {id} delegate "), 1);
+        sam.open("/admin/keys").await.says(&row).says("by sam");
+    }
+    sam.open("/admin/users/sam").await.says("Keys One Two Three");
+    sam.post("/admin/keys", "name=Four&scopes=admin").await.hides("tgk_").says("for all teams");
+}
+
+#[tokio::test]
+async fn a_pasted_invisible_character_is_named_and_makes_no_id() {
+    let scene = Scene::start().await;
+    let mut sam = scene.tab("sam").await;
+    let before = scene.rpc.revision().await;
+    sam.post("/admin/users", "id=ann%E2%80%8B&display_name=Ann").await.says("U+200B");
+    sam.post("/admin/teams", "id=ac%C2%ADme&name=Acme&owner_id=ann").await.says("U+00AD");
+    assert_eq!(scene.rpc.revision().await, before);
+}
+
+#[tokio::test]
 async fn a_system_admin_manages_users_and_global_roles() {
     let scene = Scene::start().await;
     let mut sam = scene.tab("sam").await;

@@ -77,9 +77,17 @@ fn the_api_page_has_every_error_and_call() {
 }
 
 #[test]
-fn the_api_page_has_the_scopes_and_limits_of_the_code() {
+fn the_page_on_keys_has_every_scope() {
+    let page = Page::read("docs/keys.md").text;
+    let table = page.split_once("## Limits").unwrap().0;
+    for scope in KeyScope::ALL {
+        assert!(table.contains(&format!("\n| `{scope}` |")), "docs/keys.md lacks {scope}");
+    }
+}
+
+#[test]
+fn the_api_page_has_the_limits_of_the_code() {
     let page = Page::read("docs/api.md").text.replace(',', "");
-    let scopes = KeyScope::ALL.iter().map(|scope| format!("\n| `{scope}` |"));
     let limits = [
         format!("`AuthZService` | {} | {} |", ID_PAGES.default, ID_PAGES.max),
         format!("records | {} | {} |", RECORD_PAGES.default, RECORD_PAGES.max),
@@ -95,7 +103,7 @@ fn the_api_page_has_the_scopes_and_limits_of_the_code() {
         format!("`ResourceService` | {} MiB", grpc::MAX_BATCH_BYTES >> 20),
         format!("`AdminService` | {} MiB", grpc::MAX_POLICY_BYTES >> 20),
     ];
-    let missing = scopes.chain(limits).filter(|phrase| !page.contains(phrase)).collect_vec();
+    let missing = limits.into_iter().filter(|phrase| !page.contains(phrase)).collect_vec();
     assert!(missing.is_empty(), "docs/api.md should say {missing:#?}");
 }
 

@@ -70,7 +70,7 @@ impl Fact {
                 client.membership().remove_member(request).await?.into_inner().revision
             }
             (Kind::GlobalRole, true) => {
-                let request = GrantGlobalRoleRequest { user_id, role, expire_time: None };
+                let request = GrantGlobalRoleRequest { user_id, role, ..Default::default() };
                 client.admin().grant_global_role(request).await?.into_inner().revision
             }
             (Kind::GlobalRole, false) => {

@@ -40,7 +40,7 @@ async fn the_todo_and_gateway_cases_pass() {
             let grant = teamgate::proto::GrantGlobalRoleRequest {
                 user_id: id.into(),
                 role: role.to_string(),
-                expire_time: None,
+                ..Default::default()
             };
             app.admin().admin().grant_global_role(grant).await.unwrap();
         }

@@ -17,7 +17,7 @@ use serde_json::Value;
 use tonic::Status;
 
 use self::file::{Case, GridFile};
-use self::world::World;
+use self::world::{FOREIGN, NOTHING, World};
 use crate::support::rpc::{self, METHODS};
 
 /// How many files run at once, each on a server of its own.
@@ -97,6 +97,20 @@ async fn run_case(world: &mut World, case: &Case) -> Vec<String> {
             panic!("{cell}: it crossed a team's boundary");
         }
 
+        // What a call without credentials tells, it tells to anyone who has its password or token.
+        if FOREIGN.contains(&name.as_str()) && !unauthorized::OPEN.contains(&case.rpc.as_str()) {
+            let (real, unreal) =
+                (world.request(&case.call), world.request_about_nothing(&case.call));
+            if real != unreal {
+                let control = caller.call(&case.rpc, unreal).await;
+                assert_eq!(
+                    told(&result),
+                    told(&control),
+                    "{cell}: it can tell that the team exists"
+                );
+            }
+        }
+
         let outcome = outcome(&result, &case.shown);
         match groups.iter_mut().find(|(other, _)| *other == outcome) {
             Some((_, callers)) => callers.push(name),
@@ -114,4 +128,13 @@ fn outcome(result: &Result<Value, Status>, shown: &[String]) -> String {
         }),
         Err(status) => format!("{:?} {}", status.code(), rpc::reason(status)),
     }
+}
+
+/// All that a reply says, but for which of the two sets of names it repeats.
+fn told(result: &Result<Value, Status>) -> String {
+    let text = match result {
+        Ok(reply) => reply.to_string(),
+        Err(status) => format!("{} {}", rpc::reason(status), status.message()),
+    };
+    text.replace(NOTHING, "")
 }

@@ -9,7 +9,10 @@
 //! | `$me` | the calling user, or `member` for a key |
 //! | `$n`, `$tomorrow` | a fresh number, and a timestamp |
 //!
-//! They are made afresh after each write that succeeds, so a case may destroy them.
+//! `key:team` is an `admin` key that is bound to `$team`, and `key:foreign` is one that is bound to
+//! another team. `foreign` is that key acting for `admin`, who is an admin of both.
+//!
+//! The variables are made afresh after each write that succeeds, so a case may destroy them.
 
 use std::collections::BTreeMap;
 
@@ -38,6 +41,10 @@ const USERS: [&str; 11] = [
     "system_admin",
 ];
 
+pub const NOTHING: &str = "no-such-";
+const OWN_KEY: &str = "key:team";
+pub const FOREIGN: [&str; 2] = ["key:foreign", "foreign"];
+
 pub struct World {
     pub root: Rpc,
     callers: Vec<(String, Rpc)>,
@@ -65,6 +72,13 @@ impl World {
         for scope in KeyScope::ALL {
             callers.push((format!("key:{scope}"), root.key(scope.as_str()).await));
         }
+        // A third team, so that `admin` reaches nothing new in `other`.
+        root.team("elsewhere", "outsider").await;
+        root.grant("elsewhere", "admin", "admin").await;
+        let foreign = bound_key(&root, "elsewhere").await;
+        callers.push((OWN_KEY.into(), foreign.clone()));
+        callers.push((FOREIGN[0].into(), foreign.clone()));
+        callers.push((FOREIGN[1].into(), foreign.acting("admin")));
         let key = root.ok("CreateKey", json!({"scopes": ["admin"]})).await;
         root.ok("RevokeKey", json!({"key_id": key["key"]["id"]})).await;
         callers.push(("key:revoked".into(), root.with_secret(key["secret"].as_str().unwrap())));
@@ -84,7 +98,12 @@ impl World {
     }
 
     pub fn set_caller(&mut self, name: &str) {
-        self.set("me", if USERS.contains(&name) { name } else { "member" });
+        let me = match name {
+            "foreign" => "admin",
+            _ if USERS.contains(&name) => name,
+            _ => "member",
+        };
+        self.set("me", me);
     }
 
     /// Makes what the case mentions, and runs its `given` calls.
@@ -95,6 +114,8 @@ impl World {
         let root = self.root.clone();
         if ["$team", "$user", "$project"].iter().any(|variable| case.mentions(variable)) {
             root.staffed_team(&team).await;
+            self.callers.iter_mut().find(|(name, _)| name == OWN_KEY).unwrap().1 =
+                bound_key(&root, &team).await;
             let grant = json!({"team_id": team, "user_id": "expired", "role": "owner"});
             let (_, end) = root.briefly("AddMember", grant).await;
             root.grant(&team, "suspended", "owner").await;
@@ -127,6 +148,16 @@ impl World {
         }
     }
 
+    /// The call, with a name that nothing has in place of each of the team's own.
+    pub fn request_about_nothing(&self, text: &str) -> Value {
+        let gone = |text: String, name: &str| {
+            text.replace(&format!("${name}"), &format!("{NOTHING}${name}"))
+        };
+        self.request(
+            &["team", "user", "project", "stranger"].into_iter().fold(text.to_owned(), gone),
+        )
+    }
+
     fn set(&mut self, name: &str, value: &str) {
         self.variables.insert(name.to_owned(), value.to_owned());
     }
@@ -141,4 +172,9 @@ impl World {
     pub fn request(&self, text: &str) -> Value {
         serde_json::from_str(&self.fill(text)).unwrap_or_else(|cause| panic!("{text}: {cause}"))
     }
+}
+
+async fn bound_key(root: &Rpc, team: &str) -> Rpc {
+    let key = root.ok("CreateKey", json!({"scopes": ["admin"], "team_id": team})).await;
+    root.with_secret(key["secret"].as_str().unwrap())
 }

@@ -8,6 +8,7 @@ mod passwords;
 mod revoking;
 mod signing_in;
 mod story;
+mod twins;
 
 use std::fmt::Debug;
 

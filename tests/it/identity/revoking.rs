@@ -194,6 +194,7 @@ async fn a_temporary_system_admin_invites_as_they_would_grant() {
         user_id: "temp".into(),
         role: "system_admin".into(),
         expire_time: in_seconds(3600),
+        ..Default::default()
     };
     app.admin().admin().grant_global_role(request).await.unwrap();
     let (_, token) = invite(&app.as_user("temp"), "new@example.com", "owner").await;

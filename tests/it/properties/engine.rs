@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use itertools::Itertools;
 use teamgate::domain::checks::question::{Described, Place, Target};
 use teamgate::domain::facts::Classification;
 use teamgate::domain::id::{Purpose, ResourceId, ResourceRef, ResourceType, TeamId, UserId};
@@ -59,6 +60,42 @@ pub fn assert_lists_agree(model: &Model, index: &Index, now: Time) {
                 model.resources.iter().filter(|(name, row)| selects(&scope, id, name, row));
             let selected = Vec::from_iter(selected.map(|(name, _)| *name));
             assert_eq!(selected, having(&resources), "{scope:?} of {id} with {name} {now}");
+        }
+    }
+}
+
+/// A key that is bound to a team gets the model's answers there, and no allow anywhere else.
+pub fn assert_views_agree(model: &Model, index: &Index, now: Time) {
+    let kind = ResourceType::stored("project");
+    for (team, user) in model.teams.iter().copied().cartesian_product(model.users.keys().copied()) {
+        let view = index.confined_to(index.team(&TeamId::stored(team)).unwrap().key);
+        let allowed = |spot: Spot, home: Option<Name>| {
+            if home == Some(team) { model.allowed(user, spot, now) } else { Names::new() }
+        };
+        let teams = model.teams.iter().map(|id| Spot { team: Some(*id), ..Spot::default() });
+        let teams = teams.chain([Spot::default()]).map(|spot| (spot, allowed(spot, spot.team)));
+        let resources = model.resources.iter().map(|(id, row)| {
+            let spot = Spot { id: Some(*id), ..Spot::default() };
+            (spot, allowed(spot, row.team))
+        });
+        let (expected, id) = (teams.chain(resources).collect_vec(), UserId::stored(user));
+        for (name, permission) in index.rules().permissions() {
+            let about = format!("{user} with {name} as seen from {team} at {now}");
+            for (spot, names) in &expected {
+                let verdict = view.check(&id, *permission, &place(spot), now).outcome.verdict;
+                assert_eq!(verdict.allows(), names.contains(name.as_str()), "{about}: {spot:?}");
+            }
+            let Some(seen) = view.user(&id) else { continue };
+            let having = || expected.iter().filter(|(_, names)| names.contains(name.as_str()));
+            let listed = view.teams_allowing(seen, *permission, "", now).map(|it| it.id.as_str());
+            assert!(listed.eq(having().filter_map(|(spot, _)| spot.team)), "teams of {about}");
+            let ids = having().filter_map(|(spot, _)| spot.id).collect_vec();
+            let listed = view.resources_allowing(seen, *permission, &kind, None, "", now);
+            assert_eq!(listed.map(|it| it.id.as_str()).collect_vec(), ids, "resources of {about}");
+            let scope = view.scope(seen, *permission, &kind, now);
+            let selected =
+                model.resources.iter().filter(|(id, row)| selects(&scope, user, id, row));
+            assert_eq!(selected.map(|(id, _)| *id).collect_vec(), ids, "scope of {about}");
         }
     }
 }

@@ -215,6 +215,7 @@ impl<'a> History<'a> {
             engine::assert_lists_agree(model, index, moment);
             engine::assert_conflicts_agree(model, index, moment);
         }
+        engine::assert_views_agree(model, index, time::now());
         let replica = &self.replicas[usize::from(self.dice.chance(50))];
         api::assert_checks_agree(model, replica, &mut self.dice).await;
         api::assert_lists_agree(model, replica, &mut self.dice).await;

@@ -1,5 +1,6 @@
 //! A database that a release wrote is migrated, gives the same answers, and goes on working.
 
+use serde_json::json;
 use sqlx::AssertSqlSafe;
 
 use super::answers::{Answer, departures};
@@ -8,6 +9,7 @@ use super::player::Player;
 use crate::support::app::App;
 use crate::support::postgres;
 use crate::support::process::{run, teamgate};
+use crate::support::rpc::Rpc;
 use crate::support::sql::{execute, number};
 
 pub const DUMP: &str = "database.sql";
@@ -74,4 +76,25 @@ async fn a_migration_that_differs_from_the_released_one_is_noticed() {
     migrate.args(["migrate", "--database-url", &url]);
     let ran = run(migrate).await;
     assert!(ran.code != 0 && ran.stderr.contains("has been modified"), "{ran:?}");
+}
+
+#[tokio::test]
+async fn the_change_log_tells_who_made_a_key_and_which_addresses_were_given_up() {
+    let player = restore(&Release::all()[0]).await;
+    let app = App::on(&player.database_url, &[]).await;
+    let root = Rpc(app.admin());
+    let keys = root.all("ListKeys", json!({}), "keys", 100).await;
+    let named = |name| keys.as_array().unwrap().iter().find(|key| key["name"] == name).unwrap();
+    assert_eq!(named("backend")["created_by_key_id"], named("operator")["id"]);
+    assert_eq!(
+        (&named("backend")["team_id"], &named("backend")["no_global_roles"]),
+        (&json!(""), &json!(false))
+    );
+
+    let former = "SELECT email FROM former_addresses";
+    let former: Vec<String> =
+        sqlx::query_scalar(former).fetch_all(&mut app.sql().await).await.unwrap();
+    assert_eq!(former, ["hal@example.com"]);
+    root.ok("EraseUser", json!({"user_id": player.values["hal"]})).await;
+    assert!(!app.dump().await.contains("hal@example.com"));
 }

@@ -110,8 +110,11 @@ impl App {
     /// Makes sure of a user who has this global role.
     pub async fn global(&self, user: &str, role: &str) {
         self.user(user).await;
-        let request =
-            GrantGlobalRoleRequest { user_id: user.into(), role: role.into(), expire_time: None };
+        let request = GrantGlobalRoleRequest {
+            user_id: user.into(),
+            role: role.into(),
+            ..Default::default()
+        };
         self.admin.admin().grant_global_role(request).await.unwrap();
     }
 

@@ -151,6 +151,25 @@ impl AuditService for Api {
         .await
     }
 
+    async fn list_lookalikes(
+        &self,
+        request: Request<ListLookalikesRequest>,
+    ) -> Reply<ListLookalikesResponse> {
+        self.call("ListLookalikes", request, |service, caller, request| async move {
+            let paging = Paging::new(request.page_size, request.page_token);
+            let page = service.audit.list_lookalikes(&caller, &paging)?.map(|found| Lookalike {
+                kind: found.kind.into(),
+                resource_type: convert::text(found.resource_type),
+                id: found.id.into(),
+                email: convert::text(found.email),
+                invisible: found.invisible(),
+                twin_user_ids: texts(found.twins),
+            });
+            Ok(ListLookalikesResponse { lookalikes: page.items, next_page_token: page.next_token })
+        })
+        .await
+    }
+
     async fn list_role_conflicts(
         &self,
         request: Request<ListRoleConflictsRequest>,

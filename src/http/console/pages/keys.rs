@@ -1,22 +1,46 @@
 //! Service keys.
 
+use std::collections::BTreeSet;
+
 use uuid::Uuid;
 
 use super::prelude::*;
-use crate::domain::id::KeyId;
-use crate::domain::identity::key::KeyScope;
+use crate::domain::id::{KeyId, TeamId};
+use crate::domain::identity::key::{Key, KeyScope};
 use crate::service::keys::NewKey;
 
+/// The choice that lifts the limit on whom a key acts for. Anything else keeps it.
+const ANYONE: &str = "anyone";
 const ABOUT: &str = "What services, gateways and scripts authenticate with.";
 
 fn purpose(scope: KeyScope) -> &'static str {
     match scope {
-        KeyScope::Check => "Ask about any user",
+        KeyScope::Check => "Ask what users may do",
         KeyScope::Resources => "Register and delete resources",
-        KeyScope::Delegate => "Act as any user",
+        KeyScope::Delegate => "Act as a user",
         KeyScope::Mailer => "Receive invitation tokens",
         KeyScope::Audit => "Read the logs and reports",
         KeyScope::Admin => "Do everything",
+    }
+}
+
+fn reach(key: &Key) -> String {
+    match &key.team {
+        Some(team) => format!("Only in team {}", team.id),
+        None if key.scopes.no_global_roles => "Acts for nobody with a global role".into(),
+        None if key.allows(KeyScope::Delegate) => "Can act as a system admin".into(),
+        None => "In all teams".into(),
+    }
+}
+
+fn maker(visit: &Visit, key: &Key) -> Markup {
+    let index = &visit.caller.index;
+    let by_key = key.maker.key.and_then(|id| index.key_by_id(id));
+    match (key.maker.user.map(|user| index.user_id(user)), by_key) {
+        (Some(Some(id)), _) => html! { "by " a href=(links::user(id.as_str())) { (id) } },
+        (Some(None), _) => html! { "by an erased user" },
+        (None, Some((_, maker))) => html! { "with key " (words::name_or(&maker.name, "Unnamed")) },
+        (None, None) => html! {},
     }
 }
 
@@ -27,13 +51,13 @@ pub async fn list(visit: &Visit) -> Result<Reply> {
         let revoke = format!("/{}/revoke", key.id.0);
         [
             html! { strong { (name) } small { code { (key.id.0) } } },
-            parts::badges(Tone::Accent, &key.scopes),
+            html! { (parts::badges(Tone::Accent, &key.scopes.granted)) small { (reach(key)) } },
             match key.revoke_time {
                 _ if live => parts::badge(Tone::Good, "Active"),
                 Some(_) => parts::badge(Tone::Plain, "Revoked"),
                 None => parts::badge(Tone::Plain, "Expired"),
             },
-            words::day(key.create_time),
+            html! { (words::day(key.create_time)) small { (maker(visit, key)) } },
             words::expiry(key.revoke_time.or(key.expire_time)),
             html! {
                 @if live {
@@ -42,7 +66,8 @@ pub async fn list(visit: &Visit) -> Result<Reply> {
                         &revoke,
                         "Revoke",
                         &format!("Revoke {name}?"),
-                        "Whatever uses this key is refused from now on.",
+                        "Whatever uses this key is refused from now on, and the invitations whose \
+                         tokens it received end.",
                     ))
                 }
             },
@@ -61,6 +86,13 @@ pub async fn list(visit: &Visit) -> Result<Reply> {
             div.fields {
                 (Input::new(visit, "name", "Name").required())
                 (Input::new(visit, "expire_time", "Ends (UTC, optional)").time(None))
+            }
+            div.fields {
+                (Input::new(visit, "team_id", "Only this team (ID, optional)"))
+                (Input::new(visit, "no_global_roles", "May act as").one_of([
+                    ("limited", "Users without a global role"),
+                    (ANYONE, "Anyone, system admins too"),
+                ]))
             }
             fieldset.abreast {
                 legend { "Scopes" }
@@ -93,12 +125,14 @@ pub async fn list(visit: &Visit) -> Result<Reply> {
 
 pub async fn create(visit: &Visit) -> Result<Reply> {
     let form = &visit.form;
+    let scopes = form.all("scopes").map(|scope| KeyScope::parse("scopes", scope));
+    let scopes: BTreeSet<KeyScope> = scopes.collect::<Result<_>>()?;
+    let acts = scopes.contains(&KeyScope::Delegate) || scopes.contains(&KeyScope::Admin);
     let key = NewKey {
         name: form.get("name").trim().to_owned(),
-        scopes: form
-            .all("scopes")
-            .map(|scope| KeyScope::parse("scopes", scope))
-            .collect::<Result<_>>()?,
+        scopes,
+        team: form.optional("team_id", TeamId::parse)?,
+        no_global_roles: acts && form.get("no_global_roles") != ANYONE,
         expire_time: form.time("expire_time")?,
         request_id: form.optional("request_id", |_, text| Ok(text.to_owned()))?,
     };
@@ -117,6 +151,12 @@ pub async fn create(visit: &Visit) -> Result<Reply> {
 }
 
 pub async fn revoke(visit: &Visit) -> Result<Reply> {
-    visit.service.keys.revoke_key(&visit.caller, KeyId(visit.params.uuid("key")?)).await?;
-    visit.done("The key is revoked.")
+    let id = KeyId(visit.params.uuid("key")?);
+    match visit.service.keys.revoke_key(&visit.caller, id).await?.value.invitations {
+        0 => visit.done("The key is revoked."),
+        1 => visit.done("The key is revoked, and one pending invitation with it."),
+        count => {
+            visit.done(&format!("The key is revoked, and {count} pending invitations with it."))
+        }
+    }
 }

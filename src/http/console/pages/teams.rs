@@ -55,7 +55,7 @@ pub async fn all(visit: &Visit) -> Result<Reply> {
 
 pub async fn create(visit: &Visit) -> Result<Reply> {
     let team = NewTeam {
-        id: visit.form.optional("id", TeamId::parse)?,
+        id: visit.form.new_id("id", TeamId::parse)?,
         name: name(visit)?,
         owner: visit.form.optional("owner_id", UserId::parse)?,
         ..NewTeam::default()

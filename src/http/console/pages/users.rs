@@ -4,7 +4,7 @@ use super::prelude::*;
 use super::reach;
 use crate::domain::email::Email;
 use crate::domain::id::UserId;
-use crate::domain::privacy::Successors;
+use crate::domain::privacy::Departure;
 use crate::domain::text::{MAX_LINE_BYTES, free_text};
 use crate::service::users::NewUser;
 
@@ -52,7 +52,7 @@ pub async fn list(visit: &Visit) -> Result<Reply> {
 
 pub async fn create(visit: &Visit) -> Result<Reply> {
     let user = NewUser {
-        id: visit.form.optional("id", UserId::parse)?,
+        id: visit.form.new_id("id", UserId::parse)?,
         email: visit.form.optional("email", Email::parse)?,
         display_name: free_text(
             "display_name",
@@ -86,12 +86,23 @@ pub async fn one(visit: &Visit) -> Result<Reply> {
              be undone."))
     };
     let reach = reach::of(visit, person)?;
+    let keys = visit.service.keys.keys_seen_by(&visit.caller, user.key)?;
     Frame::new(visit, name, "").back("/admin/users", "Users").tools(tools).show(html! {
         div.card { dl.facts.body {
             dt { "ID" } dd { code { (person.id) } }
             dt { "Email" } dd { (parts::or_dash(person.email.as_ref().map(Email::as_str))) }
             dt { "Status" } dd { (parts::status(user.suspended)) }
             dt { "Created" } dd { (words::minute(user.create_time)) }
+            @if !keys.is_empty() {
+                dt { "Keys" }
+                dd {
+                    (parts::badges(Tone::Plain, keys.iter().map(|key| words::name_or(&key.name, "Unnamed"))))
+                    p.soft {
+                        "They can know these secrets, which work on if they are suspended or erased. "
+                        a href="/admin/keys" { "Revoke them" } " when they leave."
+                    }
+                }
+            }
             @if !person.profile.is_empty() {
                 dt { "Profile" } dd { (parts::json(&person.profile)) }
             }
@@ -111,6 +122,6 @@ pub async fn reactivate(visit: &Visit) -> Result<Reply> {
 }
 
 pub async fn erase(visit: &Visit) -> Result<Reply> {
-    visit.service.privacy.erase_user(&visit.caller, &visit.user()?, &Successors::default()).await?;
+    visit.service.privacy.erase_user(&visit.caller, &visit.user()?, &Departure::default()).await?;
     visit.done_at("/admin/users", "The user is erased.")
 }

@@ -1,0 +1,137 @@
+//! Finding what an erasure must remove from the change log, and leaving what is someone else's.
+
+use std::collections::{BTreeSet, HashMap};
+
+use serde::Deserialize;
+use sqlx::PgConnection;
+use uuid::Uuid;
+
+use crate::domain::audit::chain::{Erasable, Hash};
+use crate::domain::change::PersonEdit;
+use crate::domain::email::Email;
+use crate::domain::error::Result;
+use crate::domain::id::UserKey;
+use crate::domain::invitation::Invitation;
+use crate::domain::privacy::traces::Traces;
+use crate::engine::{Index, User};
+use crate::store::audit::changes;
+use crate::store::facts::directory;
+use crate::store::identity::addresses;
+use crate::store::invitations;
+use crate::store::privacy::erasure::{self, Texts};
+use crate::worker::blocking;
+
+/// Revisions of the change log that one statement searches.
+const SPAN: i64 = 50_000;
+
+/// The entries of the change log, up to `searched`, that must lose a part.
+#[derive(Default)]
+pub(super) struct Findings {
+    pub personal: BTreeSet<i64>,
+    pub reasons: BTreeSet<i64>,
+    searched: i64,
+    /// Whether each invitation to one of their addresses was meant for them.
+    invitations: HashMap<Uuid, bool>,
+}
+
+/// The personal part of an entry about an invitation.
+#[derive(Deserialize)]
+struct Invited {
+    email: Email,
+}
+
+impl Findings {
+    /// Searches on from where it stopped to the head. Returns the invitations that they received.
+    pub async fn search(
+        &mut self,
+        sql: &mut PgConnection,
+        index: &Index,
+        user: UserKey,
+        traces: &Traces,
+    ) -> Result<Vec<Invitation>> {
+        let mut received = invitations::addressed(sql, user, &traces.addresses).await?;
+        received.retain(|invitation| {
+            let theirs = index.is_invitee(user, &traces.addresses, invitation);
+            self.invitations.insert(invitation.id, theirs);
+            theirs
+        });
+        let (start, head) = changes::bounds(sql).await?;
+        self.searched = self.searched.max(start.revision);
+        while self.searched < head.revision {
+            let last = head.revision.min(self.searched + SPAN);
+            let rows = erasure::texts(sql, user, self.searched, last).await?;
+            blocking::sized(rows.len(), || {
+                rows.into_iter().for_each(|row| self.read(row, user, traces));
+            });
+            self.searched = last;
+        }
+        Ok(received)
+    }
+
+    fn read(&mut self, mut row: Texts, user: UserKey, traces: &Traces) {
+        let personal = row.personal.take().map(unsalted);
+        let about = match (row.user_key, &personal) {
+            (Some(subject), _) => subject == user.0,
+            (None, Some(personal)) => self.invites_them(&row, personal, traces),
+            (None, None) => false,
+        };
+        let names_them = |details: &str| {
+            row.invitation.is_none()
+                && serde_json::from_str(details)
+                    .is_ok_and(|details| traces.are_in_details(&details, row.team_key, row.time))
+        };
+        if personal.is_some_and(|personal| about || names_them(&personal)) {
+            self.personal.insert(row.revision);
+        }
+        let theirs = about || row.actor_user == Some(user.0);
+        let reason = row.reason.map(unsalted);
+        if reason.is_some_and(|reason| theirs || traces.are_in(&reason, row.team_key, row.time)) {
+            self.reasons.insert(row.revision);
+        }
+    }
+
+    /// An invitation can end after its address has passed on, so all its entries follow its row or,
+    /// once retention has dropped that, the first of them.
+    fn invites_them(&mut self, row: &Texts, personal: &str, traces: &Traces) -> bool {
+        let Some(id) = row.invitation.as_deref().and_then(|id| id.parse().ok()) else {
+            return false;
+        };
+        if let Some(theirs) = self.invitations.get(&id) {
+            return *theirs;
+        }
+        let Ok(Invited { email }) = serde_json::from_str(personal) else { return false };
+        let folded = email.folded();
+        traces.addresses.iter().any(|had| had.email.folded() == folded) && {
+            let theirs = traces.addresses.iter().any(|had| had.covers(&email, row.time));
+            *self.invitations.entry(id).or_insert(theirs)
+        }
+    }
+}
+
+/// Every ID, name and address that the user has had.
+pub(super) async fn traces_of(
+    sql: &mut PgConnection,
+    index: &Index,
+    user: &User,
+) -> Result<Traces> {
+    let current = directory::users(&mut *sql, &[user.key]).await?.pop().map(|record| record.person);
+    let history = erasure::history(sql, user.key).await?;
+    let edits = history
+        .into_iter()
+        .filter_map(|salted| serde_json::from_str::<PersonEdit>(&unsalted(salted)).ok());
+    let mut traces = Traces::default();
+    traces.teams.extend(erasure::teams(sql, user.key).await?);
+    traces.addresses = addresses::tenures(sql, user.key, user.email.as_ref()).await?;
+    for mut person in edits.flat_map(|edit| [edit.before, edit.after]).chain([current]).flatten() {
+        // An address that has passed on names them only in what was written while they had it.
+        person
+            .email
+            .take_if(|email| index.user_by_email(email).is_some_and(|it| it.key != user.key));
+        traces.add(&person);
+    }
+    Ok(traces)
+}
+
+fn unsalted(salted: String) -> String {
+    Erasable { salted: Some(salted), digest: Hash::default() }.text().unwrap_or_default().to_owned()
+}

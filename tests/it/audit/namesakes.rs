@@ -1,0 +1,77 @@
+//! An erasure takes no evidence from those who only use the same words.
+
+use super::*;
+
+const UUID: &str = "7d1f0a52-3c55-4c0e-9d0b-6f3f6a1c2b9e";
+
+/// Writes `text` as a reason, a request ID, a review's name and a note, in the team.
+async fn write(app: &App, team: &str, user: &str, text: &str) {
+    let rpc = Rpc(app.admin());
+    let rename = json!({"team_id": team, "settings": {"n": rpc.revision().await}});
+    Rpc(app.admin().with_reason(text)).ok("UpdateTeam", rename).await;
+    let context = json!({"request_id": text});
+    let question =
+        json!({"user_id": user, "permission": "billing", "team_id": team, "context": context});
+    rpc.ok("Check", question).await;
+    let opening = json!({"name": text, "team_id": team, "roles": ["owner"]});
+    let campaign = rpc.ok("CreateCampaign", opening).await["campaign"]["id"].clone();
+    let review = json!({"number": 1, "outcome": "REVIEW_OUTCOME_KEPT", "note": text});
+    rpc.ok("ReviewItems", json!({"campaign_id": campaign, "reviews": [review]})).await;
+}
+
+/// In how many of those four places of the team the text still stands.
+async fn copies(pool: &PgPool, team: &str, text: &str) -> i64 {
+    let query = "SELECT count(*) FROM (
+            SELECT team_key, substr(reason, 33) FROM changes UNION ALL SELECT team_key, request_id FROM decisions
+            UNION ALL SELECT team_key, name FROM review_campaigns UNION ALL SELECT team_key, note FROM review_items
+        ) AS texts (team, text) WHERE text = $2 AND team = (SELECT key FROM teams WHERE id = $1)";
+    sqlx::query_scalar(query).bind(team).bind(text).fetch_one(pool).await.unwrap()
+}
+
+#[tokio::test]
+async fn only_what_can_be_nobody_elses_is_erased_beyond_the_persons_teams() {
+    let (app, rpc) = scene(&[]).await;
+    for (id, email, name) in
+        [("12", "", "on Monday"), ("lee", "lee@example.com", ""), (UUID, "", "")]
+    {
+        rpc.ok("CreateUser", json!({"id": id, "email": email, "display_name": name})).await;
+        rpc.grant("acme", id, "guest").await;
+    }
+    // Each text, with the copies that must be left in their own team and in another.
+    let by_uuid = format!("for {UUID}");
+    let cases = [
+        ("room 12", 0, 4),
+        ("asked by Lee", 0, 4),
+        // A request ID is searched for IDs and addresses alone, and knows no dates.
+        ("approved on Monday", 1, 4),
+        ("approved on 2026-12-01", 3, 4),
+        ("ticket 3120", 4, 4),
+        ("ask LEE@example.com.", 0, 0),
+        ("ask ann.lee@example.com", 0, 4),
+        ("ask lee@example.com.au", 0, 4),
+        (&by_uuid, 0, 0),
+    ];
+    for (text, ..) in cases {
+        write(&app, "acme", "ann", text).await;
+        write(&app, "globex", "fay", text).await;
+    }
+    let operator = Rpc(app.admin().with_reason("on Monday, says lee in room 12"));
+    operator.ok("GrantGlobalRole", json!({"user_id": "bob", "role": "support_agent"})).await;
+    let from = |user, team| json!({"user_id": user, "permission": "billing", "team_id": team, "context": {"ip": "192.0.2.4"}});
+    rpc.ok("Check", from("lee", "acme")).await;
+    rpc.ok("Check", from("intruder", "globex")).await;
+
+    for id in ["12", "lee", UUID] {
+        assert_eq!(rpc.ok("EraseUser", json!({"user_id": id})).await["complete"], true);
+    }
+    let pool = pool(&app).await;
+    for (text, own, other) in cases {
+        let left = (copies(&pool, "acme", text).await, copies(&pool, "globex", text).await);
+        assert_eq!(left, (own, other), "{text}");
+    }
+    let grants = changes(&rpc, json!({"user_id": "bob", "kind": "grant"})).await;
+    assert_eq!(lines(&grants, "reason")[0], "on Monday, says lee in room 12");
+    let attempts = decisions(&rpc, json!({"user_id": "intruder"})).await;
+    assert_eq!(lines(&attempts, "end_user_ip"), ["192.0.2.4"]);
+    assert_intact(&rpc).await;
+}
