@@ -106,7 +106,8 @@ async fn list(
     let scope = projects.teamgate.authz().get_scope(request).await.map_err(failed)?.into_inner();
 
     let mut sql = QueryBuilder::<Postgres>::new("SELECT * FROM example.projects WHERE id <> ALL(");
-    sql.push_bind(scope.excluded_ids).push(") AND (id = ANY(").push_bind(scope.ids).push(")");
+    sql.push_bind(scope.excluded_ids).push(") AND ((id, team_id) IN (SELECT * FROM unnest(");
+    sql.push_bind(scope.ids).push(", ").push_bind(scope.id_team_ids).push("))");
     for rule in scope.rules {
         // `Check` reads 0 as internal, so a plain `<=` would show such a row as if it were public.
         sql.push(" OR (coalesce(nullif(classification, 0), 2) BETWEEN 1 AND ");

@@ -23,6 +23,8 @@ pub(super) struct Clearance {
 pub struct Scope {
     pub rules: Vec<ScopeRule>,
     pub ids: Vec<ResourceId>,
+    /// The team of each of `ids`. Another team's row with that ID is not the shared resource.
+    pub id_teams: Vec<TeamId>,
     pub excluded: Vec<ResourceId>,
 }
 
@@ -78,10 +80,10 @@ impl Index {
         let Some(table) = self.resource_table(kind) else { return scope };
         let verdict =
             |resource| self.decide(user, permission, &self.site_of(kind, resource), now).verdict;
-        scope.ids = self
+        (scope.ids, scope.id_teams) = self
             .granted_resources(user, kind, "")
             .filter(|resource| verdict(*resource) == Verdict::ResourceRole)
-            .map(|resource| resource.id.clone())
+            .filter_map(|it| Some((it.id.clone(), self.team_id(it.facts.team)?.clone())))
             .collect();
         scope.excluded = table
             .with_data_subject()

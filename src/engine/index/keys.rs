@@ -6,8 +6,8 @@ use std::sync::Arc;
 use itertools::Itertools;
 
 use super::Index;
-use crate::domain::id::{KeyId, UserKey};
-use crate::domain::identity::key::Key;
+use crate::domain::id::{KeyId, TeamKey, UserKey};
+use crate::domain::identity::key::{Key, KeyScope};
 use crate::domain::secret::SecretHash;
 use crate::domain::time::Time;
 
@@ -24,6 +24,12 @@ impl Index {
     /// Every key, in no particular order.
     pub fn keys(&self) -> impl Iterator<Item = (&SecretHash, &Key)> {
         self.keys.iter().map(|(hash, key)| (hash, key.as_ref()))
+    }
+
+    /// Whether the team has ever had a key of its own that registers resources. The IDs of its
+    /// resources may then be those of other teams' unregistered rows.
+    pub fn chooses_ids(&self, team: TeamKey) -> bool {
+        self.keys().any(|(_, key)| key.team_key() == Some(team) && key.allows(KeyScope::Resources))
     }
 
     /// The live keys whose secret the user can know, oldest first: those that they made, and those

@@ -4,8 +4,7 @@ use super::{Index, Resource, User};
 use crate::domain::checks::question::{Described, Place, Target};
 use crate::domain::checks::verdict::Verdict;
 use crate::domain::facts::Classification;
-use crate::domain::id::{Purpose, ResourceId, ResourceType, TeamKey, UserKey};
-use crate::domain::identity::key::KeyScope;
+use crate::domain::id::{Purpose, ResourceId, ResourceType, TeamId, TeamKey, UserKey};
 
 /// A [`Place`] whose facts have been looked up.
 #[derive(Debug, Clone, Copy, Default)]
@@ -50,8 +49,8 @@ impl Index {
         let Some(target) = &place.resource else { return Ok(Site { team: asked, object: None }) };
         let registered = target.id().and_then(|id| self.resource(target.kind(), id));
         let site = match (registered, target) {
-            (Some(resource), Target::Described(described))
-                if self.captures(resource, described) =>
+            (Some(resource), Target::Described(_))
+                if self.captures(resource, place.named_team()) =>
             {
                 return Err(Verdict::TeamMismatch);
             }
@@ -83,14 +82,10 @@ impl Index {
         Site { team: Some(facts.team), object: Some(object) }
     }
 
-    /// Stored facts win over described ones. But a team that has had a key to register resources
-    /// could thereby take over another team's row, by registering its ID.
-    fn captures(&self, stored: &Resource, described: &Described) -> bool {
-        let home = stored.facts.team;
-        described.team.as_ref().is_some_and(|named| self.team_id(home) != Some(named))
-            && self
-                .keys()
-                .any(|(_, key)| key.team_key() == Some(home) && key.allows(KeyScope::Resources))
+    /// Stored facts win over described ones. But a team that chooses IDs could thereby take over
+    /// another team's row, so there the caller must have named that very team.
+    fn captures(&self, stored: &Resource, named: Option<&TeamId>) -> bool {
+        self.team_id(stored.facts.team) != named && self.chooses_ids(stored.facts.team)
     }
 
     fn described(&self, described: &Described) -> Object<'static> {

@@ -261,6 +261,7 @@ impl AuthZService for Api {
             Ok(GetScopeResponse {
                 rules: rules.collect(),
                 ids: texts(scope.ids),
+                id_team_ids: texts(scope.id_teams),
                 excluded_ids: texts(scope.excluded),
                 revision: caller.revision(),
             })

@@ -215,8 +215,8 @@ impl Checks {
         let asked = caller.index.rules().permission(permission.as_str())?;
         let scope = heavy(|| subject.map(|user| caller.index.scope(user, asked, kind, caller.now)))
             .unwrap_or_default();
-        let teams =
-            scope.rules.iter().flat_map(|rule| rule.teams.iter().flatten()).map(TeamId::as_str);
+        let teams = scope.rules.iter().flat_map(|rule| rule.teams.iter().flatten());
+        let teams = teams.chain(&scope.id_teams).map(TeamId::as_str);
         let ids = scope.ids.iter().chain(&scope.excluded).map(ResourceId::as_str);
         if teams.chain(ids).map(|id| id.len() + 3).sum::<usize>() > MAX_SCOPE_BYTES {
             let message =

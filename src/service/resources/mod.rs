@@ -235,10 +235,17 @@ impl Caller {
             );
         }
         // For the team that loses it, a move is a deletion.
-        if there.team.key != here.team.key
-            && here.bounded_by.is_some_and(|user| !self.index.owns_team(user, &here.site, self.now))
-        {
-            return refusal("only an owner of its team can move a resource out of that team");
+        if let Some(user) = here.bounded_by.filter(|_| there.team.key != here.team.key) {
+            if !self.index.owns_team(user, &here.site, self.now) {
+                return refusal("only an owner of its team can move a resource out of that team");
+            }
+            // Elsewhere, nothing would show that the team may have chosen the ID.
+            if self.index.chooses_ids(here.team.key) {
+                return refusal(
+                    "this team registers resources with a key of its own, so only a system admin \
+                     or a key for all teams can move one out of it",
+                );
+            }
         }
         Ok((
             permit,

@@ -41,6 +41,7 @@ fn query(template: &str, rank: &str, user: &str, scope: &Value) -> String {
     format!("{head}\n{}\n{tail}", clauses.join("\n"))
         .replace("$rank", rank)
         .replace("$user", &format!("'{user}'"))
+        .replace("$id_team_ids", &array(&scope["id_team_ids"]))
         .replace("$ids", &array(&scope["ids"]))
         .replace("$excluded_ids", &array(&scope["excluded_ids"]))
 }
@@ -58,6 +59,12 @@ async fn the_sql_for_a_scope_lists_what_check_allows() {
     root.grant("other", "member", "admin").await;
     root.put_project("shared", "acme", "", "restricted").await;
     root.share("shared", "guest", "viewer").await;
+    // With a key of its own, a team registers the ID of another team's row and shares that.
+    let key = root.ok("CreateKey", json!({"scopes": ["admin"], "team_id": "other"})).await;
+    let key = root.with_secret(key["secret"].as_str().unwrap());
+    root.grant("other", "guest", "guest").await;
+    key.put_project("captured", "other", "", "restricted").await;
+    key.share("captured", "guest", "viewer").await;
     let withheld = json!({
         "type": "project", "id": "withheld", "team_id": "acme",
         "data_subject_id": "viewer", "purpose": "research",
@@ -77,6 +84,7 @@ async fn the_sql_for_a_scope_lists_what_check_allows() {
             .map(|(id, (team, owner, value))| (id.to_string(), team, owner, value))
             .collect_vec();
         rows.push(("shared".into(), "acme", "", values[5]));
+        rows.push(("captured".into(), "acme", "", values[6]));
         rows.push(("withheld".into(), "acme", "", values[0]));
         let mut tuples = rows.iter().map(|(id, team, owner, (stored, _))| {
             format!("('{id}', nullif('{team}', ''), nullif('{owner}', ''), {stored})")

@@ -110,7 +110,7 @@ async fn a_member_of_two_teams_shows_a_bound_key_only_one() {
 async fn a_bound_key_takes_nothing_from_another_team_through_a_resources_id() {
     let (_app, root) = acme().await;
     root.put_project("theirs", "other", "", "internal").await;
-    let row = |id, team| json!({"type": "project", "id": id, "team_id": team});
+    let row = |id: &str, team: &str| json!({"type": "project", "id": id, "team_id": team});
     for scope in ["resources", "admin"] {
         let key = bound(&root, &[scope]).await;
         key.put_project("ours", "acme", "member", "internal").await;
@@ -124,9 +124,17 @@ async fn a_bound_key_takes_nothing_from_another_team_through_a_resources_id() {
         // The product keeps `row` in its own table, for the other team.
         key.put_project("row", "acme", "member", "internal").await;
         let described = |team| json!({"described_resource": row("row", team)});
-        assert_eq!(root.ok("Check", reading("owner", described("other"))).await["allowed"], false);
+        for team in ["other", ""] {
+            assert_eq!(root.ok("Check", reading("owner", described(team))).await["allowed"], false);
+        }
         assert_eq!(root.ok("Check", reading("owner", described("acme"))).await["allowed"], true);
     }
+
+    let owner = root.acting("owner");
+    let away = text(&owner.ok("CreateTeam", json!({})).await["team"]["id"]);
+    let moved = json!({"resources": [row("row", &away)]});
+    let refusal = owner.refused("PutResources", moved, "MISSING_PERMISSION").await;
+    assert!(refusal.contains("a key of its own"), "{refusal}");
 
     // An owner who has left is hidden from the key, and stays the owner all the same.
     root.ok("RemoveMember", json!({"team_id": "acme", "user_id": "member"})).await;

@@ -129,5 +129,6 @@ fn scope(reply: &Value) -> Scope {
             max_classification: Classification::ALL[class],
         }
     });
-    Scope { rules: rules.collect(), ids: ids("ids"), excluded: ids("excluded_ids") }
+    let id_teams = strings(&reply["id_team_ids"]).into_iter().map(TeamId::stored).collect();
+    Scope { rules: rules.collect(), id_teams, ids: ids("ids"), excluded: ids("excluded_ids") }
 }

@@ -109,7 +109,9 @@ pub fn selects(scope: &Scope, user: Name, id: Name, row: &Row) -> bool {
             && Classification::ALL[row.class] <= rule.max_classification
     });
     let id = ResourceId::stored(id);
-    !scope.excluded.contains(&id) && (matches || scope.ids.contains(&id))
+    let mut shared = scope.ids.iter().zip_eq(&scope.id_teams);
+    !scope.excluded.contains(&id)
+        && (matches || shared.any(|(it, team)| *it == id && Some(team.as_str()) == row.team))
 }
 
 pub fn assert_conflicts_agree(model: &Model, index: &Index, now: Time) {
