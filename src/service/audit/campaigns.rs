@@ -44,6 +44,11 @@ impl Audit {
             due_time: campaign.due_time.unwrap_or(caller.now + TIME_TO_REVIEW),
             ..opening(name, Trigger::Manual, &roles, caller.now)
         };
+        // The reply would show a campaign that this call was not authorized for.
+        if write.find_campaign(opening.id).await?.is_some_and(|it| it.team != opening.team) {
+            let cause = "already opened a campaign with another team_id";
+            return Err(Error::in_field(Reason::AlreadyExists, "request_id", cause));
+        }
         write.open_campaign(&permit, &opening).await?;
         write.commit().await?;
         self.campaign(opening.id, Selection::default()).await

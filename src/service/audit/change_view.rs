@@ -15,6 +15,7 @@ use crate::domain::change::{Change, UserState};
 use crate::domain::error::Result;
 use crate::domain::facts::{Person, ResourceFacts, TeamFacts, Terms};
 use crate::domain::id::{ResourceRef, RoleName, TeamKey, UserKey};
+use crate::domain::identity::key::Key;
 use crate::domain::policy::{BILLING, Edit, MANAGE_MEMBERS, MANAGE_SETTINGS, PolicyEdits};
 use crate::domain::text::json_bytes;
 use crate::engine::{Consent, Object, Site};
@@ -145,7 +146,9 @@ impl Reader<'_> {
                 json!({ "purpose": purpose, "given": before }),
                 json!({ "purpose": purpose, "given": after }),
             ),
-            Change::Key { before, after, .. } => (json!(before), json!(after)),
+            Change::Key { before, after, .. } => {
+                (before.map(|key| key_side(&key)).into(), key_side(&after))
+            }
             Change::Policy(edits) => (policy_side(&edits, false), policy_side(&edits, true)),
             Change::Event(event) => {
                 let personal = event.personal.unwrap_or_default();
@@ -194,6 +197,23 @@ pub(in crate::service) fn change_weight(entry: &ChangeEntry) -> usize {
     let sides = [&entry.before, &entry.after].into_iter().filter_map(Value::as_object);
     weight(entry)
         .max(4_096 * usize::from(entry.reason.is_some()) + sides.map(json_bytes).sum::<usize>())
+}
+
+/// Its maker is the actor of the entry that created it.
+fn key_side(key: &Key) -> Value {
+    let mut side = json!({
+        "id": key.id,
+        "name": key.name,
+        "scopes": key.scopes.granted,
+        "create_time": key.create_time,
+        "expire_time": key.expire_time,
+        "revoke_time": key.revoke_time,
+    });
+    if key.scopes.no_global_roles {
+        side["no_global_roles"] = true.into();
+        side["team_id"] = json!(key.team.as_ref().map(|team| &team.id));
+    }
+    side
 }
 
 fn grant(role: &RoleName, terms: Option<Terms>) -> Value {

@@ -99,6 +99,9 @@ async fn a_member_of_two_teams_shows_a_bound_key_only_one() {
     admin.refused("GetTeam", json!({"team_id": "other"}), "TEAM_NOT_FOUND").await;
     admin.refused("ExportUser", json!({"user_id": "admin"}), "MISSING_SCOPE").await;
     admin.refused("CreateTeam", json!({}), "MISSING_SCOPE").await;
+    let review = |team| json!({"name": "Spring", "team_id": team, "request_id": "q1"});
+    root.acting("admin").ok("CreateCampaign", review("other")).await;
+    admin.refused("CreateCampaign", review("acme"), "ALREADY_EXISTS").await;
     key.acting("outsider").refused("WhoAmI", json!({}), "MISSING_PERMISSION").await;
 
     let changes = key.all("ListChanges", json!({"team_id": "acme"}), "changes", 100).await;
@@ -172,6 +175,8 @@ async fn a_bound_key_ends_with_its_team() {
     let keys = root.all("ListKeys", json!({}), "keys", 100).await;
     let revoked = keys.as_array().unwrap().iter().filter(|key| key.get("revoke_time").is_some());
     assert_eq!(Vec::from_iter(revoked.map(|key| text(&key["team_id"]))), ["acme"]);
+    let logged = root.all("ListChanges", json!({"kind": "key.revoked"}), "changes", 100).await;
+    assert_eq!(each(&logged, "/after/team_id"), ["acme"]);
 }
 
 /// Format 1 ignores a field that it does not know, and stops at a scope that it does not know.
