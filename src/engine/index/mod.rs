@@ -86,6 +86,15 @@ impl Index {
             .map_or_else(|mut twins| twins.find(|twin| twin.spells(email)), Some)
     }
 
+    /// The user's address, unless a twin spells it as it is compared. Then all that was sent to it or
+    /// written about it counts as the twin's.
+    pub fn own_address<'a>(&self, user: &'a User) -> Option<&'a Email> {
+        user.email.as_ref().filter(|email| {
+            let plain = Email::stored(email.folded().as_str().to_owned());
+            self.user_by_email(&plain).is_none_or(|holder| holder.key == user.key)
+        })
+    }
+
     /// Everyone who has the address, in any spelling.
     pub fn users_by_email<'a>(&'a self, email: &Email) -> impl Iterator<Item = &'a User> + use<'a> {
         let keys = self.emails.value(&email.folded()).into_iter().flatten();

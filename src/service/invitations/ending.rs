@@ -1,6 +1,7 @@
 //! Ending invitations within another write, such as the removal of the invited person.
 
 use crate::domain::change::Change;
+use crate::domain::email::Email;
 use crate::domain::privacy::Tenure;
 use crate::store::identity::addresses;
 
@@ -31,9 +32,12 @@ impl Write<'_> {
         user: &User,
         team: Option<TeamKey>,
     ) -> Result<()> {
+        let own = self.draft().own_address(user);
         let sql = self.sql(permit).await?;
-        let addresses = addresses::tenures(sql, user.key, user.email.as_ref()).await?;
-        let around = Around { emails: &Tenure::folded(&addresses), ..Around::default() };
+        let addresses = addresses::tenures(sql, user.key, own).await?;
+        let mut emails = Tenure::folded(&addresses);
+        emails.extend(user.email.as_ref().map(Email::folded));
+        let around = Around { emails: &emails, ..Around::default() };
         let mut theirs = invitations::pending_around(sql, &around).await?;
         theirs.retain(|invitation| {
             team.is_none_or(|team| invitation.team == team)

@@ -115,9 +115,13 @@ impl Invitations {
 }
 
 impl Batch<'_> {
-    fn add(&mut self, invitee: Invitee) -> Result<Issued> {
+    fn add(&mut self, mut invitee: Invitee) -> Result<Issued> {
         let (access, dispatch, caller) = (self.access, self.dispatch, self.access.caller);
         let role = caller.index.rules().role_in(RoleScope::Team, &invitee.role)?;
+        // Only their own spelling tells stored twins apart.
+        if !caller.index.users_by_email(&invitee.email).any(|user| user.spells(&invitee.email)) {
+            invitee.email = invitee.email.visible();
+        }
         access.may_invite(&invitee.email, role, invitee.role_expire_time)?;
         let email = invitee.email.folded();
         if !self.seen.insert(email.clone()) {
@@ -130,7 +134,7 @@ impl Batch<'_> {
         let new = Invitation {
             id: Uuid::new_v4(),
             team: access.team.key,
-            email: invitee.email.visible(),
+            email: invitee.email,
             role: role.key,
             role_name: role.name.clone(),
             role_expire_time: invitee.role_expire_time,

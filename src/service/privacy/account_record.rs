@@ -100,7 +100,7 @@ impl Privacy {
 }
 
 async fn tenures(sql: &mut PgConnection, caller: &Caller, user: UserKey) -> Result<Vec<Tenure>> {
-    let current = caller.index.user_by_key(user).and_then(|user| user.email.as_ref());
+    let current = caller.index.user_by_key(user).and_then(|user| caller.index.own_address(user));
     Ok(addresses::tenures(sql, user, current).await?)
 }
 

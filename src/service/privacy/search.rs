@@ -121,12 +121,10 @@ pub(super) async fn traces_of(
         .filter_map(|salted| serde_json::from_str::<PersonEdit>(&unsalted(salted)).ok());
     let mut traces = Traces::default();
     traces.teams.extend(erasure::teams(sql, user.key).await?);
-    traces.addresses = addresses::tenures(sql, user.key, user.email.as_ref()).await?;
+    traces.addresses = addresses::tenures(sql, user.key, index.own_address(user)).await?;
     for mut person in edits.flat_map(|edit| [edit.before, edit.after]).chain([current]).flatten() {
         // An address that has passed on names them only in what was written while they had it.
-        person
-            .email
-            .take_if(|email| index.user_by_email(email).is_some_and(|it| it.key != user.key));
+        person.email.take_if(|email| index.users_by_email(email).any(|it| it.key != user.key));
         traces.add(&person);
     }
     Ok(traces)

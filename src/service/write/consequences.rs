@@ -71,7 +71,7 @@ impl Touched {
                 touched.suspended.push(key.0);
             }
             if folded(after) != folded(before) {
-                touched.readdressed.push((*key, before.email.clone()));
+                touched.readdressed.push((*key, base.own_address(before).cloned()));
             }
         }
         touched

@@ -102,6 +102,20 @@ async fn stored_twins_work_and_are_reported() {
     let same =
         json!({"user_id": "twin", "email": "lee\u{200b}@example.com", "display_name": "Twin"});
     root.ok("UpdateUser", same).await;
+    root.team("next", "olga").await;
+    let offer = |email| json!({"team_id": "next", "email": email, "role": "viewer"});
+    let sent = root.ok("CreateInvitation", offer("lee\u{200b}@example.com")).await;
+    let answer = || json!({"token": sent["token"]});
+    root.acting("lee").refused("AcceptInvitation", answer(), "WRONG_RECIPIENT").await;
+    root.acting("twin").ok("AcceptInvitation", answer()).await;
+    let declined = root.ok("CreateInvitation", offer("lee@example.com")).await;
+    root.ok("DeclineInvitation", json!({"token": declined["token"]})).await;
+    let exported = async |user| {
+        let export = app.cli(&["audit", "export-user", user]).await.ok();
+        export.lines().next().unwrap().contains(declined["invitation"]["id"].as_str().unwrap())
+    };
+    assert!(exported("lee").await && !exported("twin").await);
+
     let files = Files::new();
     for what in ["members", "resources"] {
         let export = files.put("export.csv", app.cli(&["export", what]).await.ok());
@@ -130,6 +144,7 @@ async fn stored_twins_work_and_are_reported() {
     assert!(app.cli(&["audit", "lookalikes"]).await.ok().contains("ac\\u{200b}me"));
     root.ok("UpdateUser", json!({"user_id": "twin", "email": "twin@example.com"})).await;
     assert_eq!(report().await, [&addresses[1..2], &ids].concat());
+    assert!(exported("lee").await && !exported("twin").await);
 
     root.ok("CreateUser", json!({"id": "pat", "email": "pat@example.com"})).await;
     root.ok("DeprovisionUser", json!({"user_id": "pat"})).await;
