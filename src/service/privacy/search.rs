@@ -32,6 +32,9 @@ pub(super) struct Findings {
     searched: i64,
     /// Whether each invitation to one of their addresses was meant for them.
     invitations: HashMap<Uuid, bool>,
+    /// The salted reason of the write that is being read, and its entries that revoked a key. Their
+    /// reason is about the person too if the write turns out to be their deprovisioning.
+    revoked_keys: (String, Vec<i64>),
 }
 
 /// The personal part of an entry about an invitation.
@@ -60,10 +63,8 @@ impl Findings {
         while self.searched < head.revision {
             let last = head.revision.min(self.searched + SPAN);
             let rows = erasure::texts(sql, user, self.searched, last).await?;
-            blocking::sized(rows.len(), || {
-                rows.into_iter().for_each(|row| self.read(row, user, traces));
-            });
-            self.searched = last;
+            self.searched = rows.items.last().filter(|_| rows.cut).map_or(last, |row| row.revision);
+            blocking::heavy(|| rows.items.into_iter().for_each(|row| self.read(row, user, traces)));
         }
         Ok(received)
     }
@@ -83,10 +84,26 @@ impl Findings {
         if personal.is_some_and(|personal| about || names_them(&personal)) {
             self.personal.insert(row.revision);
         }
+        if let Some(salted) = &row.reason {
+            self.follow_revoked_keys(&row, salted, about);
+        }
         let theirs = about || row.actor_user == Some(user.0);
         let reason = row.reason.map(unsalted);
         if reason.is_some_and(|reason| theirs || traces.are_in(&reason, row.team_key, row.time)) {
             self.reasons.insert(row.revision);
+        }
+    }
+
+    fn follow_revoked_keys(&mut self, row: &Texts, salted: &str, about: bool) {
+        let (reason, revisions) = &mut self.revoked_keys;
+        if reason != salted {
+            salted.clone_into(reason);
+            revisions.clear();
+        }
+        if row.kind == "key.revoked" {
+            revisions.push(row.revision);
+        } else if about {
+            self.reasons.extend(revisions.drain(..));
         }
     }
 

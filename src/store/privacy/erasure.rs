@@ -8,9 +8,11 @@ use sqlx::types::Json;
 use uuid::Uuid;
 
 use crate::domain::id::UserKey;
+use crate::domain::page::Batch;
 use crate::domain::privacy::traces::Traces;
 use crate::domain::time::Time;
 use crate::store::decisions::partitions::Day;
+use crate::store::fitting::fitting;
 
 /// The erasable texts of one entry of the change log, salt included.
 pub struct Texts {
@@ -33,20 +35,33 @@ pub async fn texts(
     user: UserKey,
     after: i64,
     last: i64,
-) -> sqlx::Result<Vec<Texts>> {
-    sqlx::query_as!(
-        Texts,
-        "SELECT revision, time, kind, user_key, team_key, actor_user, part AS personal, reason,
-            CASE WHEN kind LIKE 'invitation.%' THEN substring(body FROM '\"invitation_id\":\"(.{36})') END AS invitation
-        FROM changes, LATERAL (SELECT CASE WHEN user_key = $1 OR body NOT LIKE '{\"user\":%' THEN personal END) AS p (part)
-        WHERE revision > $2 AND revision <= $3 AND (part IS NOT NULL OR reason IS NOT NULL)
-        ORDER BY revision",
+) -> sqlx::Result<Batch<Texts>> {
+    let rows = fitting!(
+        sql,
+        query!(),
+        rows: "(SELECT revision, time, kind, user_key, team_key, actor_user, part AS personal, reason,
+                CASE WHEN kind LIKE 'invitation.%' THEN substring(body FROM '\"invitation_id\":\"(.{36})') END AS invitation
+            FROM changes, LATERAL (SELECT CASE WHEN user_key = $1 OR body NOT LIKE '{\"user\":%' THEN personal END) AS p (part)
+            WHERE revision > $2 AND revision <= $3 AND (part IS NOT NULL OR reason IS NOT NULL))",
+        order: "revision",
+        // They are parsed one at a time.
+        documents: "0",
+        text: "coalesce(octet_length(personal), 0) + coalesce(octet_length(reason), 0)",
         user.0,
         after,
         last,
-    )
-    .fetch_all(sql)
-    .await
+    )?;
+    Ok(rows.map(|row| Texts {
+        revision: row.revision,
+        time: row.time,
+        kind: row.kind,
+        user_key: row.user_key,
+        team_key: row.team_key,
+        actor_user: row.actor_user,
+        invitation: row.invitation,
+        personal: row.personal,
+        reason: row.reason,
+    }))
 }
 
 /// The user's own records in the change log, salt included: every ID, address and name they had.
@@ -242,7 +257,7 @@ fn by_itself(word: &str) -> String {
     format!("(?<![a-z0-9]{joint}){}(?!{joint}[a-z0-9])", word.chars().map(escape).join(""))
 }
 
-/// Removes the notes about or by the user, and the notes and campaign names that mention them.
+/// Removes the notes and campaign names that are about the user, by them or mention them.
 pub async fn clean_reviews(
     sql: &mut PgConnection,
     user: UserKey,
@@ -270,12 +285,15 @@ pub async fn clean_reviews(
     .await?;
 
     let names = sqlx::query!(
-        "SELECT id, name, team_key, create_time FROM review_campaigns WHERE trigger = 'manual'"
+        "SELECT id, name, team_key, created_by_user, create_time FROM review_campaigns WHERE trigger = 'manual'"
     );
     let names = names.fetch_all(&mut *sql).await?;
     let named = names
         .iter()
-        .filter(|row| traces.are_in(&row.name, row.team_key, row.create_time))
+        .filter(|row| {
+            row.created_by_user == Some(user.0)
+                || traces.are_in(&row.name, row.team_key, row.create_time)
+        })
         .map(|row| row.id)
         .collect_vec();
     sqlx::query!("UPDATE review_campaigns SET name = '' WHERE id = ANY ($1)", &named)

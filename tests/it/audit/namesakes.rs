@@ -75,3 +75,24 @@ async fn only_what_can_be_nobody_elses_is_erased_beyond_the_persons_teams() {
     assert_eq!(lines(&attempts, "end_user_ip"), ["192.0.2.4"]);
     assert_intact(&rpc).await;
 }
+
+#[tokio::test]
+async fn what_is_about_or_by_the_person_goes_outside_their_teams_too() {
+    let (app, rpc) = scene(&[]).await;
+    app.global("sam", "system_admin").await;
+    app.global("sue", "system_admin").await;
+    let sam = rpc.acting("sam");
+    sam.ok("CreateKey", json!({"scopes": ["check"]})).await;
+    sam.ok("CreateCampaign", json!({"name": "My quince review"})).await;
+    let leaving = json!({"user_id": "sam", "revoke_keys": true});
+    Rpc(app.admin().with_reason("stole a quince")).ok("DeprovisionUser", leaving).await;
+    // So much text lies before and between that the search takes several steps.
+    for n in 0..40 {
+        let settings = json!({"pad": "x".repeat(60_000), "n": n, "contact": "sam@example.com"});
+        rpc.ok("UpdateTeam", json!({"team_id": "globex", "settings": settings})).await;
+    }
+    rpc.ok("UpdateTeam", json!({"team_id": "globex", "settings": {}})).await;
+    rpc.ok("EraseUser", json!({"user_id": "sam"})).await;
+    let dump = app.dump().await;
+    assert!(!dump.contains("quince") && !dump.contains("sam@example.com"));
+}
