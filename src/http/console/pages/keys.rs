@@ -60,8 +60,8 @@ pub async fn list(visit: &Visit) -> Result<Reply> {
             html! { (words::day(key.create_time)) small { (maker(visit, key)) } },
             words::expiry(key.revoke_time.or(key.expire_time)),
             html! {
-                @if live {
-                    (forms::confirmed(
+                // One that has run out may still have invitations to end.
+ @if key.revoke_time.is_none() { (forms::confirmed(
                         visit,
                         &revoke,
                         "Revoke",
