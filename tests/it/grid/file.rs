@@ -51,6 +51,10 @@ impl Case {
         self.call.contains(variable) || self.givens_mention(variable)
     }
 
+    pub fn has_a_team(&self) -> bool {
+        ["$team", "$user", "$project"].iter().any(|variable| self.mentions(variable))
+    }
+
     pub fn givens_mention(&self, variable: &str) -> bool {
         self.givens.iter().any(|given| given.request.contains(variable))
     }

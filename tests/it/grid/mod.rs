@@ -17,7 +17,7 @@ use serde_json::Value;
 use tonic::Status;
 
 use self::file::{Case, GridFile};
-use self::world::{FOREIGN, NOTHING, World};
+use self::world::{FOREIGN, NOTHING, OWN_KEY, World};
 use crate::support::rpc::{self, METHODS};
 
 /// How many files run at once, each on a server of its own.
@@ -78,6 +78,10 @@ async fn run_case(world: &mut World, case: &Case) -> Vec<String> {
         world.set_caller(&name);
         if spent || case.givens_mention("$me") {
             world.prepare(case).await;
+            revision = world.root.revision().await;
+        }
+        if name == OWN_KEY {
+            world.bind_key(case).await;
             revision = world.root.revision().await;
         }
         let caller = match case.also.iter().find(|(extra, _)| *extra == name) {

@@ -42,7 +42,7 @@ const USERS: [&str; 11] = [
 ];
 
 pub const NOTHING: &str = "no-such-";
-const OWN_KEY: &str = "key:team";
+pub const OWN_KEY: &str = "key:team";
 pub const FOREIGN: [&str; 2] = ["key:foreign", "foreign"];
 
 pub struct World {
@@ -72,10 +72,10 @@ impl World {
         for scope in KeyScope::ALL {
             callers.push((format!("key:{scope}"), root.key(scope.as_str()).await));
         }
-        // A third team, so that `admin` reaches nothing new in `other`.
-        root.team("elsewhere", "outsider").await;
-        root.grant("elsewhere", "admin", "admin").await;
-        let foreign = bound_key(&root, "elsewhere").await;
+        root.user("neighbour").await;
+        root.team("yonder", "neighbour").await;
+        root.grant("yonder", "admin", "admin").await;
+        let foreign = bound_key(&root, "yonder").await;
         callers.push((OWN_KEY.into(), foreign.clone()));
         callers.push((FOREIGN[0].into(), foreign.clone()));
         callers.push((FOREIGN[1].into(), foreign.acting("admin")));
@@ -106,16 +106,22 @@ impl World {
         self.set("me", me);
     }
 
+    /// Makes `key:team`. That waits for its turn, since a team with such a key has rules of its own.
+    pub async fn bind_key(&mut self, case: &Case) {
+        let team = if case.has_a_team() { self.fill("$team") } else { "yonder".into() };
+        let key = bound_key(&self.root, &team).await;
+        self.callers.iter_mut().find(|(name, _)| name == OWN_KEY).unwrap().1 = key;
+    }
+
     /// Makes what the case mentions, and runs its `given` calls.
     pub async fn prepare(&mut self, case: &Case) {
         self.round += 1;
         let [n, team, user, project, stranger] =
             ["", "team", "user", "project", "stranger"].map(|name| format!("{name}{}", self.round));
         let root = self.root.clone();
-        if ["$team", "$user", "$project"].iter().any(|variable| case.mentions(variable)) {
+        if case.has_a_team() {
             root.staffed_team(&team).await;
-            self.callers.iter_mut().find(|(name, _)| name == OWN_KEY).unwrap().1 =
-                bound_key(&root, &team).await;
+
             let grant = json!({"team_id": team, "user_id": "expired", "role": "owner"});
             let (_, end) = root.briefly("AddMember", grant).await;
             root.grant(&team, "suspended", "owner").await;
