@@ -59,6 +59,11 @@ impl Email {
     }
 
     pub fn folded(&self) -> FoldedEmail {
+        // The usual address is its own folded form, and the index then holds its text once.
+        let plain = |byte: u8| byte.is_ascii() && !byte.is_ascii_uppercase();
+        if self.0.bytes().all(plain) && !self.0.contains("xn--") {
+            return FoldedEmail(self.0.clone());
+        }
         let spelling = self.spelling();
         if spelling.is_ascii() && !spelling.contains("xn--") {
             return FoldedEmail(spelling.into());

@@ -8,7 +8,7 @@ use super::shared::Sorted;
 use super::user::{ResourceGrantRow, TeamGrantRow};
 use super::{Index, Resource, Team, User};
 use crate::domain::change::{Change, UserState};
-use crate::domain::email::Email;
+
 use crate::domain::error::{Error, Result};
 use crate::domain::facts::{Person, ResourceFacts, TeamFacts, Terms};
 use crate::domain::id::{ResourceRef, RoleKey, TeamKey, UserId, UserKey};
@@ -74,33 +74,19 @@ impl Index {
         user.suspended = state.suspended;
         let email = person.and_then(|person| person.email.clone());
         // Without a person, either nothing personal changed or it has been erased since. In the
-        // second case a stale address may be taken over below, which is why that is no misfit.
+        // second case a stale address may be shared for a while, which is why that is no misfit.
         if person.is_some() && email != user.email {
             let old = std::mem::replace(&mut user.email, email.clone());
-            self.release_email(key, old);
-            if let Some(email) = email {
-                self.emails.edit(&email.folded(), |holders| {
-                    holders.push(key);
-                    true
-                });
-            }
+            old.iter().for_each(|old| self.addresses.remove(old, key));
+            email.iter().for_each(|new| self.addresses.add(new, key));
         }
         Ok(())
-    }
-
-    fn release_email(&mut self, user: UserKey, email: Option<Email>) {
-        if let Some(email) = email {
-            self.emails.edit(&email.folded(), |holders| {
-                holders.retain(|holder| *holder != user);
-                !holders.is_empty()
-            });
-        }
     }
 
     fn remove_user(&mut self, key: UserKey) -> Result<()> {
         let user = self.user_ids.remove(&key).and_then(|(_, id)| self.users.remove(id.as_str()));
         let user = user.ok_or_else(|| misfit("an unknown user"))?;
-        self.release_email(key, user.email.clone());
+        user.email.iter().for_each(|email| self.addresses.remove(email, key));
         let owns = self.resource_tables().any(|(_, table)| table.owned_by(key).next().is_some());
         fits(
             user.team_rows.is_empty() && user.resource_rows.is_empty() && !owns,

@@ -9,6 +9,7 @@ use itertools::Itertools;
 use smallvec::SmallVec;
 use triomphe::Arc;
 
+use super::addresses::Addresses;
 use super::apply::fits;
 use super::shared::{Sorted, Table};
 use super::user::TeamGrantRow;
@@ -128,13 +129,8 @@ impl Loader {
         let (users, index) = (std::mem::take(&mut self.users), &mut self.index);
         let count = users.len();
         index.user_ids = Table::of(users.iter().map(|(key, user)| (*key, user.id.clone())));
-        let emails =
-            || users.iter().filter_map(|(key, user)| Some((user.email.as_ref()?.folded(), *key)));
-        index.emails = Table::of(emails().map(|(email, key)| (email, SmallVec::from([key]))));
-        if index.emails.len() < users.iter().filter(|(_, user)| user.email.is_some()).count() {
-            let holders = emails().into_group_map().into_iter();
-            index.emails = Table::of(holders.map(|(email, twins)| (email, twins.into())));
-        }
+        let emails = users.iter().filter_map(|(key, user)| Some((user.email.as_ref()?, *key)));
+        index.addresses = Addresses::of(emails);
         index.users = Table::of(users.into_iter().map(|(_, user)| user));
         fits(index.users.len() == count, "a second user with one ID")
     }

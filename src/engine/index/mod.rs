@@ -3,6 +3,7 @@
 //! A user's grants are private to this folder. Others ask [`Index::holdings`] which roles count
 //! at a place, or [`User::grants`] which rows a user holds.
 
+mod addresses;
 mod apply;
 mod confinement;
 mod edits;
@@ -14,10 +15,9 @@ pub mod shared;
 mod site;
 mod user;
 
-use itertools::Itertools;
-use smallvec::SmallVec;
 use triomphe::Arc;
 
+use self::addresses::Addresses;
 pub use self::holdings::{Holding, RoleSource};
 pub use self::load::Loader;
 pub use self::resources::{Resource, ResourceTable};
@@ -25,8 +25,7 @@ use self::shared::{Keyed, Sorted, Table};
 pub use self::site::{Consent, Object, Site};
 pub use self::user::{Grant, On, User};
 use crate::domain::audit::chain::Position;
-use crate::domain::email::{Email, FoldedEmail};
-use crate::domain::error::{Error, Reason, Result};
+
 use crate::domain::id::{ResourceId, ResourceRef, ResourceType, TeamId, TeamKey, UserId, UserKey};
 use crate::domain::identity::key::Key;
 use crate::domain::secret::SecretHash;
@@ -39,8 +38,7 @@ pub struct Index {
     rules: Arc<Rules>,
     users: Table<Arc<User>>,
     user_ids: Table<(UserKey, UserId)>,
-    /// Only [twins](Email::spelling) share an address.
-    emails: Table<(FoldedEmail, SmallVec<[UserKey; 1]>)>,
+    addresses: Addresses,
     teams: Table<Arc<Team>>,
     team_ids: Table<(TeamKey, TeamId)>,
     sorted_teams: Sorted<TeamId>,
@@ -77,39 +75,6 @@ impl Index {
 
     pub fn user_by_key(&self, key: UserKey) -> Option<&User> {
         self.users.get(self.user_id(key)?.as_str()).map(Arc::as_ref)
-    }
-
-    /// Who has the address. Of twins it is the one who spells it this way, or else neither.
-    pub fn user_by_email(&self, email: &Email) -> Option<&User> {
-        self.users_by_email(email)
-            .exactly_one()
-            .map_or_else(|mut twins| twins.find(|twin| twin.spells(email)), Some)
-    }
-
-    /// The user's address, unless a twin spells it as it is compared. Then all that was sent to it or
-    /// written about it counts as the twin's.
-    pub fn own_address<'a>(&self, user: &'a User) -> Option<&'a Email> {
-        user.email.as_ref().filter(|email| {
-            let plain = Email::stored(email.folded().as_str().to_owned());
-            self.user_by_email(&plain).is_none_or(|holder| holder.key == user.key)
-        })
-    }
-
-    /// Everyone who has the address, in any spelling.
-    pub fn users_by_email<'a>(&'a self, email: &Email) -> impl Iterator<Item = &'a User> + use<'a> {
-        let keys = self.emails.value(&email.folded()).into_iter().flatten();
-        keys.filter_map(|key| self.user_by_key(*key)).filter(|user| self.shows_user(user))
-    }
-
-    /// Fails if giving this address to the user, or (`None`) to a new one, would make a twin. One
-    /// that is stored can stay.
-    pub fn check_email_is_free(&self, user: Option<UserKey>, email: &Email) -> Result<()> {
-        let kept =
-            user.and_then(|key| self.user_by_key(key)).is_some_and(|user| user.spells(email));
-        if kept || self.users_by_email(email).all(|holder| Some(holder.key) == user) {
-            return Ok(());
-        }
-        Err(Error::in_field(Reason::AlreadyExists, "email", "is taken by another user"))
     }
 
     /// Every user, in no particular order.
