@@ -8,7 +8,7 @@ use smol_str::SmolStr;
 use unicode_normalization::UnicodeNormalization;
 
 use super::error::{Error, Result};
-use super::text::{is_invisible, quote, within};
+use super::text::{is_invisible, quote, visible, within};
 
 const MAX_BYTES: usize = 254;
 
@@ -109,10 +109,6 @@ impl fmt::Display for Email {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.write_str(&self.0)
     }
-}
-
-fn visible(text: &str) -> String {
-    text.chars().filter(|character| !is_invisible(*character)).nfc().collect()
 }
 
 /// IDNA drops invisible characters, but for a joiner where a script needs one: that makes another

@@ -3,6 +3,7 @@
 use icu_properties::CodePointSetData;
 use icu_properties::props::DefaultIgnorableCodePoint;
 use serde_json::{Map, Value};
+use unicode_normalization::UnicodeNormalization;
 
 use super::error::{Error, Result};
 
@@ -102,6 +103,11 @@ pub fn suggestion<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>) -> 
 pub fn is_invisible(character: char) -> bool {
     !character.is_ascii()
         && CodePointSetData::new::<DefaultIgnorableCodePoint>().contains(character)
+}
+
+/// The text without its invisible characters, in NFC.
+pub fn visible(text: &str) -> String {
+    text.chars().filter(|character| !is_invisible(*character)).nfc().collect()
 }
 
 /// Refuses a new ID that someone may have pasted, if it only looks like the one that they meant.

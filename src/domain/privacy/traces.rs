@@ -9,12 +9,11 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
-use unicode_normalization::UnicodeNormalization;
 use uuid::Uuid;
 
 use super::Tenure;
 use crate::domain::facts::Person;
-use crate::domain::text::is_invisible;
+use crate::domain::text::visible;
 use crate::domain::time::Time;
 
 /// A person's ID, and every address and name that they have had.
@@ -96,5 +95,5 @@ fn holds(text: &str, word: &str) -> bool {
 }
 
 fn fold(text: &str) -> String {
-    text.to_lowercase().chars().filter(|character| !is_invisible(*character)).nfc().collect()
+    visible(&text.to_lowercase())
 }

@@ -8,7 +8,6 @@ use super::shared::Sorted;
 use super::user::{ResourceGrantRow, TeamGrantRow};
 use super::{Index, Resource, Team, User};
 use crate::domain::change::{Change, UserState};
-
 use crate::domain::error::{Error, Result};
 use crate::domain::facts::{Person, ResourceFacts, TeamFacts, Terms};
 use crate::domain::id::{ResourceRef, RoleKey, TeamKey, UserId, UserKey};

@@ -25,7 +25,6 @@ use self::shared::{Keyed, Sorted, Table};
 pub use self::site::{Consent, Object, Site};
 pub use self::user::{Grant, On, User};
 use crate::domain::audit::chain::Position;
-
 use crate::domain::id::{ResourceId, ResourceRef, ResourceType, TeamId, TeamKey, UserId, UserKey};
 use crate::domain::identity::key::Key;
 use crate::domain::secret::SecretHash;

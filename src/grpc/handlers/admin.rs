@@ -297,7 +297,7 @@ impl AdminService for Api {
                 secret: secret.expose().to_owned(),
                 old_key: Some(convert::key(old, &caller.index)),
                 revision: written.revision,
-                revoked_invitation_count: invitations as i32,
+                revoked_invitation_count: convert::count(invitations),
             })
         })
         .await
@@ -313,7 +313,7 @@ impl AdminService for Api {
             Ok(RevokeKeyResponse {
                 key: Some(convert::key(key, &caller.index)),
                 revision: written.revision,
-                revoked_invitation_count: invitations as i32,
+                revoked_invitation_count: convert::count(invitations),
             })
         })
         .await

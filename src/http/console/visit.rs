@@ -22,7 +22,7 @@ use crate::service::{Call, Caller, Service};
 const ROWS: i32 = 50;
 
 /// How an `<input type="datetime-local">` spells a time.
-pub const INPUT_TIME: &str = "%Y-%m-%dT%H:%M";
+const INPUT_TIME: &str = "%Y-%m-%dT%H:%M";
 
 /// The names and values of a query, a form or a path.
 #[derive(Default)]

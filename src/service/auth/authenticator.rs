@@ -132,7 +132,7 @@ impl Authenticator {
             if suspended {
                 return Err(refusal());
             }
-            caller.apply_limits()?;
+            caller.check_acting_user()?;
         }
         Ok(())
     }

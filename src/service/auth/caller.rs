@@ -152,13 +152,22 @@ impl Caller {
         }
     }
 
+    fn limited_key(&self) -> Option<&Key> {
+        self.key().filter(|key| key.scopes.no_global_roles)
+    }
+
     /// Holds the caller to their key's limits. It follows every change of `index`.
     pub(super) fn apply_limits(&mut self) -> Result<()> {
-        let Some(key) = self.key().filter(|key| key.scopes.no_global_roles) else { return Ok(()) };
+        let Some(key) = self.limited_key() else { return Ok(()) };
         if let Some(team) = key.team_key() {
             self.index = Arc::new(self.index.confined_to(team));
         }
-        let Some(user) = self.user() else { return Ok(()) };
+        self.check_acting_user()
+    }
+
+    /// Refuses a user for whom a limited key may not act.
+    pub(super) fn check_acting_user(&self) -> Result<()> {
+        let Some(user) = self.limited_key().and_then(|_| self.user()) else { return Ok(()) };
         if self.index.user(&user.id).is_none() {
             return Err(unknown_acting_user(&user.id));
         }

@@ -57,7 +57,6 @@ impl Accounts {
             outbox::queue_reset(&mut *self.pool.acquire().await?, email, expire_time).await
         })
         .await?;
-
         self.decisions.record_if_room(&caller.sign_in_entry(
             user,
             user.is_some(),

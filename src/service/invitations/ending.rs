@@ -2,15 +2,14 @@
 
 use crate::domain::change::Change;
 use crate::domain::email::Email;
-use crate::domain::privacy::Tenure;
-use crate::store::identity::addresses;
-
 use crate::domain::error::Result;
 use crate::domain::id::TeamKey;
 use crate::domain::invitation::{Invitation, RevokeCause};
+use crate::domain::privacy::Tenure;
 use crate::domain::time;
 use crate::engine::User;
 use crate::service::{Permit, Write};
+use crate::store::identity::addresses;
 use crate::store::invitations::{self, Around};
 
 impl Write<'_> {

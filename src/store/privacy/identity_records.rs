@@ -37,7 +37,6 @@ pub async fn export(sql: &mut PgConnection, user: UserKey) -> Result<Value> {
         "has_password": rest.has_password,
         "sign_ins": sign_ins.collect_vec(),
         "mails": rest.mails,
-
     }))
 }
 

@@ -60,8 +60,8 @@ pub fn filters(visit: &Visit, own: Markup) -> Markup {
                 div.fields {
                     (Input::filter(visit, "resource_type", "Resource type"))
                     (Input::filter(visit, "resource_id", "Resource ID"))
-                    (Input::filter(visit, "start_time", "From (UTC)").time(None))
-                    (Input::filter(visit, "end_time", "Before (UTC)").time(None))
+                    (Input::filter(visit, "start_time", "From (UTC)").time())
+                    (Input::filter(visit, "end_time", "Before (UTC)").time())
                 }
             }
         }

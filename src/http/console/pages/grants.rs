@@ -19,7 +19,7 @@ pub fn origin(grant: &GrantView) -> Markup {
 pub fn end_fields(visit: &Visit) -> Markup {
     let choices = [("", "Keep any end date"), ("permanent", "Make it permanent")];
     html! {
-        (Input::new(visit, "expire_time", "Ends (UTC, optional)").time(None))
+        (Input::new(visit, "expire_time", "Ends (UTC, optional)").time())
         (Input::new(visit, "undated", "Without a date").one_of(choices))
     }
 }

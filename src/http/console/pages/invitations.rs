@@ -32,7 +32,7 @@ pub async fn list(visit: &Visit) -> Result<Reply> {
         div.fields.body {
             (Input::new(visit, "email", "Email address").email().required())
             (role_field(visit, &id)?)
-            (Input::new(visit, "role_expire_time", "Role ends (UTC, optional)").time(None))
+            (Input::new(visit, "role_expire_time", "Role ends (UTC, optional)").time())
             (forms::submit("Send invitation"))
         }
     };

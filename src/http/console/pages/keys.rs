@@ -61,7 +61,8 @@ pub async fn list(visit: &Visit) -> Result<Reply> {
             words::expiry(key.revoke_time.or(key.expire_time)),
             html! {
                 // One that has run out may still have invitations to end.
- @if key.revoke_time.is_none() { (forms::confirmed(
+                @if key.revoke_time.is_none() {
+                    (forms::confirmed(
                         visit,
                         &revoke,
                         "Revoke",
@@ -85,7 +86,7 @@ pub async fn list(visit: &Visit) -> Result<Reply> {
         div.stack.body {
             div.fields {
                 (Input::new(visit, "name", "Name").required())
-                (Input::new(visit, "expire_time", "Ends (UTC, optional)").time(None))
+                (Input::new(visit, "expire_time", "Ends (UTC, optional)").time())
             }
             div.fields {
                 (Input::new(visit, "team_id", "Only this team (ID, optional)"))

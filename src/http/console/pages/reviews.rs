@@ -61,7 +61,7 @@ pub async fn list(visit: &Visit) -> Result<Reply> {
         div.fields.body {
             (Input::new(visit, "name", "Name").required())
             @if team.is_none() { (Input::new(visit, "team_id", "Only this team (optional)")) }
-            (Input::new(visit, "due_time", "Due (UTC, optional)").time(None))
+            (Input::new(visit, "due_time", "Due (UTC, optional)").time())
             (forms::submit("Open review"))
         }
     };

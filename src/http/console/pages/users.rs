@@ -96,9 +96,11 @@ pub async fn one(visit: &Visit) -> Result<Reply> {
             @if !keys.is_empty() {
                 dt { "Keys" }
                 dd {
-                    (parts::badges(Tone::Plain, keys.iter().map(|key| words::name_or(&key.name, "Unnamed"))))
+                    @let names = keys.iter().map(|key| words::name_or(&key.name, "Unnamed"));
+                    (parts::badges(Tone::Plain, names))
                     p.soft {
-                        "They can know these secrets, which work on if they are suspended or erased. "
+                        "They can know these secrets, which work on if they are suspended or "
+                        "erased. "
                         a href="/admin/keys" { "Revoke them" } " when they leave."
                     }
                 }

@@ -3,8 +3,7 @@
 use maud::{Markup, Render, html};
 
 use super::icons;
-use crate::domain::time::Expiry;
-use crate::http::console::visit::{Fields, INPUT_TIME, Visit};
+use crate::http::console::visit::{Fields, Visit};
 
 /// The name of the field that holds `Browser::form_token`.
 pub const FORM_TOKEN: &str = "form_token";
@@ -145,9 +144,8 @@ impl<'a> Input<'a> {
         Self { kind: "password", value: String::new(), autocomplete, required: true, ..self }
     }
 
-    pub fn time(self, initial: Expiry) -> Self {
-        let initial = initial.map(|time| time.format(INPUT_TIME).to_string());
-        Self { kind: "datetime-local", ..self }.or(&initial.unwrap_or_default())
+    pub fn time(self) -> Self {
+        Self { kind: "datetime-local", ..self }
     }
 
     pub fn one_of<V: ToString, T: ToString>(
