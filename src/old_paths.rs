@@ -167,7 +167,13 @@ pub mod store {
 pub mod store_audit {
     pub use crate::store::decisions::partitions;
     pub use crate::store::decisions::search as decisions;
-    pub use crate::store::privacy::erasure;
+
+    pub mod erasure {
+        pub use crate::store::decisions::erasure::{addresses, await_writers, clean_decisions};
+        pub use crate::store::privacy::erasure::*;
+        pub use crate::store::privacy::pending::{begin, lock, pending, save};
+        pub use crate::store::privacy::reviews::clean_reviews;
+    }
 }
 
 pub mod store_change_log {

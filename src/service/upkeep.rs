@@ -22,7 +22,7 @@ use crate::engine::{Index, On};
 use crate::store::audit::{Pool, campaigns, changes, uses};
 use crate::store::decisions::partitions;
 use crate::store::facts::change_log::CHUNK_ROWS;
-use crate::store::privacy::{erasure, identity_records};
+use crate::store::privacy::{identity_records, pending};
 use crate::worker::blocking::heavy;
 use crate::worker::replica::Replica;
 
@@ -104,7 +104,7 @@ impl Upkeep {
     }
 
     async fn finish_erasures(&self) -> Result<()> {
-        let pending = erasure::pending(&mut *self.pool.read().await?).await?;
+        let pending = pending::pending(&mut *self.pool.read().await?).await?;
         for user in pending {
             self.privacy.finish_erasure(user).await?;
         }

@@ -8,7 +8,7 @@ use crate::domain::error::{Result, at_most};
 use crate::service::Caller;
 use crate::store::audit::changes;
 use crate::store::decisions::partitions;
-use crate::store::privacy::erasure;
+use crate::store::privacy::pending;
 use crate::worker::blocking;
 use crate::worker::decision_log::Level;
 
@@ -28,7 +28,7 @@ impl Audit {
                 Level::Denials => "denials",
                 Level::Off => "off",
             },
-            pending_erasures: erasure::pending(&mut sql).await?.len() as i64,
+            pending_erasures: pending::pending(&mut sql).await?.len() as i64,
         })
     }
 

@@ -56,7 +56,9 @@ impl Privacy {
         account["keys_made"] = (keys.sorted_by_key(|key| key.create_time))
             .map(|key| json!({ "id": key.id, "create_time": key.create_time }))
             .collect();
-        let mut ips = BTreeSet::from_iter(erasure::addresses(sql, user, Some(LISTED)).await?);
+        let mut ips = BTreeSet::from_iter(
+            crate::store::decisions::erasure::addresses(sql, user, Some(LISTED)).await?,
+        );
         ips.extend(erasure::sign_in_addresses(sql, user).await?);
         account["ip_addresses"] = json!(ips);
         if let Some(record) = directory::users(&mut *sql, &[user]).await?.pop() {

@@ -19,8 +19,8 @@ use crate::domain::identity::key::Key;
 use crate::domain::privacy::Departure;
 use crate::domain::privacy::traces::Traces;
 use crate::service::{Caller, Written};
-use crate::store::decisions::partitions;
-use crate::store::privacy::{erasure, identity_records};
+use crate::store::decisions::{self, partitions};
+use crate::store::privacy::{erasure, identity_records, pending, reviews};
 use crate::worker::blocking::heavy;
 
 /// How long a call works on the decision log before it leaves the rest to the upkeep.
@@ -72,9 +72,9 @@ impl Privacy {
         let sql = write.sql(&permit).await?;
         let received = findings.search(sql, &caller.index, key, &traces).await?;
         erasure::blank_changes(sql, &findings.personal, &findings.reasons).await?;
-        erasure::clean_reviews(sql, key, &traces).await?;
+        reviews::clean_reviews(sql, key, &traces).await?;
         identity_records::erase(sql, key, user.email.as_ref(), &received).await?;
-        erasure::begin(sql, key, &traces, caller.now).await?;
+        pending::begin(sql, key, &traces, caller.now).await?;
         write.revoke_invitations_unnamed(&permit, &received)?;
         write.record(&permit, caller.succession(user, successors)?)?;
         let keys = write.leave_keys(&permit, &caller, key, departure)?;
@@ -91,7 +91,8 @@ impl Privacy {
     /// cleaning of the decision log looks for them again.
     async fn logged_addresses(&self, user: UserKey) -> Result<Vec<String>> {
         let mut sql = self.pool.read().await?;
-        let search = tokio::time::timeout(PATIENCE, erasure::addresses(&mut sql, user, None));
+        let search =
+            tokio::time::timeout(PATIENCE, decisions::erasure::addresses(&mut sql, user, None));
         Ok(search.await.unwrap_or(Ok(Vec::new()))?)
     }
 
@@ -101,25 +102,25 @@ impl Privacy {
         let pool = &self.pool;
         self.decisions.flush().await;
         let mut sql = pool.work().await?;
-        erasure::await_writers(&mut sql).await?;
+        decisions::erasure::await_writers(&mut sql).await?;
         sql.commit().await?;
 
         // The addresses are stored first, since the cleaning removes the entries that show them.
         let mut sql = pool.work().await?;
-        let Some(mut traces) = erasure::lock(&mut sql, user).await? else { return Ok(()) };
-        traces.ips.extend(erasure::addresses(&mut sql, user, None).await?);
-        erasure::save(&mut sql, user, Some(&traces)).await?;
+        let Some(mut traces) = pending::lock(&mut sql, user).await? else { return Ok(()) };
+        traces.ips.extend(decisions::erasure::addresses(&mut sql, user, None).await?);
+        pending::save(&mut sql, user, Some(&traces)).await?;
         let days = partitions::days(&mut sql).await?;
         sql.commit().await?;
 
         for day in days {
             let mut sql = pool.work().await?;
-            let Some(traces) = erasure::lock(&mut sql, user).await? else { return Ok(()) };
-            erasure::clean_decisions(&mut sql, user, &traces, day).await?;
+            let Some(traces) = pending::lock(&mut sql, user).await? else { return Ok(()) };
+            decisions::erasure::clean_decisions(&mut sql, user, &traces, day).await?;
             sql.commit().await?;
         }
         let mut sql = pool.work().await?;
-        erasure::save(&mut sql, user, None).await?;
+        pending::save(&mut sql, user, None).await?;
         Ok(sql.commit().await?)
     }
 }

@@ -2,3 +2,5 @@
 
 pub mod erasure;
 pub mod identity_records;
+pub mod pending;
+pub mod reviews;
