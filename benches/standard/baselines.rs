@@ -31,6 +31,7 @@ const CONNECTIONS: usize = 8;
 
 /// The default policy, flattened as an application would do it.
 const RULES: &str = "
+    DROP TABLE IF EXISTS role_permissions;
     CREATE TABLE role_permissions AS
     SELECT roles.key AS role_key, permission, own_only,
         (ARRAY['public', 'internal', 'confidential', 'restricted'])[1:reach] AS classifications

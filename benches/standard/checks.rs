@@ -11,7 +11,7 @@ use teamgate::convert::question::question;
 use teamgate::domain::time::now;
 use teamgate::worker::follower;
 
-use crate::load::{Pace, Run, Script};
+use crate::load::{Pace, Run, Script, Until, together};
 use crate::machine::Listener;
 use crate::report::{Series, Target, chart, heading, row};
 use crate::stage::{BATCH, Stage};
@@ -29,6 +29,14 @@ impl Runs {
         self.0.iter().skip(1).map(figure).collect()
     }
 
+    pub fn push(&mut self, run: Run) {
+        self.0.push(run);
+    }
+
+    pub fn refused(&self) -> usize {
+        self.0.iter().map(|run| run.refused).sum()
+    }
+
     pub fn calls(&self) -> usize {
         self.0.iter().map(|run| run.calls).sum()
     }
@@ -43,7 +51,7 @@ pub fn alternate<const N: usize>(
     let mut all = std::array::from_fn(|_| Runs::default());
     for _ in 0..=options.rounds {
         for ((script, pace), runs) in scripts.iter_mut().zip(&mut all) {
-            runs.0.push(run(script, *pace)?);
+            runs.push(run(script, *pace)?);
             // The last entries of the decision log must not be written in another's time.
             std::thread::sleep(Duration::from_millis(150));
         }
@@ -51,26 +59,14 @@ pub fn alternate<const N: usize>(
     Ok(all)
 }
 
-pub async fn against_baselines(options: &Options, stage: &Stage, folder: &Path) -> Result<()> {
-    let tonic = baselines::start(&stage.url).await?;
-    let program = options.cerbos.as_ref().context("name the Cerbos binary with --cerbos")?;
-    let cerbos = cerbos::start(program, folder).await?;
-    let rate = peak_rates(options, stage, &tonic, &cerbos).await?;
-    drop(cerbos);
-    one_at_a_time(options, stage, &tonic).await?;
-    beside_writes(options, stage, &tonic, rate / 2.0).await
-}
-
 fn empty_calls(stage: &Stage, tonic: &Listener) -> Script {
     Script::new((&tonic.address, stage.asker().1), baselines::EMPTY, [()], |_, (): ()| true)
 }
 
-async fn peak_rates(
-    options: &Options,
-    stage: &Stage,
-    tonic: &Listener,
-    cerbos: &Listener,
-) -> Result<f64> {
+pub async fn peak_rates(options: &Options, stage: &Stage, folder: &Path) -> Result<()> {
+    let tonic = &baselines::start(&stage.url).await?;
+    let program = options.cerbos.as_ref().context("name the Cerbos binary with --cerbos")?;
+    let cerbos = cerbos::start(program, folder).await?;
     let scripts = [
         (&mut stage.checks(None), PEAK),
         (&mut empty_calls(stage, tonic), PEAK),
@@ -92,7 +88,7 @@ async fn peak_rates(
     heading("Rate, 64 calls in flight");
     bars.iter().for_each(|(name, series)| row(name, series, "/s", Target::None));
     row("`BatchCheck` of 100, decisions", &batch, "/s", Target::None);
-    row("Check ÷ empty call", &check.over(&empty), "×", Target::AtLeast(0.65));
+    row("Check ÷ empty call", &check.over(&empty), "×", Target::AtLeast(0.75));
     row("Check ÷ SQL per check", &check.over(&sql), "×", Target::AtLeast(5.0));
     row("Check ÷ Cerbos", &check.over(&cerbos), "×", Target::AtLeast(8.0));
     row("`BatchCheck` ÷ Check, in decisions", &batch.over(&check), "×", Target::AtLeast(8.0));
@@ -117,10 +113,11 @@ async fn peak_rates(
         let bars = bars.map(|(name, series)| (name, series.median()));
         std::fs::write(path, chart("Calls a second on one core, 64 in flight", &bars, bars[1].0))?;
     }
-    Ok(check.median())
+    Ok(())
 }
 
-async fn one_at_a_time(options: &Options, stage: &Stage, tonic: &Listener) -> Result<()> {
+pub async fn one_at_a_time(options: &Options, stage: &Stage) -> Result<()> {
+    let tonic = &baselines::start(&stage.url).await?;
     let alone = Pace::InFlight(1);
     let scripts = [
         (&mut stage.checks(None), alone),
@@ -142,21 +139,25 @@ async fn one_at_a_time(options: &Options, stage: &Stage, tonic: &Listener) -> Re
 }
 
 /// The writes go to Teamgate in both cases, so the empty call shares its core with the same work.
-async fn beside_writes(
-    options: &Options,
-    stage: &Stage,
-    tonic: &Listener,
-    rate: f64,
-) -> Result<()> {
+pub async fn beside_writes(options: &Options, stage: &Stage) -> Result<()> {
+    let tonic = &baselines::start(&stage.url).await?;
+    let mut checks = stage.checks(None);
+    let [peak] = alternate(options, [(&mut checks, PEAK)], |script, pace| {
+        script.run(pace, options.round() / 2)
+    })?;
+    let rate = peak.of(|run| run.rate / 2.0).median();
     let mut writes = stage.writes("beside").await?;
     let steady = Pace::PerSecond(rate);
-    let scripts = [(&mut stage.checks(None), steady), (&mut empty_calls(stage, tonic), steady)];
+    let scripts = [(&mut checks, steady), (&mut empty_calls(stage, tonic), steady)];
     let runs = alternate(options, scripts, |script, pace| {
-        script.run_beside(pace, options.round(), (&mut writes, Pace::PerSecond(WRITES_PER_SECOND)))
+        let both = [(script, pace), (&mut writes, Pace::PerSecond(WRITES_PER_SECOND))];
+        let [run, _] = together(both, Until::After(options.round()))?;
+        Ok(run)
     })?;
-    stage.expect_logged(runs[0].calls()).await?;
+    stage.expect_logged(peak.calls() + runs[0].calls()).await?;
     let [check, empty] = runs.each_ref().map(|runs| runs.of(|run| run.micros(0.99)));
     heading("Latency at half of Check's peak rate, beside 100 writes a second");
+    row("Calls", &Series(vec![rate]), "/s", Target::None);
     row("Check, median", &runs[0].of(|run| run.micros(0.5)), "µs", Target::None);
     row("Check, p99", &check, "µs", Target::None);
     row("Empty call, p99", &empty, "µs", Target::None);

@@ -19,7 +19,25 @@ pub const CLASSIFICATIONS: [&str; 4] = ["public", "internal", "confidential", "r
 const MEMBER: usize = 1;
 const OWNER: usize = 3;
 
+/// The form of public IDs.
+#[derive(Clone, Copy)]
+pub enum Ids {
+    /// Such as `user-7`.
+    Short,
+    Uuids,
+}
+
+impl Ids {
+    fn of(self, kind: &str, number: usize) -> String {
+        match self {
+            Self::Short => format!("{kind}-{number}"),
+            Self::Uuids => key(kind.bytes().map(u64::from).sum(), number).to_string(),
+        }
+    }
+}
+
 pub struct Data {
+    ids: Ids,
     pub users: usize,
     /// Each team's users and their roles.
     teams: Vec<Vec<(usize, usize)>>,
@@ -35,6 +53,7 @@ pub struct Resource {
 
 #[derive(Clone, Copy)]
 pub struct Question {
+    ids: Ids,
     pub user: usize,
     pub resource: usize,
     pub permission: &'static str,
@@ -75,7 +94,11 @@ impl Data {
             }
         };
         let resources = (0..scaled(1e6)).map(resource).collect();
-        Self { users, teams, resources }
+        Self { ids: Ids::Short, users, teams, resources }
+    }
+
+    pub fn with(self, ids: Ids) -> Self {
+        Self { ids, ..self }
     }
 
     /// Any resource, asked about by its owner, by someone of its team or by anyone.
@@ -101,7 +124,7 @@ impl Data {
                 ROLES[role].1 >= resource.classification && (reads || edits)
             });
             let permission = if reads { "read_projects" } else { "edit_projects" };
-            Question { user, resource: position, permission, role, allowed }
+            Question { ids: self.ids, user, resource: position, permission, role, allowed }
         };
         (0..count).map(question).collect()
     }
@@ -120,8 +143,9 @@ impl Data {
 
         let rows = (0..self.users).map(|n| {
             format!(
-                "{},user-{n},user-{n}@example.com,user-{n}@example.com,User {n},{{}},f,now",
-                user(n)
+                "{},{},user-{n}@example.com,user-{n}@example.com,User {n},{{}},f,now",
+                user(n),
+                self.ids.of("user", n)
             )
         });
         copy(
@@ -130,8 +154,8 @@ impl Data {
             rows,
         )
         .await?;
-        let rows =
-            (0..self.teams.len()).map(|n| format!("{},team-{n},Team {n},{{}},{{}},now", team(n)));
+        let rows = (0..self.teams.len())
+            .map(|n| format!("{},{},Team {n},{{}},{{}},now", team(n), self.ids.of("team", n)));
         copy(&mut sql, "teams (key, id, name, settings, billing, create_time)", rows).await?;
         let members = self
             .teams
@@ -145,7 +169,8 @@ impl Data {
         let rows = self.resources.iter().enumerate().map(|(n, resource)| {
             let owner = resource.owner.map(|owner| user(owner).to_string()).unwrap_or_default();
             format!(
-                "project,project-{n},{},{owner},{}",
+                "project,{},{},{owner},{}",
+                self.ids.of("project", n),
                 team(resource.team),
                 CLASSIFICATIONS[resource.classification]
             )
@@ -184,9 +209,9 @@ impl Data {
 impl Question {
     pub fn request(&self) -> CheckRequest {
         let resource =
-            ResourceRef { r#type: "project".into(), id: format!("project-{}", self.resource) };
+            ResourceRef { r#type: "project".into(), id: self.ids.of("project", self.resource) };
         CheckRequest {
-            user_id: format!("user-{}", self.user),
+            user_id: self.ids.of("user", self.user),
             permission: self.permission.into(),
             target: Some(check_request::Target::Resource(resource)),
             ..Default::default()

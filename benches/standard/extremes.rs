@@ -1,36 +1,126 @@
-//! Whether lopsided data and a change of policy hold up other people's checks.
+//! Lopsided data: how long its lists take, and whether its calls hold up other people's checks.
 
 use std::time::Instant;
 
-use anyhow::{Result, anyhow};
+use anyhow::{Result, ensure};
 use teamgate::domain::policy::policy_file;
 use teamgate::proto::*;
 
 use crate::Options;
-use crate::data::execute;
-use crate::load::Pace;
-use crate::report::Series;
-use crate::stage::Stage;
+use crate::checks::alternate;
+use crate::load::{Pace, Script, during};
+use crate::records::PAGE;
+use crate::report::{Series, Target, heading, row};
+use crate::stage::{Stage, far_expiry};
 
 const CHECKS_PER_SECOND: f64 = 5_000.0;
 
-/// `wide` joins every team, and everyone joins `crowd`. No question's answer changes.
-const ROWS: &str = "
+/// `wide` joins every team. None of these rows changes a question's answer.
+pub const WIDE_USER: &str = "
     INSERT INTO users (key, id, display_name, profile, suspended, create_time)
-    VALUES (gen_random_uuid(), 'wide', '', '{}', false, now());
-    INSERT INTO teams (key, id, name, settings, billing, create_time)
-    VALUES (gen_random_uuid(), 'crowd', '', '{}', '{}', now());
+    VALUES (md5('wide')::uuid, 'wide', '', '{}', false, now());
     INSERT INTO team_members (user_key, team_key, role_key, grant_time)
-    SELECT users.key, teams.key, roles.key, now() FROM users, teams, roles
-    WHERE roles.name = 'member' AND users.id = 'wide' AND teams.id LIKE 'team-%'
-    UNION ALL
-    SELECT users.key, teams.key, roles.key, now() FROM users, teams, roles
-    WHERE roles.name = 'member' AND teams.id = 'crowd' AND users.id LIKE 'user-%';
-    ANALYZE";
+    SELECT md5('wide')::uuid, teams.key, roles.key, now() FROM teams, roles
+    WHERE roles.name = 'member' AND teams.id LIKE 'team-%'";
+
+/// `thin` owns 10,000 new teams, each with one other member and four resources. Their IDs are
+/// spread among everyone else's.
+const THIN_USER: &str = "
+    INSERT INTO users (key, id, display_name, profile, suspended, create_time)
+    VALUES (md5('thin')::uuid, 'thin', '', '{}', false, now());
+    INSERT INTO teams (key, id, name, settings, billing, create_time)
+    SELECT md5('thin-' || n)::uuid, 'thin-' || n, '', '{}', '{}', now() FROM generate_series(0, 9999) n;
+    INSERT INTO team_members (user_key, team_key, role_key, grant_time)
+    SELECT users.key, md5('thin-' || n)::uuid, roles.key, now()
+    FROM generate_series(0, 9999) n, LATERAL (VALUES ('thin'), ('user-' || n * 10)) AS members (id)
+    JOIN users USING (id) JOIN roles ON roles.name = 'owner';
+    INSERT INTO resources (type, id, team_key, classification)
+    SELECT 'project', 'project-' || n * 25 || '-thin', md5('thin-' || n % 10000)::uuid,
+        (ARRAY['public', 'internal', 'confidential', 'restricted'])[n / 10000 + 1]
+    FROM generate_series(0, 39999) n";
+
+/// Everyone joins `crowd`.
+const CROWD: &str = "
+    INSERT INTO teams (key, id, name, settings, billing, create_time)
+    VALUES (md5('crowd')::uuid, 'crowd', '', '{}', '{}', now());
+    INSERT INTO team_members (user_key, team_key, role_key, grant_time)
+    SELECT users.key, md5('crowd')::uuid, roles.key, now() FROM users, roles
+    WHERE roles.name = 'member' AND users.id LIKE 'user-%'";
+
+pub fn first_page(user: &str) -> ListResourceIdsRequest {
+    ListResourceIdsRequest {
+        user_id: user.into(),
+        permission: "read_projects".into(),
+        resource_type: "project".into(),
+        ..Default::default()
+    }
+}
+
+/// Walks a list, and makes a script of its first full pages.
+macro_rules! pages {
+    ($stage:ident, $call:ident, $name:literal, $request:expr) => {{
+        let (mut request, mut requests) = ($request, Vec::new());
+        while requests.len() < 30 {
+            let page = $stage.admin().authz().$call(request.clone()).await?.into_inner();
+            requests.extend((page.ids.len() == PAGE).then(|| request.clone()));
+            request.page_token = page.next_page_token;
+            if request.page_token.is_empty() {
+                break;
+            }
+        }
+        ensure!(!requests.is_empty(), "{} has no full page", $name);
+        Script::unjudged($stage.asker(), concat!("/teamgate.v1.AuthZService/", $name), requests)
+    }};
+}
+
+pub async fn wide_lists(options: &Options, stage: &mut Stage) -> Result<()> {
+    stage.add_rows(&[WIDE_USER, THIN_USER]).await?;
+    heading("A page of 1,000 IDs for a user in 10,000 teams");
+    for (user, teams) in [("wide", "nearly all"), ("thin", "4%")] {
+        let (user_id, permission) = (user.to_owned(), "read_projects".to_owned());
+        let own = ListResourceIdsRequest { permission: "edit_projects".into(), ..first_page(user) };
+        let visible = ListVisibleUserIdsRequest { user_id: user_id.clone(), ..Default::default() };
+        let scope = GetScopeRequest {
+            user_id: user_id.clone(),
+            permission: permission.clone(),
+            resource_type: "project".into(),
+            ..Default::default()
+        };
+        let team_ids = ListTeamIdsRequest { user_id, permission, ..Default::default() };
+        let path = "/teamgate.v1.AuthZService/ListResourceIds";
+        let page = Target::AtMost(10.0);
+        let scripts = [
+            (
+                "`ListResourceIds`",
+                pages!(stage, list_resource_ids, "ListResourceIds", first_page(user)),
+                page,
+            ),
+            ("The same for editing", Script::unjudged(stage.asker(), path, [own]), page),
+            ("`ListTeamIds`", pages!(stage, list_team_ids, "ListTeamIds", team_ids), page),
+            (
+                "`ListVisibleUserIds`",
+                pages!(stage, list_visible_user_ids, "ListVisibleUserIds", visible),
+                page,
+            ),
+            (
+                "All of `GetScope`",
+                Script::unjudged(stage.asker(), "/teamgate.v1.AuthZService/GetScope", [scope]),
+                Target::None,
+            ),
+        ];
+        for (name, mut script, target) in scripts {
+            let [runs] = alternate(options, [(&mut script, Pace::InFlight(1))], |script, pace| {
+                script.run(pace, options.round() / 8)
+            })?;
+            let name = format!("{name}, teams with {teams} of the resources");
+            row(&name, &runs.of(|run| run.micros(0.5) / 1e3), "ms", target);
+        }
+    }
+    Ok(())
+}
 
 pub async fn measure(options: &Options, stage: &mut Stage) -> Result<()> {
-    execute(&stage.url, ROWS).await?;
-    stage.restart().await?;
+    stage.add_rows(&[WIDE_USER, CROWD]).await?;
     let (admin, stage) = (stage.admin(), &*stage);
     let (user_id, permission, resource_type) =
         ("wide".to_owned(), "read_projects".to_owned(), "project".to_owned());
@@ -38,7 +128,7 @@ pub async fn measure(options: &Options, stage: &mut Stage) -> Result<()> {
         team_id: team.into(),
         user_id: user.into(),
         role: "viewer".into(),
-        expire_time: Some(prost_types::Timestamp { seconds: 4_000_000_000 + turn, nanos: 0 }),
+        expire_time: Some(far_expiry(turn)),
         ..Default::default()
     };
     println!("\n### 5,000 checks a second beside one caller who repeats a heavy call\n");
@@ -50,21 +140,16 @@ pub async fn measure(options: &Options, stage: &mut Stage) -> Result<()> {
     })
     .await?;
     let scope = GetScopeRequest {
-        user_id: user_id.clone(),
+        user_id,
         permission: permission.clone(),
-        resource_type: resource_type.clone(),
+        resource_type,
         ..Default::default()
     };
     beside(options, stage, "User in 10,000 teams: `GetScope`", async |_| {
         admin.authz().get_scope(scope.clone()).await
     })
     .await?;
-    let list = ListResourceIdsRequest {
-        user_id,
-        permission: permission.clone(),
-        resource_type,
-        ..Default::default()
-    };
+    let list = first_page("wide");
     let name = "User in 10,000 teams: `ListResourceIds`";
     beside(options, stage, name, async |_| admin.authz().list_resource_ids(list.clone()).await)
         .await?;
@@ -110,15 +195,17 @@ async fn beside<T>(
     name: &str,
     call: impl AsyncFn(i64) -> Result<T, tonic::Status>,
 ) -> Result<()> {
-    let (mut checks, length) = (stage.checks(None), options.round());
-    let load = std::thread::spawn(move || checks.run(Pace::PerSecond(CHECKS_PER_SECOND), length));
-    let mut times = Series::default();
-    while !load.is_finished() {
-        let start = Instant::now();
-        call(times.0.len() as i64).await?;
-        times.0.push(start.elapsed().as_secs_f64() * 1e3);
-    }
-    let run = load.join().map_err(|_| anyhow!("the load has panicked"))??;
+    let checks = [(stage.checks(None), Pace::PerSecond(CHECKS_PER_SECOND))];
+    let (times, [run]) = during(checks, async {
+        let (mut times, end) = (Series::default(), Instant::now() + options.round());
+        while Instant::now() < end {
+            let start = Instant::now();
+            call(times.0.len() as i64).await?;
+            times.0.push(start.elapsed().as_secs_f64() * 1e3);
+        }
+        Ok(times)
+    })
+    .await?;
     let (p99, slowest) = (run.micros(0.99) / 1e3, run.micros(1.0) / 1e3);
     println!("| {name} | {:.1} ms | {p99:.1} ms | {slowest:.1} ms |", times.median());
     Ok(())

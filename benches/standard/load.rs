@@ -1,41 +1,26 @@
-//! The load generator. It writes HTTP/2 frames itself, from requests encoded beforehand, because a
-//! gRPC library's client costs as much as the empty server that it is meant to saturate.
+//! The load generator: one thread that sends requests encoded beforehand, and times their answers.
 
-use std::collections::HashMap;
-use std::io::{ErrorKind, Read, Write};
-use std::net::TcpStream;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
+use itertools::Itertools;
 use prost::Message;
 
+use crate::http2::{Answer, Connection, Method};
 use crate::machine;
 
-const DATA: u8 = 0;
-const HEADERS: u8 = 1;
-const RESET: u8 = 3;
-const SETTINGS: u8 = 4;
-const PING: u8 = 6;
-const GO_AWAY: u8 = 7;
-const WINDOW_UPDATE: u8 = 8;
-const END_STREAM: u8 = 1;
-const ACK: u8 = 1;
-const END_HEADERS: u8 = 4;
-const FIRST_WINDOW: usize = 65_535;
-const WINDOW: u32 = 1 << 30;
-
+/// To each server.
 const CONNECTIONS: usize = 4;
-/// Under the servers' limit of streams on one connection.
-const MAX_OPEN: usize = 1_000;
-const PATIENCE: Duration = Duration::from_secs(30);
+const PATIENCE: Duration = Duration::from_secs(90);
 
 type Judge = Box<dyn Fn(usize, &[u8]) -> bool + Send>;
 
 /// Requests for one method, which runs go through in a circle, and what their answers must be.
 pub struct Script {
-    address: String,
-    path: &'static str,
-    key: String,
+    addresses: Vec<String>,
+    method: Method,
     bodies: Vec<Vec<u8>>,
     is_right: Judge,
     next: usize,
@@ -49,8 +34,18 @@ pub enum Pace {
     PerSecond(f64),
 }
 
+/// For how long a script sends.
+#[derive(Clone, Copy)]
+pub enum Until<'a> {
+    After(Duration),
+    Calls(usize),
+    Set(&'a AtomicBool),
+}
+
 pub struct Run {
+    /// The refused ones count here, in the rate and in the latencies.
     pub calls: usize,
+    pub refused: usize,
     pub rate: f64,
     /// How much of the time the servers' core was at work, from 0 to 1.
     pub busy: f64,
@@ -73,10 +68,10 @@ impl Script {
         is_right: impl Fn(usize, A) -> bool + Send + 'static,
     ) -> Self {
         let framed = |body: Vec<u8>| [&[0][..], &(body.len() as u32).to_be_bytes(), &body].concat();
+        let key = key.to_owned();
         Self {
-            address: address.to_owned(),
-            path,
-            key: key.to_owned(),
+            addresses: vec![address.to_owned()],
+            method: Method { path, key, acting_user: None, tls: None, reads_refusals: false },
             bodies: requests.into_iter().map(|request| framed(request.encode_to_vec())).collect(),
             is_right: Box::new(move |position, body| {
                 let answer = body.get(5..).and_then(|message| A::decode(message).ok());
@@ -86,61 +81,145 @@ impl Script {
         }
     }
 
-    /// Fails at the first call that gets an error or a wrong answer.
-    pub fn run(&mut self, pace: Pace, length: Duration) -> Result<Run> {
-        drive(Driver::open(self, pace)?, None, length)
+    /// A script whose calls need only succeed.
+    pub fn unjudged(
+        to: (&str, &str),
+        path: &'static str,
+        requests: impl IntoIterator<Item = impl Message>,
+    ) -> Self {
+        let is_right = Box::new(|_, body: &[u8]| !body.is_empty());
+        Self { is_right, ..Self::new(to, path, requests, |_, (): ()| true) }
     }
 
-    /// As [`Self::run`], while another script runs that is not measured.
-    pub fn run_beside(
-        &mut self,
-        pace: Pace,
-        length: Duration,
-        other: (&mut Self, Pace),
-    ) -> Result<Run> {
-        drive(Driver::open(self, pace)?, Some(Driver::open(other.0, other.1)?), length)
+    /// Spreads the calls evenly over these servers, in place of the one that it had.
+    pub fn sent_to<'a>(self, addresses: impl IntoIterator<Item = &'a String>) -> Self {
+        Self { addresses: addresses.into_iter().cloned().collect(), ..self }
+    }
+
+    pub fn acting_as(mut self, user: &str) -> Self {
+        self.method.acting_user = Some(user.to_owned());
+        self
+    }
+
+    pub fn over_tls(mut self, config: rustls::ClientConfig) -> Self {
+        self.method.tls = Some(Arc::new(config));
+        self
+    }
+
+    /// `RESOURCE_EXHAUSTED` and `UNAVAILABLE` are then counted, and do not fail a run.
+    pub fn refusable(mut self) -> Self {
+        self.method.reads_refusals = true;
+        self
+    }
+
+    /// Fails at the first call that gets an error or a wrong answer.
+    pub fn run(&mut self, pace: Pace, length: Duration) -> Result<Run> {
+        let [run] = together([(self, pace)], Until::After(length))?;
+        Ok(run)
     }
 }
 
-fn drive(mut measured: Driver<'_>, mut other: Option<Driver<'_>>, length: Duration) -> Result<Run> {
+/// Runs scripts side by side, each on connections of its own. `until` ends the first one, and the
+/// others go on until it has all its answers.
+pub fn together<const N: usize>(
+    scripts: [(&mut Script, Pace); N],
+    until: Until<'_>,
+) -> Result<[Run; N]> {
+    let mut drivers: Vec<_> =
+        scripts.into_iter().map(|(script, pace)| Driver::open(script, pace)).try_collect()?;
     let (core, start) = (machine::CoreClock::start()?, Instant::now());
-    while measured.step(start, length)?
-        | other.as_mut().map_or(Ok(false), |other| other.step(start, length))?
-    {
+    let (first, others) = drivers.split_first_mut().context("no script")?;
+    let mut going = true;
+    while going || others.iter().any(Driver::waits) {
+        let most = match until {
+            Until::After(length) if start.elapsed() >= length => 0,
+            Until::Set(flag) if flag.load(Ordering::Relaxed) => 0,
+            Until::Calls(calls) => calls,
+            Until::After(_) | Until::Set(_) => usize::MAX,
+        };
+        first.step(start, most)?;
+        going = first.sent < most || first.waits();
+        others.iter_mut().try_for_each(|it| it.step(start, if going { usize::MAX } else { 0 }))?;
         std::thread::yield_now();
     }
-    let Driver { sent: calls, mut latencies, .. } = measured;
-    let (rate, busy) = (calls as f64 / start.elapsed().as_secs_f64(), core.busy()?);
-    latencies.sort_unstable();
-    Ok(Run { calls, rate, busy, latencies })
+    let busy = core.busy()?;
+    let runs = drivers.into_iter().map(|driver| {
+        let Driver { sent: calls, refused, mut latencies, last_answer, .. } = driver;
+        latencies.sort_unstable();
+        let rate = calls as f64 / (last_answer - start).as_secs_f64();
+        Run { calls, refused, rate, busy, latencies }
+    });
+    runs.collect_array().context("a run is missing")
+}
+
+/// Runs the scripts on another thread for as long as `work` takes.
+pub async fn during<const N: usize, T>(
+    mut scripts: [(Script, Pace); N],
+    work: impl Future<Output = Result<T>>,
+) -> Result<(T, [Run; N])> {
+    let done = Arc::new(AtomicBool::new(false));
+    let flag = Arc::clone(&done);
+    let load = tokio::task::spawn_blocking(move || {
+        together(scripts.each_mut().map(|(script, pace)| (script, *pace)), Until::Set(&flag))
+    });
+    let outcome = work.await;
+    done.store(true, Ordering::Relaxed);
+    let runs = load.await??;
+    Ok((outcome?, runs))
 }
 
 struct Driver<'a> {
     script: &'a mut Script,
     pace: Pace,
-    connections: Vec<Connection>,
+    /// Each call has its position in the script, and the time at which it was due.
+    connections: Vec<Connection<(usize, Instant)>>,
     sent: usize,
+    refused: usize,
     latencies: Vec<Duration>,
+    last_answer: Instant,
 }
 
 impl<'a> Driver<'a> {
     fn open(script: &'a mut Script, pace: Pace) -> Result<Self> {
-        let count =
-            if let Pace::InFlight(calls) = pace { calls.min(CONNECTIONS) } else { CONNECTIONS };
-        let connections = (0..count).map(|_| Connection::open(script)).collect::<Result<_>>()?;
-        Ok(Self { script, pace, connections, sent: 0, latencies: Vec::with_capacity(1 << 20) })
+        let most = if let Pace::InFlight(calls) = pace { calls } else { usize::MAX };
+        let addresses = script.addresses.iter().cycle();
+        let connections = addresses
+            .take(most.min(CONNECTIONS * script.addresses.len()))
+            .map(|address| Connection::open(address, &script.method))
+            .try_collect()?;
+        let (latencies, last_answer) = (Vec::with_capacity(1 << 20), Instant::now());
+        Ok(Self { script, pace, connections, sent: 0, refused: 0, latencies, last_answer })
     }
 
-    /// Reads what has come and sends what is due, without waiting. False once all is done.
-    fn step(&mut self, start: Instant, length: Duration) -> Result<bool> {
-        let (elapsed, count) = (start.elapsed(), self.connections.len());
-        ensure!(elapsed < length + PATIENCE, "{} has stopped answering", self.script.path);
+    fn waits(&self) -> bool {
+        self.latencies.len() < self.sent
+    }
+
+    /// Reads what has come and sends what is due, up to `most` calls in all, without waiting.
+    fn step(&mut self, start: Instant, most: usize) -> Result<()> {
+        let (script, elapsed, count) = (&mut *self.script, start.elapsed(), self.connections.len());
+        let path = script.method.path;
+        ensure!(start + elapsed < self.last_answer + PATIENCE, "{path} has stopped answering");
         for (turn, connection) in self.connections.iter_mut().enumerate() {
-            connection.receive(self.script, &mut self.latencies)?;
-            while elapsed < length && connection.has_room(self.script) {
+            let mut now = None;
+            let answered = |(position, due), answer| {
+                self.last_answer = *now.get_or_insert_with(Instant::now);
+                self.latencies.push(self.last_answer - due);
+                let right = match answer {
+                    Answer::Message(message) => (script.is_right)(position, &message),
+                    Answer::Refused => {
+                        self.refused += 1;
+                        script.method.reads_refusals
+                    }
+                };
+                ensure!(right, "request {position} failed or got a wrong answer");
+                Ok(())
+            };
+            connection.receive(answered).context(path)?;
+            while self.sent < most && connection.has_room(&script.bodies[script.next]) {
                 let due = match self.pace {
                     Pace::InFlight(calls) => {
-                        (connection.open.len() < calls / count).then(Instant::now)
+                        (connection.in_flight() < (calls + turn) / count).then(Instant::now)
                     }
                     Pace::PerSecond(rate) => {
                         let offset = Duration::from_secs_f64(self.sent as f64 / rate);
@@ -148,152 +227,12 @@ impl<'a> Driver<'a> {
                     }
                 };
                 let Some(due) = due else { break };
-                connection.send(self.script, due);
+                connection.send(&script.bodies[script.next], (script.next, due));
+                script.next = (script.next + 1) % script.bodies.len();
                 self.sent += 1;
             }
             connection.flush()?;
         }
-        Ok(elapsed < length || self.latencies.len() < self.sent)
-    }
-}
-
-struct Call {
-    position: usize,
-    due: Instant,
-    answer: Vec<u8>,
-}
-
-struct Connection {
-    stream: TcpStream,
-    outgoing: Vec<u8>,
-    incoming: Vec<u8>,
-    filled: usize,
-    next_stream: u32,
-    /// The bytes that the server's flow control still lets through.
-    window: usize,
-    open: HashMap<u32, Call>,
-}
-
-impl Connection {
-    fn open(script: &Script) -> Result<Self> {
-        let stream = TcpStream::connect(&script.address)?;
-        stream.set_nodelay(true)?;
-        stream.set_nonblocking(true)?;
-        let mut outgoing = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n".to_vec();
-        frame(&mut outgoing, SETTINGS, 0, 0, &[&[0, 4], &WINDOW.to_be_bytes()]);
-        frame(&mut outgoing, WINDOW_UPDATE, 0, 0, &[&WINDOW.to_be_bytes()]);
-        Ok(Self {
-            stream,
-            outgoing,
-            incoming: vec![0; 1 << 18],
-            filled: 0,
-            next_stream: 1,
-            window: FIRST_WINDOW,
-            open: HashMap::new(),
-        })
-    }
-
-    fn has_room(&self, script: &Script) -> bool {
-        self.open.len() < MAX_OPEN && script.bodies[script.next].len() <= self.window
-    }
-
-    fn send(&mut self, script: &mut Script, due: Instant) {
-        let (stream, position) = (self.next_stream, script.next);
-        self.next_stream += 2;
-        self.window -= script.bodies[position].len();
-        script.next = (position + 1) % script.bodies.len();
-        // HPACK: the first call enters four headers in the table, and the later ones refer to them.
-        // The key is spelled out each time, as clients do with a secret.
-        let text = |text: &str| [&[text.len() as u8], text.as_bytes()].concat();
-        let first = (stream == 1).then(|| {
-            let (path, host, kind) =
-                (text(script.path), text("localhost"), text("application/grpc"));
-            [
-                &[0x44][..],
-                &path,
-                &[0x41],
-                &host,
-                &[0x5f],
-                &kind,
-                &[0x40],
-                &text("te"),
-                &text("trailers"),
-            ]
-            .concat()
-        });
-        let common = first.as_deref().unwrap_or(&[0xc1, 0xc0, 0xbf, 0xbe]);
-        let authorization = [0x1f, 0x08, 7 + script.key.len() as u8];
-        let headers = [&[0x83, 0x86], common, &authorization, b"Bearer ", script.key.as_bytes()];
-        frame(&mut self.outgoing, HEADERS, END_HEADERS, stream, &headers);
-        frame(&mut self.outgoing, DATA, END_STREAM, stream, &[&script.bodies[position]]);
-        self.open.insert(stream, Call { position, due, answer: Vec::new() });
-    }
-
-    fn flush(&mut self) -> Result<()> {
-        if !self.outgoing.is_empty() {
-            match self.stream.write(&self.outgoing) {
-                Err(error) if error.kind() == ErrorKind::WouldBlock => {}
-                written => drop(self.outgoing.drain(..written?)),
-            }
-        }
         Ok(())
     }
-
-    fn receive(&mut self, script: &Script, latencies: &mut Vec<Duration>) -> Result<()> {
-        self.filled += match self.stream.read(&mut self.incoming[self.filled..]) {
-            Err(error) if error.kind() == ErrorKind::WouldBlock => return Ok(()),
-            Ok(0) => bail!("the server of {} has closed the connection", script.path),
-            read => read?,
-        };
-        let (now, mut rest) = (Instant::now(), &self.incoming[..self.filled]);
-        while let Some((&[a, b, c, kind, flags, d, e, f, g], tail)) = rest.split_first_chunk()
-            && let Some((payload, tail)) =
-                tail.split_at_checked(u32::from_be_bytes([0, a, b, c]) as usize)
-        {
-            rest = tail;
-            let stream = u32::from_be_bytes([d, e, f, g]);
-            match kind {
-                DATA => self
-                    .open
-                    .get_mut(&stream)
-                    .into_iter()
-                    .for_each(|call| call.answer.extend_from_slice(payload)),
-                // A call that fails has no message, so its trailers need not be decoded.
-                HEADERS if flags & END_STREAM != 0 => {
-                    let Some(call) = self.open.remove(&stream) else {
-                        bail!("an answer to no call")
-                    };
-                    let right = (script.is_right)(call.position, &call.answer);
-                    ensure!(
-                        right,
-                        "{}: request {} failed or got a wrong answer",
-                        script.path,
-                        call.position
-                    );
-                    latencies.push(now - call.due);
-                }
-                WINDOW_UPDATE if stream == 0 => {
-                    self.window += u32::from_be_bytes(payload.try_into()?) as usize;
-                }
-                SETTINGS if flags & ACK == 0 => frame(&mut self.outgoing, SETTINGS, ACK, 0, &[]),
-                PING if flags & ACK == 0 => frame(&mut self.outgoing, PING, ACK, 0, &[payload]),
-                RESET | GO_AWAY if stream == 0 || self.open.contains_key(&stream) => {
-                    bail!("the server of {} has refused a call: {payload:x?}", script.path)
-                }
-                _ => {}
-            }
-        }
-        let used = self.filled - rest.len();
-        self.incoming.copy_within(used..self.filled, 0);
-        self.filled -= used;
-        Ok(())
-    }
-}
-
-fn frame(out: &mut Vec<u8>, kind: u8, flags: u8, stream: u32, parts: &[&[u8]]) {
-    let length: usize = parts.iter().map(|part| part.len()).sum();
-    out.extend_from_slice(&(length as u32).to_be_bytes()[1..]);
-    out.extend_from_slice(&[kind, flags]);
-    out.extend_from_slice(&stream.to_be_bytes());
-    parts.iter().for_each(|part| out.extend_from_slice(part));
 }

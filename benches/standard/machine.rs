@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::process::{Child, Command, Stdio};
+use std::time::Duration;
 
 use anyhow::{Context, Result};
 use nix::sched::{CpuSet, sched_setaffinity};
@@ -12,19 +13,42 @@ use crate::process::eventually;
 
 const SERVER_CORE: usize = 0;
 const LOAD_CORE: usize = 1;
+const SPARE_CORE: usize = 2;
 
-fn pin(core: usize) -> Result<()> {
+fn pin(to: &[usize]) -> Result<()> {
     let mut cores = CpuSet::new();
-    cores.set(core)?;
+    to.iter().try_for_each(|core| cores.set(*core))?;
     sched_setaffinity(Pid::from_raw(0), &cores).context("the benchmark needs cores 0 and 1")
 }
 
 /// The processes that `start` spawns stay on the servers' core. This thread then moves to the other.
 pub async fn on_server_core<T>(start: impl Future<Output = T>) -> Result<T> {
-    pin(SERVER_CORE)?;
+    on_cores(&[SERVER_CORE], start).await
+}
+
+/// As [`on_server_core`], with a third core too or, on a machine that has none, the load's.
+pub async fn on_two_cores<T>(start: impl Future<Output = T>) -> Result<T> {
+    let second = if CoreClock::of(SPARE_CORE).is_ok() { SPARE_CORE } else { LOAD_CORE };
+    on_cores(&[SERVER_CORE, second], start).await
+}
+
+async fn on_cores<T>(cores: &[usize], start: impl Future<Output = T>) -> Result<T> {
+    pin(cores)?;
     let started = start.await;
-    pin(LOAD_CORE)?;
+    pin(&[LOAD_CORE])?;
     Ok(started)
+}
+
+/// Waits, for ten seconds at most, until the servers have done what a load has left them.
+pub fn settle() -> Result<()> {
+    for _ in 0..50 {
+        let clock = CoreClock::start()?;
+        std::thread::sleep(Duration::from_millis(200));
+        if clock.busy()? < 0.2 {
+            break;
+        }
+    }
+    Ok(())
 }
 
 /// A baseline's server, killed on drop.
@@ -54,12 +78,16 @@ impl Drop for Listener {
     }
 }
 
-/// The ticks of the servers' core: idle, and in all.
+/// The ticks of a core: idle, and in all.
 pub struct CoreClock(f64, f64);
 
 impl CoreClock {
     pub fn start() -> Result<Self> {
-        let ticks = numbers("/proc/stat", &format!("cpu{SERVER_CORE} "))?;
+        Self::of(SERVER_CORE)
+    }
+
+    fn of(core: usize) -> Result<Self> {
+        let ticks = numbers("/proc/stat", &format!("cpu{core} "))?;
         Ok(Self(ticks[3] + ticks[4], ticks[..8].iter().sum()))
     }
 

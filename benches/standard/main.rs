@@ -1,16 +1,22 @@
 //! The benchmark that `scripts/bench` runs and `docs/performance.md` describes. It prints Markdown.
 
+mod abuse;
 mod baselines;
 mod cerbos;
 mod checks;
 mod data;
 mod extremes;
+mod far;
+mod http2;
 mod load;
 mod machine;
+mod proxy;
 mod records;
 mod report;
 mod stage;
+mod strains;
 mod tls;
+mod variants;
 
 #[allow(dead_code, reason = "shared with the tests")]
 #[path = "../../tests/it/support/app.rs"]
@@ -45,6 +51,12 @@ pub struct Options {
     /// Seconds that one server is loaded in a round
     #[arg(long, default_value_t = 2.0)]
     seconds: f64,
+    /// The loops of `abuse`; all of them if none is named
+    #[arg(long = "loop", value_name = "LOOP")]
+    loops: Vec<abuse::Loop>,
+    /// The binary of release 17b79a4, with which `writes` compares
+    #[arg(long, env = "TEAMGATE_OLD_BINARY")]
+    old_binary: Option<PathBuf>,
     /// The Cerbos binary
     #[arg(long)]
     cerbos: Option<PathBuf>,
@@ -58,14 +70,43 @@ pub struct Options {
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 enum Part {
+    /// The peak rates of Check and BatchCheck, against the baselines
     Checks,
+    /// One check at a time
+    Latency,
+    /// Latency at half of the peak rate, beside writes
+    BesideWrites,
+    /// Check over TLS
+    ClientTls,
+    /// Check with UUIDs as IDs
+    Uuids,
+    /// Check with the replica on two cores
+    TwoCores,
+    /// The decision function alone
     Engine,
+    /// Memory, and the time to ready
     Size,
+    /// The same, against ten times the data
     Tenfold,
+    /// Pages of IDs
     Lists,
+    /// The rate of writes, and against release 17b79a4
     Writes,
+    /// Writes and checks with Postgres 2 ms away
+    Far,
+    /// Rates after 20,000 writes under an open transaction
+    OpenTransaction,
+    /// Other calls while a large team is deleted
+    Deletion,
+    /// Pages of IDs for a user in 10,000 teams
+    Wide,
+    /// Checks beside heavy calls on lopsided data
     Extremes,
+    /// Another tenant beside one user's loop
+    Abuse,
+    /// Imports into an empty database
     Import,
+    /// Check with TLS to Postgres
     Tls,
 }
 
@@ -96,11 +137,27 @@ async fn run(options: Options) -> Result<()> {
     // Enough for the SQL baseline to find all of its rows in memory.
     postgres.set("shared_buffers", "1GB");
     postgres.set("max_wal_size", "8GB");
+    postgres.set("max_connections", "200");
     machine::on_server_core(postgres.start()).await??;
     let mut stage = Stage::build(&postgres, "standard", 1.0).await?;
 
     if options.wants(Part::Checks) {
-        checks::against_baselines(&options, &stage, &folder.path).await?;
+        checks::peak_rates(&options, &stage, &folder.path).await?;
+    }
+    if options.wants(Part::Latency) {
+        checks::one_at_a_time(&options, &stage).await?;
+    }
+    if options.wants(Part::BesideWrites) {
+        checks::beside_writes(&options, &stage).await?;
+    }
+    if options.wants(Part::ClientTls) {
+        variants::tls(&options, &stage, &folder.path).await?;
+    }
+    if options.wants(Part::Uuids) {
+        variants::uuids(&options, &stage, &postgres).await?;
+    }
+    if options.wants(Part::TwoCores) {
+        variants::two_cores(&options, &stage).await?;
     }
     if options.wants(Part::Engine) {
         checks::decision_function(&options, &stage).await?;
@@ -108,10 +165,7 @@ async fn run(options: Options) -> Result<()> {
     if options.wants(Part::Tenfold) {
         let mut tenfold = Stage::build(&postgres, "tenfold", 10.0).await?;
         records::size(&options, &mut stage, Some(&mut tenfold)).await?;
-        // Left there, its vacuum and checkpoints would run beside the parts that follow.
-        drop(tenfold);
-        let superuser = postgres.superuser_url("standard");
-        data::execute(&superuser, "DROP DATABASE tenfold WITH (FORCE)").await?;
+        tenfold.remove().await?;
     } else if options.wants(Part::Size) {
         records::size(&options, &mut stage, None).await?;
     }
@@ -119,10 +173,26 @@ async fn run(options: Options) -> Result<()> {
         records::lists(&options, &stage).await?;
     }
     if options.wants(Part::Writes) {
-        records::writes(&options, &stage).await?;
+        records::writes(&options, &stage, &postgres).await?;
+    }
+    if options.wants(Part::Far) {
+        far::measure(&options, &mut stage).await?;
+    }
+    if options.wants(Part::OpenTransaction) {
+        strains::open_transaction(&options, &postgres).await?;
+    }
+    // The parts from here on add rows to the data, and leave entries in the decision log.
+    if options.wants(Part::Deletion) {
+        strains::deletion(&mut stage).await?;
+    }
+    if options.wants(Part::Wide) {
+        extremes::wide_lists(&options, &mut stage).await?;
     }
     if options.wants(Part::Extremes) {
         extremes::measure(&options, &mut stage).await?;
+    }
+    if options.wants(Part::Abuse) {
+        abuse::measure(&options, &mut stage).await?;
     }
     if options.wants(Part::Import) {
         records::import(&stage, &postgres, &folder.path).await?;

@@ -9,14 +9,15 @@ use teamgate::proto::*;
 
 use crate::Options;
 use crate::app::App;
-use crate::checks::{PEAK, alternate};
-use crate::data::execute;
+use crate::checks::{PEAK, Runs, alternate};
+use crate::data::{Data, execute};
 use crate::load::{Pace, Script};
 use crate::machine::{on_server_core, peak_megabytes};
 use crate::report::{Series, Target, heading, row};
 use crate::stage::Stage;
 
-const PAGE: usize = 1_000;
+pub const PAGE: usize = 1_000;
+const HEAD: &str = "SELECT revision FROM head";
 
 /// A latency here is the caller's, so it bounds the time in the server from above.
 pub async fn lists(options: &Options, stage: &Stage) -> Result<()> {
@@ -103,22 +104,44 @@ pub async fn lists(options: &Options, stage: &Stage) -> Result<()> {
     Ok(())
 }
 
-pub async fn writes(options: &Options, stage: &Stage) -> Result<()> {
-    const HEAD: &str = "SELECT revision FROM head";
+pub async fn writes(options: &Options, stage: &Stage, postgres: &Postgres) -> Result<()> {
     let mut script = stage.writes("written").await?;
-    let before = stage.count(HEAD).await?;
-    let [runs] = alternate(options, [(&mut script, Pace::InFlight(8))], |script, pace| {
-        script.run(pace, options.round() / 2)
-    })?;
-    ensure!(stage.count(HEAD).await? - before == runs.calls(), "not every write changed something");
+    let runs = timed_writes(options, stage, &mut script, Pace::InFlight(8)).await?;
     heading("Writes");
-    row(
-        "Single writes, 8 in flight, fsync on",
-        &runs.of(|run| run.rate),
-        "/s",
-        Target::AtLeast(500.0),
-    );
-    Ok(())
+    let rate = runs.of(|run| run.rate);
+    row("Single writes, 8 in flight, fsync on", &rate, "/s", Target::AtLeast(500.0));
+
+    let name = "64 in flight ÷ release 17b79a4";
+    let Some(binary) = &options.old_binary else {
+        let runs = timed_writes(options, stage, &mut script, PEAK).await?;
+        row("64 in flight", &runs.of(|run| run.rate), "/s", Target::None);
+        println!("| {name} | | | ≥ 5 | skipped, for want of `--old-binary` |");
+        return Ok(());
+    };
+    let old = Stage::of(postgres, "released", Data::generate(1.0), Some(binary)).await?;
+    let scripts = [(&mut script, PEAK), (&mut old.writes("written").await?, PEAK)];
+    let before = stage.count(HEAD).await?;
+    let runs = alternate(options, scripts, |script, pace| script.run(pace, options.round() / 2))?;
+    ensure!(stage.count(HEAD).await? - before == runs[0].calls(), "a write changed nothing");
+    let [rate, old_rate] = runs.map(|runs| runs.of(|run| run.rate));
+    row("64 in flight", &rate, "/s", Target::None);
+    row("64 in flight, release 17b79a4", &old_rate, "/s", Target::None);
+    row(name, &rate.over(&old_rate), "×", Target::AtLeast(5.0));
+    old.remove().await
+}
+
+/// The rounds of a script from [`Stage::writes`]. Fails unless each call left one change.
+pub async fn timed_writes(
+    options: &Options,
+    stage: &Stage,
+    script: &mut Script,
+    pace: Pace,
+) -> Result<Runs> {
+    let before = stage.count(HEAD).await?;
+    let [runs] =
+        alternate(options, [(script, pace)], |script, pace| script.run(pace, options.round() / 2))?;
+    ensure!(stage.count(HEAD).await? - before == runs.calls(), "a write changed nothing");
+    Ok(runs)
 }
 
 /// Imports the data into an empty installation, with the command that operators use.
@@ -155,8 +178,8 @@ pub async fn size(options: &Options, stage: &mut Stage, larger: Option<&mut Stag
     };
 
     heading("Memory and start");
-    row("Peak resident memory, under load", &memory(stages[0])?, "MB", Target::AtMost(250.0));
-    row("From start to ready", &starts[0], "s", Target::AtMost(5.0));
+    row("Peak resident memory, under load", &memory(stages[0])?, "MB", Target::AtMost(243.0));
+    row("From start to ready", &starts[0], "s", Target::AtMost(2.0));
     let [stage, larger] = &stages[..] else {
         return stages[0].expect_logged(rate.calls() + larger_rate.calls()).await;
     };

@@ -47,7 +47,6 @@ pub fn row(name: &str, series: &Series, unit: &str, target: Target) {
     } else {
         String::new()
     };
-    let verdict = |met: bool| if met { "met" } else { "**missed**" };
     let (target, verdict) = match target {
         Target::AtLeast(bound) => (format!("≥ {bound}"), verdict(median >= bound)),
         Target::AtMost(bound) => (format!("≤ {bound}"), verdict(median <= bound)),
@@ -56,8 +55,12 @@ pub fn row(name: &str, series: &Series, unit: &str, target: Target) {
     println!("| {name} | {} {unit} | {range} | {target} | {verdict} |", number(median));
 }
 
+pub fn verdict(met: bool) -> &'static str {
+    if met { "met" } else { "**missed**" }
+}
+
 /// Three significant digits, and commas.
-fn number(value: f64) -> String {
+pub fn number(value: f64) -> String {
     if value < 1_000.0 {
         let decimals = usize::from(value < 100.0) + usize::from(value < 10.0);
         return format!("{value:.decimals$}");

@@ -1,5 +1,7 @@
 //! A database of some size with a replica on it, and the scripts that load that replica.
 
+use std::path::Path;
+use std::process::Command;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
@@ -9,11 +11,10 @@ use teamgate::cli::postgres::Postgres;
 use teamgate::client::Client;
 use teamgate::proto::*;
 
-use crate::app::admin_key;
-use crate::data::{Data, Question};
+use crate::data::{Data, Question, execute};
 use crate::load::Script;
 use crate::machine::on_server_core;
-use crate::process::{Replica, eventually};
+use crate::process::{Replica, eventually, run, teamgate};
 
 pub const BATCH: usize = 100;
 
@@ -28,16 +29,39 @@ pub struct Stage {
     pub replica: Replica,
     pub admin_key: String,
     check_key: String,
+    name: String,
+    /// A superuser's URL of another database, from which this one can be dropped.
+    outside: String,
+    added: Vec<&'static str>,
 }
 
 impl Stage {
     pub async fn build(postgres: &Postgres, name: &str, scale: f64) -> Result<Self> {
+        Self::of(postgres, name, Data::generate(scale), None).await
+    }
+
+    /// `binary` is another release's, which then makes the schema too.
+    pub async fn of(
+        postgres: &Postgres,
+        name: &str,
+        data: Data,
+        binary: Option<&Path>,
+    ) -> Result<Self> {
         eprintln!("storing the {name} data");
         let url = postgres.ensure_database(name).await?;
-        let admin_key = admin_key(&url).await;
-        let data = Data::generate(scale);
+        let command = |arguments: &[&str]| {
+            let mut command = binary.map_or_else(teamgate, Command::new);
+            if binary.is_some() {
+                command.env_clear();
+            }
+            command.args(arguments).env("DATABASE_URL", &url);
+            command
+        };
+        let made = run(command(&["key", "create", "--name", "bench", "--scope", "admin"])).await;
+        let admin_key = made.ok().trim().to_owned();
         data.store(&postgres.superuser_url(name)).await?;
-        let replica = on_server_core(Replica::start(&url, &[])).await?;
+        let replica = on_server_core(Replica::of(command(&["serve"]))).await?;
+        replica.ready().await;
         let request = CreateKeyRequest {
             name: "load".into(),
             scopes: vec!["check".into()],
@@ -45,7 +69,28 @@ impl Stage {
         };
         let check_key =
             replica.client(&admin_key).admin().create_key(request).await?.into_inner().secret;
-        Ok(Self { questions: data.questions(QUESTIONS), data, url, replica, admin_key, check_key })
+        let (questions, outside) = (data.questions(QUESTIONS), postgres.superuser_url("postgres"));
+        let (name, added) = (name.to_owned(), Vec::new());
+        Ok(Self { data, questions, url, replica, admin_key, check_key, name, outside, added })
+    }
+
+    /// Left there, its vacuum and checkpoints would run beside the parts that follow.
+    pub async fn remove(self) -> Result<()> {
+        drop(self.replica);
+        execute(&self.outside, &format!("DROP DATABASE {} WITH (FORCE)", self.name)).await
+    }
+
+    /// Runs those of the statements that have not run yet, and has the replica load their rows.
+    pub async fn add_rows(&mut self, statements: &[&'static str]) -> Result<()> {
+        let new = statements.iter().copied().filter(|new| !self.added.contains(new)).collect_vec();
+        if new.is_empty() {
+            return Ok(());
+        }
+        execute(&self.url, &new.join(";")).await?;
+        self.added.extend(new);
+        execute(&self.url, "VACUUM (ANALYZE) users, teams, team_members, resources").await?;
+        execute(&self.outside, "CHECKPOINT").await?;
+        self.restart().await.map(drop)
     }
 
     pub fn admin(&self) -> Client {
@@ -63,6 +108,11 @@ impl Stage {
     /// The replica's address, and a key that may only ask.
     pub fn asker(&self) -> (&str, &str) {
         (&self.replica.grpc_addr, &self.check_key)
+    }
+
+    /// The replica's address, and a key that may do anything and act for anyone.
+    pub fn writer(&self) -> (&str, &str) {
+        (&self.replica.grpc_addr, &self.admin_key)
     }
 
     /// The questions as single calls of any method that takes and answers what `Check` does.
@@ -116,15 +166,11 @@ impl Stage {
             team_id: team.into(),
             user_id: format!("user-{}", n % users),
             role: "viewer".into(),
-            expire_time: Some(prost_types::Timestamp {
-                seconds: 4_000_000_000 + n as i64,
-                nanos: 0,
-            }),
+            expire_time: Some(far_expiry(n as i64)),
             ..Default::default()
         });
-        let to = (self.replica.grpc_addr.as_str(), self.admin_key.as_str());
         Ok(Script::new(
-            to,
+            self.writer(),
             "/teamgate.v1.MembershipService/AddMember",
             requests,
             |_, reply: AddMemberResponse| reply.revision > 0,
@@ -144,10 +190,15 @@ impl Stage {
         })
         .await;
         ensure!(logged == checks, "{checks} checks left {logged} entries");
-        crate::data::execute(&self.url, "TRUNCATE decisions").await
+        execute(&self.url, "TRUNCATE decisions").await
     }
 
     fn expected(&self) -> Vec<bool> {
         self.questions.iter().map(|question| question.allowed).collect_vec()
     }
+}
+
+/// An expiry that never comes, and differs for each `turn`.
+pub fn far_expiry(turn: i64) -> prost_types::Timestamp {
+    prost_types::Timestamp { seconds: 4_000_000_000 + turn, nanos: 0 }
 }
