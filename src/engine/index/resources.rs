@@ -1,8 +1,8 @@
 //! The registered resources of one type, by ID and in each order that a list reads them.
 
-use std::hash::BuildHasher;
+use std::mem::replace;
 
-use foldhash::quality::RandomState;
+use foldhash::HashMap;
 use itertools::Itertools;
 use triomphe::Arc;
 
@@ -42,12 +42,13 @@ impl ResourceTable {
         let mut table = Self { by_id, lists: Table::default() };
         table.file_all(&resources, |facts| facts.owner.map(ListKey::OwnedBy));
         table.file_all(&resources, |facts| Some(ListKey::InTeam(facts.team, facts.classification)));
-        let anywhere = Classification::ALL.iter().map(|class| ListKey::Anywhere(*class));
-        for key in anywhere.chain([ListKey::WithDataSubject]) {
-            let belongs = |resource: &&Arc<Resource>| keys_of(&resource.facts).contains(&key);
-            let list = Sorted::of(resources.iter().filter(belongs).cloned());
+        table
+            .file_all(&resources, |facts| facts.subject.as_ref().map(|_| ListKey::WithDataSubject));
+        for class in Classification::ALL {
+            let own = resources.iter().filter(|resource| resource.facts.classification == *class);
+            let list = Sorted::of(own.cloned());
             if !list.is_empty() {
-                table.lists.insert((key, list));
+                table.lists.insert((ListKey::Anywhere(*class), list));
             }
         }
         table
@@ -59,22 +60,34 @@ impl ResourceTable {
         resources: &[Arc<Resource>],
         key_of: impl Fn(&ResourceFacts) -> Option<ListKey>,
     ) {
-        // A short hash stands in for the key, which would take several times the memory.
-        let hasher = RandomState::default();
-        let mut order = Vec::with_capacity(resources.len());
-        order.extend(resources.iter().zip(0_u32..).filter_map(|(resource, position)| {
-            Some((hasher.hash_one(key_of(&resource.facts)?) as u32, position))
-        }));
-        order.sort_unstable();
-        let at = |position: u32| &resources[position as usize];
-        let sorted = order.chunk_by_mut(|one, two| one.0 == two.0).flat_map(|run| {
-            // Two lists may share a hash.
-            run.sort_unstable_by_key(|(_, position)| (key_of(&at(*position).facts), *position));
-            run.iter().map(|(_, position)| at(*position))
-        });
-        let entries = sorted.filter_map(|item| Some((key_of(&item.facts)?, Arc::clone(item))));
-        for list in Sorted::groups(entries) {
-            self.lists.insert(list);
+        const UNLISTED: u32 = u32::MAX;
+        // A counting sort, which reads the resources in order. Any other would miss the cache for each.
+        let (mut numbers, mut lists) = (HashMap::default(), Vec::new());
+        let mut number_of = |key| {
+            let number = *numbers.entry(key).or_insert_with(|| {
+                lists.push((key, 0_u32));
+                lists.len() as u32 - 1
+            });
+            lists[number as usize].1 += 1;
+            number
+        };
+        let numbered = resources
+            .iter()
+            .map(|it| key_of(&it.facts).map_or(UNLISTED, &mut number_of))
+            .collect_vec();
+        drop(numbers);
+        // Each list's length becomes its start and then, as it fills, its end.
+        let total = lists.iter_mut().fold(0, |start, (_, size)| start + replace(size, start));
+        let mut places = vec![None; total as usize];
+        for (resource, number) in resources.iter().zip(numbered) {
+            let Some((_, next)) = lists.get_mut(number as usize) else { continue };
+            places[*next as usize] = Some(Arc::clone(resource));
+            *next += 1;
+        }
+        let mut start = 0;
+        for (key, end) in lists {
+            let own = &mut places[replace(&mut start, end) as usize..end as usize];
+            self.lists.insert((key, Sorted::of(own.iter_mut().filter_map(Option::take))));
         }
     }
 
@@ -89,6 +102,11 @@ impl ResourceTable {
     #[inline]
     pub fn get(&self, id: &ResourceId) -> Option<&Resource> {
         self.by_id.get(id.as_str()).map(Arc::as_ref)
+    }
+
+    #[inline]
+    pub(super) fn guess(&self, id: &ResourceId) -> Option<&Arc<Resource>> {
+        self.by_id.guess(id.as_str())
     }
 
     pub fn len(&self) -> usize {
@@ -124,7 +142,12 @@ impl ResourceTable {
         key: ListKey,
         after: &str,
     ) -> impl Iterator<Item = &'a Resource> + use<'a> {
-        self.lists.value(&key).map(|list| list.after(after)).into_iter().flatten().map(Arc::as_ref)
+        self.sorted(key).map(|list| list.after(after)).into_iter().flatten().map(Arc::as_ref)
+    }
+
+    /// `None` if it would be empty.
+    pub(in crate::engine) fn sorted(&self, key: ListKey) -> Option<&Sorted<Arc<Resource>>> {
+        self.lists.value(&key)
     }
 
     pub(in crate::engine) fn insert(&mut self, resource: Resource) {

@@ -1,6 +1,7 @@
 //! The tables behind the index, and the change log that replicas follow them by.
 
 pub mod change_log;
+mod copied;
 pub mod directory;
 pub mod policy;
 pub mod rows;

@@ -6,6 +6,7 @@ use futures_util::StreamExt;
 use futures_util::stream::BoxStream;
 use sqlx::{Connection, PgConnection};
 
+use super::copied::CopiedRow;
 use super::{change_log, policy};
 use crate::domain::audit::chain::Position;
 use crate::domain::change::{Change, PersonEdit, UserState};
@@ -94,53 +95,45 @@ async fn read_access(
     sql: &mut PgConnection,
     sink: &mut (impl FnMut(Change) -> Result<()> + Send),
 ) -> Result<()> {
-    let users = sqlx::query!("SELECT key, id, email, suspended FROM users").fetch(&mut *sql);
-    each(users, |row| {
-        let person = Person {
-            id: UserId::stored(&row.id),
-            email: row.email.map(Email::stored),
-            display_name: String::new(),
-            profile: Default::default(),
-        };
+    copy(sql, "SELECT key, id, email, suspended FROM users", |row| {
+        let (user, id) = (UserKey(row.get()?), UserId::stored(row.get()?));
+        let email = row.optional::<&str>()?.map(|email| Email::stored(email.to_owned()));
+        let person = Person { id, email, display_name: String::new(), profile: Default::default() };
         sink(Change::User {
-            user: UserKey(row.key),
+            user,
             before: None,
-            after: Some(UserState { suspended: row.suspended }),
+            after: Some(UserState { suspended: row.get()? }),
             person: Some(Box::new(PersonEdit { before: None, after: Some(person) })),
         })
     })
     .await?;
 
-    let grants = sqlx::query!("SELECT user_key, team_key, role_key, expire_time FROM team_members")
-        .fetch(&mut *sql);
-    each(grants, |row| {
+    copy(sql, "SELECT user_key, team_key, role_key, expire_time FROM team_members", |row| {
         sink(Change::Grant {
-            user: UserKey(row.user_key),
-            team: row.team_key.map(TeamKey),
-            role: RoleKey(row.role_key),
+            user: UserKey(row.get()?),
+            team: row.optional()?.map(TeamKey),
+            role: RoleKey(row.get()?),
             role_name: RoleName::stored(""),
             before: None,
-            after: Some(Terms { expire_time: row.expire_time }),
+            after: Some(Terms { expire_time: row.optional()? }),
         })
     })
     .await?;
 
     // In order, so that neighbours in a list are neighbours in memory.
-    each(sqlx::query!("SELECT * FROM resources ORDER BY type, id").fetch(&mut *sql), |row| {
-        let subject = row.subject_key.zip(row.purpose).map(|(user, purpose)| {
-            Box::new(DataSubject { user: UserKey(user), purpose: Purpose::stored(&purpose) })
-        });
+    let resources = "SELECT type, id, team_key, owner_key, classification, subject_key, purpose
+                     FROM resources ORDER BY type, id";
+    copy(sql, resources, |row| {
+        let resource = resource_ref(row.get()?, row.get()?);
         let facts = ResourceFacts {
-            team: TeamKey(row.team_key),
-            owner: row.owner_key.map(UserKey),
-            classification: Classification::parse("classification", &row.classification)?,
-            subject,
+            team: TeamKey(row.get()?),
+            owner: row.optional()?.map(UserKey),
+            classification: Classification::parse("classification", row.get()?)?,
+            subject: row.optional()?.zip(row.optional()?).map(|(user, purpose)| {
+                Box::new(DataSubject { user: UserKey(user), purpose: Purpose::stored(purpose) })
+            }),
         };
-        sink(Change::Resource {
-            resource: resource_ref(&row.r#type, &row.id),
-            before: None,
-            after: Some(facts),
-        })
+        sink(Change::Resource { resource, before: None, after: Some(facts) })
     })
     .await?;
 
@@ -171,6 +164,17 @@ async fn read_access(
 
 fn resource_ref(kind: &str, id: &str) -> ResourceRef {
     ResourceRef { kind: ResourceType::stored(kind), id: ResourceId::stored(id) }
+}
+
+/// As [`each`], for the large tables. `visit` must take every column, in order.
+async fn copy(
+    sql: &mut PgConnection,
+    query: &'static str,
+    mut visit: impl FnMut(&mut CopiedRow<'_>) -> Result<()>,
+) -> Result<()> {
+    let statement = format!("COPY ({query}) TO STDOUT (FORMAT binary)");
+    let messages = within(SILENCE, sql.copy_out_raw(&statement)).await?;
+    each(messages, |message| CopiedRow::read(&message, &mut visit)).await
 }
 
 /// Streams the rows, so that loading needs no more memory than the index itself.
