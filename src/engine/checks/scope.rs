@@ -68,12 +68,14 @@ impl Index {
             scope.rules.push(ScopeRule { teams: everywhere.clone(), own_only, max_classification });
         }
         let mut grouped: BTreeMap<(bool, Classification), Vec<TeamId>> = BTreeMap::new();
-        for team in self.teams_of(user, "", now) {
-            for condition in beyond(self.clearance(user, permission, Some(team.key), now), global) {
-                grouped.entry(condition).or_default().push(team.id.clone());
+        for team in user.teams(now) {
+            for condition in beyond(self.clearance(user, permission, Some(team), now), global) {
+                let Some(id) = self.team_id(team) else { continue };
+                grouped.entry(condition).or_default().push(id.clone());
             }
         }
-        for ((own_only, max_classification), teams) in grouped {
+        for ((own_only, max_classification), mut teams) in grouped {
+            teams.sort_unstable();
             scope.rules.push(ScopeRule { teams: Some(teams), own_only, max_classification });
         }
 

@@ -10,6 +10,7 @@ use teamgate::domain::facts::{
 };
 use teamgate::domain::id::*;
 use teamgate::domain::policy::Policy;
+use teamgate::domain::time::now;
 use teamgate::engine::policy::offline;
 use teamgate::engine::{Index, Loader};
 use uuid::Uuid;
@@ -101,7 +102,6 @@ fn a_large_snapshot_gives_the_index_that_its_changes_give_one_by_one() {
     itertools::assert_equal(contents(&load(changes).unwrap()), contents(&applied));
 }
 
-/// Among this many owners, a few pairs nearly always share the short hash that the loader sorts by.
 #[test]
 fn each_of_many_owners_has_their_own_resources() {
     const OWNERS: u32 = 200_000;
@@ -111,6 +111,34 @@ fn each_of_many_owners_has_their_own_resources() {
     for owner in 0..OWNERS {
         let owned = table.owned_by(UserKey(key(owner))).map(|it| it.id.as_str().parse().ok());
         itertools::assert_equal(owned, [Some(owner), Some(OWNERS + owner)]);
+    }
+}
+
+/// A list skips other teams' resources while that pays, and then merges its own teams' lists.
+#[test]
+fn a_list_over_many_teams_agrees_with_check_however_their_resources_are_spread() {
+    const TEAMS: u32 = 300;
+    let ([viewer, ..], kind, now) = (roles(), ResourceType::stored("file"), now());
+    let mut rng = Rng::with_seed(2);
+    // Of every 1,000 resources in each stretch of IDs, how many are in the user's teams.
+    for shares in [[900, 900, 900], [5, 5, 5], [900, 0, 900], [0, 100, 0]] {
+        let mut changes = (1..=TEAMS).map(team).chain([user(0, "ann")]).collect_vec();
+        changes.extend((1..=TEAMS).map(|team| grant(0, Some(team), viewer)));
+        changes.extend((0..60_000).map(|number| {
+            let own = rng.u32(..1_000) < shares[number as usize / 20_000];
+            resource("file", number, if own { rng.u32(1..=TEAMS) } else { 0 }, None)
+        }));
+        let index = load(changes).unwrap();
+        let ann = index.user(&UserId::stored("ann")).unwrap();
+        let read = index.rules().permission("read_projects").unwrap();
+        for after in ["", "019900", "030000"] {
+            let all = index.resource_table(&kind).unwrap().after(None, after);
+            let allowed = all.filter(|it| index.allows(ann, read, &index.site_of(&kind, it), now));
+            let allowed = allowed.collect_vec();
+            assert!(!allowed.is_empty());
+            let listed = index.resources_allowing(ann, read, &kind, None, after, now);
+            itertools::assert_equal(listed, allowed);
+        }
     }
 }
 
