@@ -14,6 +14,7 @@ pub(super) mod resources;
 pub mod shared;
 mod site;
 mod user;
+pub mod warm;
 
 use triomphe::Arc;
 
@@ -106,6 +107,15 @@ impl Index {
         after: &str,
     ) -> impl Iterator<Item = &'a User> + use<'a> {
         self.users_of(self.holders.value(&team), after)
+    }
+
+    /// The IDs of a team's [holders](Self::holders), if it has any.
+    pub(super) fn holder_ids<'a>(
+        &'a self,
+        team: TeamKey,
+        after: &str,
+    ) -> Option<impl Iterator<Item = &'a UserId> + use<'a>> {
+        Some(self.holders.value(&Some(team))?.after(after))
     }
 
     /// Those with a grant, expired or not, on the resource, in order of ID.

@@ -15,6 +15,7 @@ use crate::domain::identity::key::KeyScope;
 use crate::domain::policy::{ADMIN, OWNER, RoleScope};
 use crate::engine::checks::decide::{Answer, Outcome};
 use crate::engine::checks::explain::Explanation;
+use crate::engine::index::warm::WARM_QUESTIONS;
 use crate::engine::rules::unknown_permission;
 use crate::engine::{RoleSource, Site, User};
 use crate::service::{Call, Caller};
@@ -87,7 +88,11 @@ impl Checks {
             let rules = caller.index.rules();
             let mut decisions = Vec::with_capacity(items.len());
             let mut unknown = 0;
-            let outcomes = items.iter().map(|item| {
+            let outcomes = items.iter().enumerate().map(|(position, item)| {
+                if position % WARM_QUESTIONS == 0 {
+                    let next = items[position..].iter().take(WARM_QUESTIONS).flatten();
+                    caller.index.warm(next.map(|item| &item.question));
+                }
                 let BatchItem { question, call } = item.as_ref().map_err(Error::clone)?;
                 caller.audited(caller.may_ask(&question.user, &question.place))?;
                 let name = question.permission.as_str();

@@ -66,6 +66,13 @@ impl<T: Keyed<Key: Hash + Eq> + Clone> Table<T> {
         self.shards[shard_of(hash, self.shards.len())].find(hash, |item| item.key() == key)
     }
 
+    /// Nearly always what [`Self::get`] finds, but without reading the item to make sure.
+    #[inline]
+    pub fn guess(&self, key: &T::Key) -> Option<&T> {
+        let hash = self.hasher.hash_one(key);
+        self.shards[shard_of(hash, self.shards.len())].find(hash, |_| true)
+    }
+
     /// The caller must leave the item's key as it is.
     pub fn get_mut(&mut self, key: &T::Key) -> Option<&mut T> {
         let hash = self.hasher.hash_one(key);
