@@ -167,9 +167,11 @@ pub mod store {
 pub mod store_audit {
     pub use crate::store::decisions::partitions;
     pub use crate::store::decisions::search as decisions;
+    pub use crate::store::decisions::uses;
 
     pub mod erasure {
-        pub use crate::store::decisions::erasure::{addresses, await_writers, clean_decisions};
+        pub use crate::store::decisions::erasure::{addresses, clean_decisions};
+        pub use crate::store::decisions::partitions::await_writers;
         pub use crate::store::privacy::erasure::*;
         pub use crate::store::privacy::pending::{begin, lock, pending, save};
         pub use crate::store::privacy::reviews::clean_reviews;

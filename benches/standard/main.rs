@@ -9,6 +9,7 @@ mod extremes;
 mod far;
 mod http2;
 mod load;
+mod log;
 mod machine;
 mod proxy;
 mod records;
@@ -106,6 +107,8 @@ enum Part {
     Abuse,
     /// Imports into an empty database
     Import,
+    /// The decision log's size, and finding and erasing one user in it
+    Log,
     /// Check with TLS to Postgres
     Tls,
 }
@@ -196,6 +199,9 @@ async fn run(options: Options) -> Result<()> {
     }
     if options.wants(Part::Import) {
         records::import(&stage, &postgres, &folder.path).await?;
+    }
+    if options.wants(Part::Log) {
+        log::measure(&mut stage).await?;
     }
     if options.wants(Part::Tls) {
         tls::measure(&options, &mut stage, &mut postgres, &folder.path).await?;

@@ -185,12 +185,12 @@ impl Stage {
     /// Fails unless the decision log comes to hold exactly this many checks, and then empties it.
     pub async fn expect_logged(&self, checks: usize) -> Result<()> {
         let logged = eventually("the decision log", async || {
-            let logged = self.count("SELECT count(*) FROM decisions WHERE kind = 'check'").await;
+            let logged = self.count("SELECT coalesce(sum(entries), 0) FROM decision_blocks").await;
             logged.ok().filter(|logged| *logged >= checks)
         })
         .await;
         ensure!(logged == checks, "{checks} checks left {logged} entries");
-        execute(&self.url, "TRUNCATE decisions").await
+        execute(&self.url, crate::log::EMPTY).await
     }
 
     fn expected(&self) -> Vec<bool> {

@@ -29,7 +29,7 @@ pub async fn measure(
     stage.replica.stop().await;
     postgres.stop().await?;
     on_server_core(postgres.start()).await??;
-    crate::data::execute(&stage.url, "TRUNCATE decisions").await?;
+    crate::data::execute(&stage.url, crate::log::EMPTY).await?;
 
     let url = format!("{}?sslmode=require", stage.url);
     let direct = on_server_core(Replica::start(&url, &[])).await?;

@@ -3,7 +3,8 @@
 use super::output;
 use crate::server::{Server, ServerConfig, stop_signal};
 use crate::service::DatabaseConfig;
-use crate::store::schema::{self, Migrate};
+use crate::store::decisions::databases;
+use crate::store::schema::Migrate;
 use crate::telemetry::Telemetry;
 
 pub const EXAMPLES: &str = "\
@@ -22,6 +23,7 @@ pub async fn serve(config: ServerConfig) -> anyhow::Result<()> {
 }
 
 pub async fn migrate(config: &DatabaseConfig) -> anyhow::Result<()> {
-    schema::prepare(&config.open()?, Migrate::Yes).await?;
+    let (main, log) = (config.open()?, config.open_log()?);
+    databases::prepare((&main, Migrate::Yes), (log.as_ref(), Migrate::Yes)).await?;
     Ok(output::line("The schema is up to date.")?)
 }

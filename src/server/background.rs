@@ -10,19 +10,25 @@ use tokio::time::sleep;
 use crate::domain::error::Reason;
 use crate::service::{Call, Service, ServiceConfig};
 use crate::store::database::Database;
-use crate::store::schema::{self, Migrate};
+use crate::store::decisions::databases;
+use crate::store::schema::{Migrate, SchemaError};
 use crate::worker::follower;
 
 const RETRY: Duration = Duration::from_secs(1);
 
 /// Runs until it is dropped. It returns only with a fault that waiting would not mend.
 pub async fn run(service: Arc<Service>, database: Database, migrate: bool) -> anyhow::Result<()> {
-    let migrate = if migrate { Migrate::Yes } else { Migrate::No };
-    while let Err(cause) = schema::prepare(&database, migrate).await {
-        if !cause.is_transient() {
-            return Err(cause.into());
+    let (main, log) =
+        if migrate { (Migrate::Yes, Migrate::UnlessShared) } else { (Migrate::No, Migrate::No) };
+    loop {
+        match databases::prepare((&database, main), (service.log_database.as_ref(), log)).await {
+            Ok(true) => break,
+            Ok(false) => return Err(SchemaError::LogElsewhere.into()),
+            Err(cause) if cause.is_transient() => {
+                tracing::warn!(%cause, "waiting for the database")
+            }
+            Err(cause) => return Err(cause.into()),
         }
-        tracing::warn!(%cause, "waiting for the database");
         sleep(RETRY).await;
     }
     let mut tasks = load(&service, &database).await?;
@@ -39,7 +45,8 @@ pub async fn run(service: Arc<Service>, database: Database, migrate: bool) -> an
 pub async fn offline(config: &ServiceConfig) -> anyhow::Result<(Arc<Service>, JoinSet<()>)> {
     let database = config.database.open()?;
     let service = Service::new(config, &database)?;
-    schema::prepare(&database, Migrate::UnlessShared).await?;
+    let migrate = Migrate::UnlessShared;
+    databases::prepare((&database, migrate), (service.log_database.as_ref(), migrate)).await?;
     let tasks = load(&service, &database).await?;
     Ok((service, tasks))
 }

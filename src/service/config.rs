@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::audit::AuditConfig;
 use super::gateway::GatewayConfig;
 use super::identity::AccountConfig;
-use crate::domain::error::Result;
+use crate::domain::error::{Error, Result};
 use crate::domain::secret::Secret;
 use crate::store::database::Database;
 use crate::worker::decision_log::DecisionLogConfig;
@@ -41,6 +41,11 @@ pub struct DatabaseConfig {
     #[arg(long, env = "DATABASE_URL", hide_env_values = true, value_name = "URL", value_parser = secret)]
     pub database_url: Secret,
 
+    /// A database of its own for the decision log, in the same form. An empty one is set up. Once
+    /// one replica has it, all need it
+    #[arg(long, env = "TEAMGATE_DECISION_DATABASE_URL", hide_env_values = true, value_name = "URL", value_parser = secret)]
+    pub decision_database_url: Option<Secret>,
+
     /// Most connections in the pool. A replica holds three more for its background work, and up to four for audit calls
     #[arg(long, env = "TEAMGATE_POOL_SIZE", default_value_t = 10, value_parser = clap::value_parser!(u32).range(2..))]
     pub pool_size: u32,
@@ -60,8 +65,21 @@ fn secret(text: &str) -> Result<Secret> {
 
 impl DatabaseConfig {
     pub fn open(&self) -> Result<Database> {
-        let write_lock = Duration::from_secs(self.write_lock_seconds.into());
         let open = if self.private { Database::private } else { Database::new };
-        open(&self.database_url, self.pool_size, write_lock)
+        open(&self.database_url, self.pool_size, self.write_lock())
+    }
+
+    /// The decision log's own database, if it has one.
+    pub fn open_log(&self) -> Result<Option<Database>> {
+        let Some(url) = &self.decision_database_url else { return Ok(None) };
+        let renamed = |error: Error| {
+            let message = error.to_string().replace("DATABASE_URL", "--decision-database-url");
+            Error::new(error.reason, message)
+        };
+        Database::new(url, self.pool_size, self.write_lock()).map(Some).map_err(renamed)
+    }
+
+    fn write_lock(&self) -> Duration {
+        Duration::from_secs(self.write_lock_seconds.into())
     }
 }

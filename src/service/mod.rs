@@ -61,6 +61,7 @@ pub use self::write::{Write, Written};
 use crate::domain::error::Result;
 use crate::store::audit::Pool;
 use crate::store::database::Database;
+use crate::store::decisions::databases::Databases;
 use crate::store::facts::directory::Directory;
 use crate::worker::decision_log::DecisionLog;
 use crate::worker::replica::Replica;
@@ -85,6 +86,8 @@ pub struct Service {
 
     pub replica: Arc<Replica>,
     pub decisions: DecisionLog,
+    /// The decision log's own database, if it has one.
+    pub log_database: Option<Database>,
     /// True while this replica should be sent calls.
     pub ready: watch::Sender<bool>,
     /// Cancelled when a shutdown begins.
@@ -97,7 +100,9 @@ impl Service {
     /// The service is not ready until `server::background` has loaded its index.
     pub fn new(config: &ServiceConfig, database: &Database) -> Result<Arc<Self>> {
         let replica = Arc::<Replica>::default();
-        let decisions = DecisionLog::start(config.decision_log.clone(), database.clone());
+        let log_database = config.database.open_log()?;
+        let logged_in = log_database.as_ref().unwrap_or(database);
+        let decisions = DecisionLog::start(config.decision_log.clone(), logged_in.clone());
         let writer = Writer::new(database, &replica);
         let (directory, audit_pool) = (Directory::new(database), Pool::new(database));
 
@@ -114,7 +119,9 @@ impl Service {
             jwts: Provider::start(&config.gateway.jwt)?,
         });
         let checks = Checks { decisions: decisions.clone() };
-        let audit = Arc::new(Audit::new(&config.audit, &audit_pool, &writer, &replica, &decisions));
+        let log = Databases::new(&audit_pool, log_database.as_ref());
+        let audit = Audit::new(&config.audit, &audit_pool, log, &writer, &replica, &decisions);
+        let audit = Arc::new(audit);
         let privacy = Arc::new(Privacy {
             writer: writer.clone(),
             pool: audit_pool.clone(),
@@ -152,6 +159,7 @@ impl Service {
             privacy,
             replica,
             decisions,
+            log_database,
             ready: watch::Sender::new(false),
             draining: CancellationToken::new(),
             stopping: CancellationToken::new(),

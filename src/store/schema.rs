@@ -51,6 +51,24 @@ pub enum SchemaError {
         "the database has schema version {found}, and this binary needs {known}; run `teamgate migrate`"
     )]
     Older { found: i64, known: i64 },
+    #[error("--decision-database-url: {0}")]
+    Log(Box<Self>),
+    #[error("it names the main database, or a copy of it; give the log an empty one")]
+    LogIsMain,
+    #[error("that database belongs to another installation; give the log an empty one")]
+    ForeignLog,
+    #[error(
+        "this installation keeps its decision log in another database; name that one, or see \
+         \"A database of its own\" in docs/audit.md to give it up"
+    )]
+    NotTheLog,
+    #[error(
+        "the decision log has a database of its own, which this replica was not given; start it \
+         with --decision-database-url"
+    )]
+    LogElsewhere,
+    #[error("DATABASE_URL names the database of a decision log; name the main one")]
+    MainIsLog,
 }
 
 impl SchemaError {
@@ -61,6 +79,7 @@ impl SchemaError {
             | Self::Migration(
                 MigrateError::Execute(error) | MigrateError::ExecuteMigration(error, _),
             ) => is_transient(error),
+            Self::Log(cause) => cause.is_transient(),
             _ => false,
         }
     }
@@ -190,11 +209,17 @@ fn check_neighbours(
     }
 }
 
-/// The tables, views and indexes of a migration. Each of its statements starts a line.
+/// The tables, sequences, views and indexes of a migration. Each of its statements starts a line.
 fn created_by(migration: &str) -> impl Iterator<Item = &str> {
-    let kinds = ["CREATE TABLE ", "CREATE VIEW ", "CREATE INDEX ", "CREATE UNIQUE INDEX "];
+    let kinds = [
+        "CREATE TABLE ",
+        "CREATE SEQUENCE ",
+        "CREATE VIEW ",
+        "CREATE INDEX ",
+        "CREATE UNIQUE INDEX ",
+    ];
     migration.lines().filter_map(move |line| {
-        kinds.iter().find_map(|kind| line.strip_prefix(kind))?.split(' ').next()
+        kinds.iter().find_map(|kind| line.strip_prefix(kind))?.split([' ', ';']).next()
     })
 }
 

@@ -176,12 +176,10 @@ impl DecisionLog {
     /// Queues all of the entries or none.
     pub fn record_all(&self, decisions: &[Decision]) -> Result<()> {
         let first_id = self.0.next_id.fetch_add(decisions.len() as i64, Relaxed);
-        let mut batch = Rows::default();
-        for (id, decision) in (first_id..).zip(decisions).filter(|(_, item)| self.wants(item)) {
-            batch.push(id, decision);
-        }
-        if batch.count() > 0 {
-            self.enqueue(batch.count(), |rows| rows.append(&batch))?;
+        let wanted = || (first_id..).zip(decisions).filter(|(_, item)| self.wants(item));
+        let count = wanted().count();
+        if count > 0 {
+            self.enqueue(count, |rows| wanted().for_each(|(id, item)| rows.push(id, item)))?;
         }
         self.count_privileged(decisions);
         Ok(())

@@ -1,5 +1,6 @@
 //! What it takes to remove a person: who inherits their teams, and how they could be recognised.
 
+pub mod entries;
 pub mod traces;
 
 use std::collections::BTreeMap;

@@ -21,7 +21,7 @@ use crate::engine::{Index, On};
 use crate::service::Caller;
 use crate::service::auth::team_access::resource_not_found;
 use crate::store::audit::access::{self, Flagging, Row, Selection};
-use crate::store::audit::uses;
+use crate::store::decisions::uses::{self, Sources};
 use crate::worker::blocking::heavy;
 use crate::worker::decision_log::Level;
 
@@ -155,10 +155,10 @@ impl Audit {
     pub(in crate::service) async fn digest_uses(&self, slack: TimeDelta) -> Result<()> {
         let goal = time::now();
         self.decisions.flush().await;
-        let holders = self.holders().await?;
+        let sources = Sources { own: self.log.own().await?, holders: &self.holders().await? };
         loop {
             let mut sql = self.pool.work().await?;
-            let done = uses::advance(&mut sql, goal, slack, &holders).await?;
+            let done = uses::advance(&mut sql, goal, slack, sources).await?;
             sql.commit().await?;
             if done {
                 return Ok(());

@@ -7,7 +7,6 @@ use crate::domain::audit::verify::{MAX_ANCHORS, Verification, Verifier};
 use crate::domain::error::{Result, at_most};
 use crate::service::Caller;
 use crate::store::audit::changes;
-use crate::store::decisions::partitions;
 use crate::store::privacy::pending;
 use crate::worker::blocking;
 use crate::worker::decision_log::Level;
@@ -17,12 +16,13 @@ const CHUNK: usize = 2_000;
 impl Audit {
     pub async fn log_status(&self, caller: &Caller) -> Result<LogStatus> {
         caller.auditor()?;
+        let decisions_start = self.log.days().await?.first().map(|day| day.start());
         let mut sql = self.pool.read().await?;
         let (start, head) = changes::bounds(&mut sql).await?;
         Ok(LogStatus {
             head,
             start,
-            decisions_start: partitions::days(&mut sql).await?.first().map(|day| day.start()),
+            decisions_start,
             decision_level: match self.decisions.level() {
                 Level::All => "all",
                 Level::Denials => "denials",

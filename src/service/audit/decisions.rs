@@ -1,8 +1,7 @@
 //! Searching and counting the decision log.
 
-use std::collections::HashMap;
-
 use chrono::{DateTime, TimeDelta};
+use uuid::Uuid;
 
 use super::reader::Reader;
 use super::{Audit, cursor, damaged_token};
@@ -13,7 +12,7 @@ use crate::domain::id::UserKey;
 use crate::domain::page::{Page, Paging};
 use crate::domain::time::Time;
 use crate::service::Caller;
-use crate::store::decisions::search::{self, Selection};
+use crate::store::decisions::search::{self, Newest, Selection};
 
 const MAX_INTERVALS: usize = 1_000;
 
@@ -46,12 +45,12 @@ impl Audit {
             return Ok(Vec::new());
         }
         self.decisions.flush().await;
-        let mut sql = self.pool.read().await?;
-        let teams =
-            reader.team_keys(&mut sql, query.filter.team.as_ref()).await?.unwrap_or_default();
-        let selection = reader.selection(query, &teams);
-        let mut entries =
-            search::list(&mut sql, &selection, before, limit, reader.caller.now).await?;
+        let teams = self.searched_teams(reader, query).await?;
+        let (selection, mut newest) = (reader.selection(query, &teams), Newest::new(limit));
+        for pool in self.log.all().await? {
+            search::list(&mut *pool.read().await?, &selection, before, &mut newest).await?;
+        }
+        let mut entries = newest.named(&mut *self.pool.read().await?).await?;
         if reader.team.is_some() {
             for entry in &mut entries {
                 reader.hide_resource(entry.resource_type.as_deref(), &mut entry.resource_id);
@@ -97,26 +96,27 @@ impl Audit {
                 format_args!("cuts the span into over {MAX_INTERVALS} parts; choose a longer one");
             return Err(Error::in_field(Reason::LimitExceeded, "interval", cause));
         }
-        let mut found = HashMap::new();
+        let none = |start| DecisionCount { start, allowed: 0, denied: 0, privileged: 0 };
+        let mut counts: Vec<_> = starts.into_iter().map(none).collect();
         if !blind {
             self.decisions.flush().await;
-            let mut sql = self.pool.read().await?;
-            let teams =
-                reader.team_keys(&mut sql, query.filter.team.as_ref()).await?.unwrap_or_default();
-            let counts =
-                search::count(&mut sql, &reader.selection(query, &teams), (start, end), interval)
-                    .await?;
-            found.extend(counts.into_iter().map(|count| (count.start, count)));
+            let teams = self.searched_teams(&reader, query).await?;
+            let selection = reader.selection(query, &teams);
+            for pool in self.log.all().await? {
+                let sql = &mut *pool.read().await?;
+                search::count(sql, &selection, (start, end), interval, &mut counts).await?;
+            }
         }
-        let count = |start: Time| {
-            found.remove(&start).unwrap_or(DecisionCount {
-                start,
-                allowed: 0,
-                denied: 0,
-                privileged: 0,
-            })
-        };
-        Ok(starts.into_iter().map(count).collect())
+        Ok(counts)
+    }
+
+    async fn searched_teams(
+        &self,
+        reader: &Reader<'_>,
+        query: &DecisionQuery,
+    ) -> Result<Vec<Uuid>> {
+        let sql = &mut *self.pool.read().await?;
+        Ok(reader.team_keys(sql, query.filter.team.as_ref()).await?.unwrap_or_default())
     }
 }
 
@@ -128,7 +128,7 @@ impl Reader<'_> {
         Ok(self.hides_resource_of(&query.filter)? || is_hidden)
     }
 
-    fn selection<'a>(&self, query: &'a DecisionQuery, teams: &'a [uuid::Uuid]) -> Selection<'a> {
+    fn selection<'a>(&self, query: &'a DecisionQuery, teams: &'a [Uuid]) -> Selection<'a> {
         let user = self.user_key(query.filter.user.as_ref());
         Selection { query, user, teams, unknown_team: self.team.is_none() }
     }

@@ -25,6 +25,7 @@ use crate::domain::error::{Error, Reason, Result};
 use crate::domain::page::{Cursor, Paging, RECORD_PAGES};
 use crate::service::write::Writer;
 use crate::store::audit::Pool;
+use crate::store::decisions::databases::Databases;
 use crate::worker::decision_log::DecisionLog;
 use crate::worker::replica::Replica;
 
@@ -73,6 +74,8 @@ fn schedule() -> impl TypedValueParser<Value = Schedule> {
 pub struct Audit {
     pub(super) config: AuditConfig,
     pool: Pool,
+    /// Where the decisions are stored.
+    pub(super) log: Databases,
     watches: Arc<Semaphore>,
     writer: Writer,
     replica: Arc<Replica>,
@@ -83,6 +86,7 @@ impl Audit {
     pub(super) fn new(
         config: &AuditConfig,
         pool: &Pool,
+        log: Databases,
         writer: &Writer,
         replica: &Arc<Replica>,
         decisions: &DecisionLog,
@@ -90,6 +94,7 @@ impl Audit {
         Self {
             config: config.clone(),
             pool: pool.clone(),
+            log,
             watches: Arc::new(Semaphore::new(changes::MAX_WATCHES)),
             writer: writer.clone(),
             replica: Arc::clone(replica),

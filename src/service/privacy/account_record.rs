@@ -1,7 +1,5 @@
 //! The first record of a person's export, and the invitations for which it has no room.
 
-use std::collections::BTreeSet;
-
 use itertools::Itertools;
 use serde_json::{Value, json};
 use sqlx::PgConnection;
@@ -37,6 +35,7 @@ impl Privacy {
     /// Their record, with their sign-ins, invitations, mails, keys and IP addresses.
     pub(super) async fn account(&self, caller: &Caller, user: UserKey) -> Result<Value> {
         self.decisions.flush().await;
+        let mut ips = self.audit.log.addresses(user, LISTED).await?;
         let sql = &mut *self.pool.read().await?;
         let mut account = identity_records::export(sql, user).await?;
 
@@ -56,9 +55,6 @@ impl Privacy {
         account["keys_made"] = (keys.sorted_by_key(|key| key.create_time))
             .map(|key| json!({ "id": key.id, "create_time": key.create_time }))
             .collect();
-        let mut ips = BTreeSet::from_iter(
-            crate::store::decisions::erasure::addresses(sql, user, Some(LISTED)).await?,
-        );
         ips.extend(erasure::sign_in_addresses(sql, user).await?);
         account["ip_addresses"] = json!(ips);
         if let Some(record) = directory::users(&mut *sql, &[user]).await?.pop() {

@@ -4,6 +4,7 @@
 //! reviews. The decision log is too large to clean under the write lock, so that follows, a day at
 //! a time. What to look for is kept until then, and the upkeep finishes what a call could not.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -89,37 +90,46 @@ impl Privacy {
 
     /// None, if the log is too large to search in time. That must not hold up the erasure, whose
     /// cleaning of the decision log looks for them again.
-    async fn logged_addresses(&self, user: UserKey) -> Result<Vec<String>> {
-        let mut sql = self.pool.read().await?;
-        let search =
-            tokio::time::timeout(PATIENCE, decisions::erasure::addresses(&mut sql, user, None));
-        Ok(search.await.unwrap_or(Ok(Vec::new()))?)
+    async fn logged_addresses(&self, user: UserKey) -> Result<BTreeSet<String>> {
+        let search = tokio::time::timeout(PATIENCE, self.audit.log.addresses(user, usize::MAX));
+        search.await.unwrap_or(Ok(BTreeSet::new()))
     }
 
     /// Cleans the decision log of an erased user. Repeating it, or running it on two replicas at
     /// once, does no harm.
     pub(in crate::service) async fn finish_erasure(&self, user: UserKey) -> Result<()> {
-        let pool = &self.pool;
+        let log = &self.audit.log;
         self.decisions.flush().await;
-        let mut sql = pool.work().await?;
-        decisions::erasure::await_writers(&mut sql).await?;
-        sql.commit().await?;
-
-        // The addresses are stored first, since the cleaning removes the entries that show them.
-        let mut sql = pool.work().await?;
-        let Some(mut traces) = pending::lock(&mut sql, user).await? else { return Ok(()) };
-        traces.ips.extend(decisions::erasure::addresses(&mut sql, user, None).await?);
-        pending::save(&mut sql, user, Some(&traces)).await?;
-        let days = partitions::days(&mut sql).await?;
-        sql.commit().await?;
-
-        for day in days {
-            let mut sql = pool.work().await?;
-            let Some(traces) = pending::lock(&mut sql, user).await? else { return Ok(()) };
-            decisions::erasure::clean_decisions(&mut sql, user, &traces, day).await?;
+        if let Some(own) = log.own().await? {
+            let (mut main, mut sql) = (self.pool.read().await?, own.work().await?);
+            pending::announce(&mut main, &mut sql, user).await?;
             sql.commit().await?;
         }
-        let mut sql = pool.work().await?;
+        // A batch that begins after this sees the erasure, and cleans itself.
+        let pools = log.all().await?;
+        for pool in &pools {
+            let mut sql = pool.work().await?;
+            partitions::await_writers(&mut sql).await?;
+            sql.commit().await?;
+        }
+
+        // The addresses are stored first, since the cleaning removes the entries that show them.
+        let addresses = log.addresses(user, usize::MAX).await?;
+        let mut sql = self.pool.work().await?;
+        let Some(mut traces) = pending::lock(&mut sql, user).await? else { return Ok(()) };
+        traces.ips.extend(addresses);
+        pending::save(&mut sql, user, Some(&traces)).await?;
+        sql.commit().await?;
+
+        for pool in pools {
+            let days = partitions::days(&mut *pool.read().await?).await?;
+            for day in days {
+                let mut sql = pool.work().await?;
+                decisions::erasure::clean_decisions(&mut sql, user, &traces, day).await?;
+                sql.commit().await?;
+            }
+        }
+        let mut sql = self.pool.work().await?;
         pending::save(&mut sql, user, None).await?;
         Ok(sql.commit().await?)
     }

@@ -3,7 +3,6 @@
 pub mod access;
 pub mod campaigns;
 pub mod changes;
-pub mod uses;
 
 use std::time::Duration;
 

@@ -1,125 +1,182 @@
-//! Reads the decision log.
+//! Lists and counts the decisions in one database.
+
+use std::collections::{BTreeMap, HashMap};
 
 use chrono::TimeDelta;
+use itertools::Itertools;
 use sqlx::PgConnection;
 use uuid::Uuid;
 
-use crate::domain::audit::log::{DecisionCount, DecisionEntry, DecisionQuery};
+use super::block::Entry;
+use super::scan::Scan;
+use super::scope::Scope;
+pub use super::scope::Selection;
+use super::unpacked;
+use crate::domain::audit::log::{DecisionCount, DecisionEntry};
 use crate::domain::time::Time;
 
-/// A [`DecisionQuery`] with its public IDs looked up.
-pub struct Selection<'a> {
-    pub query: &'a DecisionQuery,
-    pub user: Option<Uuid>,
-    pub teams: &'a [Uuid],
-    /// Also keeps questions that named the team's ID while no team had it.
-    pub unknown_team: bool,
+/// The newest entries that have been found so far, in any database.
+pub struct Newest {
+    limit: usize,
+    found: BTreeMap<(Time, i64), Found>,
 }
 
-/// Up to `limit` entries before the position `before`, newest first.
-///
-/// Today's partition has no B-tree, so one query would sort the whole day for every page. This
-/// reads back in windows of time instead, each wider than the last, which BRIN finds quickly.
+/// An entry, with the keys that are still to be turned into IDs.
+struct Found {
+    entry: DecisionEntry,
+    team: Option<Uuid>,
+    caller: Option<Uuid>,
+}
+
+impl Newest {
+    pub fn new(limit: usize) -> Self {
+        Self { limit, found: BTreeMap::new() }
+    }
+
+    /// Nothing older than this would be kept.
+    fn floor(&self) -> Option<(Time, i64)> {
+        self.found.keys().next().copied().filter(|_| self.found.len() == self.limit)
+    }
+
+    fn offer(&mut self, (id, decision): &Entry) {
+        if Some((decision.time, *id)) < self.floor() {
+            return;
+        }
+        let entry = DecisionEntry {
+            time: decision.time,
+            id: *id,
+            kind: decision.kind.as_str().into(),
+            call: decision.call.into(),
+            user_id: decision.unknown_user.map(Into::into),
+            user_key: decision.user.map(|user| user.0),
+            action: decision.action.into(),
+            resource_type: decision.resource_type.map(Into::into),
+            resource_id: decision.resource_id.map(Into::into),
+            team_id: decision.unknown_team.map(Into::into),
+            allowed: decision.allowed,
+            reason: decision.reason.into(),
+            role: decision.role.map(Into::into),
+            privileged: decision.privileged,
+            end_user_ip: decision.end_user_ip.map(|ip| ip.to_string()),
+            peer_ip: decision.peer_ip.map(|ip| ip.to_string()),
+            key_id: decision.key.map(|key| key.0),
+            caller_user_id: None,
+            request_id: decision.request_id.map(Into::into),
+            revision: decision.revision,
+        };
+        let (team, caller) = (decision.team.map(|it| it.0), decision.caller.map(|it| it.0));
+        self.found.insert((decision.time, *id), Found { entry, team, caller });
+        if self.found.len() > self.limit {
+            self.found.pop_first();
+        }
+    }
+
+    /// The entries, newest first, with the IDs that the main database has for their keys.
+    pub async fn named(self, sql: &mut PgConnection) -> sqlx::Result<Vec<DecisionEntry>> {
+        let users = self.found.values().flat_map(|it| [it.entry.user_key, it.caller]).flatten();
+        let teams = self.found.values().filter_map(|it| it.team);
+        let (users, teams) = (users.collect_vec(), teams.collect_vec());
+        let ids = sqlx::query!(
+            r#"SELECT key AS "key!", id AS "id!" FROM users WHERE key = ANY ($1)
+            UNION ALL SELECT key, id FROM teams WHERE key = ANY ($2)"#,
+            &users,
+            &teams,
+        );
+        let ids: HashMap<_, _> =
+            ids.fetch_all(sql).await?.into_iter().map(|row| (row.key, row.id)).collect();
+        let id = |key: Option<Uuid>| ids.get(&key?).cloned();
+        let entries =
+            self.found.into_values().rev().map(|Found { entry, team, caller }| DecisionEntry {
+                user_id: id(entry.user_key).or(entry.user_id),
+                team_id: id(team).or(entry.team_id),
+                caller_user_id: id(caller),
+                ..entry
+            });
+        Ok(entries.collect())
+    }
+}
+
+/// Offers `newest` the selected entries that are older than the position `before`.
 pub async fn list(
     sql: &mut PgConnection,
     selection: &Selection<'_>,
     before: Option<(Time, i64)>,
-    limit: usize,
-    now: Time,
-) -> sqlx::Result<Vec<DecisionEntry>> {
-    let mut entries = Vec::new();
-    let days = super::partitions::days(sql).await?;
-    let (Some(first), Some(last)) = (days.first(), days.last()) else { return Ok(entries) };
+    newest: &mut Newest,
+) -> sqlx::Result<()> {
     let filter = &selection.query.filter;
-    let floor = filter.start.map_or(first.start(), |start| start.max(first.start()));
+    let start = filter.start.unwrap_or_default();
     let ceilings = [before, filter.end.map(|end| (end, i64::MIN))];
-    let mut ceiling = ceilings.into_iter().flatten().fold((last.end(), i64::MIN), Ord::min);
-    let mut width = TimeDelta::milliseconds(50);
-    while entries.len() < limit && ceiling > (floor, i64::MIN) {
-        let from = floor.max(ceiling.0.min(now) - width);
-        entries.extend(window(sql, selection, from, ceiling, limit - entries.len()).await?);
-        ceiling = (from, i64::MIN);
-        width = width * 8;
+    let ceiling = ceilings.into_iter().flatten().fold((Scan::END, i64::MIN), Ord::min);
+    let end = ceiling.0 + TimeDelta::microseconds(1);
+    let mut scan = Scan::new(sql, Scope::Selected(selection), start, end).await?;
+    loop {
+        scan.from = newest.floor().map_or(start, |(time, _)| time);
+        let Some(piece) = scan.next(sql).await? else { return Ok(()) };
+        for entry @ (id, decision) in piece.block.entries()?.iter().rev() {
+            if selection.keeps(decision) && decision.time >= start && (decision.time, *id) < ceiling
+            {
+                newest.offer(entry);
+            }
+        }
     }
-    Ok(entries)
 }
 
-async fn window(
-    sql: &mut PgConnection,
-    selection: &Selection<'_>,
-    from: Time,
-    (time, id): (Time, i64),
-    limit: usize,
-) -> sqlx::Result<Vec<DecisionEntry>> {
-    let Selection { query, .. } = selection;
-    sqlx::query_as!(
-        DecisionEntry,
-        r#"SELECT d.time AS "time!", d.id AS "id!", d.kind AS "kind!", d.call AS "call!",
-            coalesce(subject.id, d.unknown_user) AS user_id, d.user_key, d.action AS "action!",
-            d.resource_type, d.resource_id, coalesce(teams.id, d.unknown_team) AS team_id,
-            d.allowed AS "allowed!", d.reason AS "reason!", d.role, d.privileged AS "privileged!",
-            host(d.end_user_ip) AS end_user_ip, host(d.peer_ip) AS peer_ip, d.caller_key AS key_id,
-            caller.id AS "caller_user_id?", d.request_id, d.revision AS "revision!"
-        FROM (
-            SELECT * FROM select_decisions($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)
-            WHERE time >= $12 AND time <= $13 AND (time, id) < ($13, $14)
-            ORDER BY time DESC, id DESC LIMIT $15
-        ) AS d
-        LEFT JOIN users subject ON subject.key = d.user_key
-        LEFT JOIN users caller ON caller.key = d.caller_user
-        LEFT JOIN teams ON teams.key = d.team_key
-        ORDER BY d.time DESC, d.id DESC"#,
-        selection.user,
-        query.filter.user.as_ref().map(|user| user.as_str()),
-        query.filter.team.as_ref().map(|_| selection.teams),
-        query.filter.team.as_ref().filter(|_| selection.unknown_team).map(|team| team.as_str()),
-        query.filter.resource_type.as_ref().map(|kind| kind.as_str()),
-        query.filter.resource_id.as_ref().map(|id| id.as_str()),
-        query.filter.key.map(|key| key.0),
-        query.allowed,
-        query.kind.map(|kind| kind.as_str()),
-        query.action.as_ref().map(|action| action.as_str()),
-        query.privileged_only,
-        from,
-        time,
-        id,
-        limit as i64,
-    )
-    .fetch_all(sql)
-    .await
-}
-
-/// The counts of each interval from `start` on that has any entry.
+/// Adds to `counts`, which has each interval from `start` to `end`.
 pub async fn count(
     sql: &mut PgConnection,
     selection: &Selection<'_>,
     (start, end): (Time, Time),
     interval: TimeDelta,
+    counts: &mut [DecisionCount],
+) -> sqlx::Result<()> {
+    let mut add = |more: DecisionCount| {
+        let position = counts.partition_point(|count| count.start <= more.start).checked_sub(1);
+        if let Some(count) = position.and_then(|position| counts.get_mut(position)) {
+            count.allowed += more.allowed;
+            count.denied += more.denied;
+            count.privileged += more.privileged;
+        }
+    };
+    unpacked::count(sql, selection, (start, end), interval).await?.into_iter().for_each(&mut add);
+    let mut scope = Scope::Selected(selection);
+    if selection.keeps_all() {
+        whole_blocks(sql, (start, end), interval).await?.into_iter().for_each(&mut add);
+        scope = Scope::Straddling(start, interval);
+    }
+    let mut scan = Scan::new(sql, scope, start, end).await?.only_blocks();
+    while let Some(piece) = scan.next(sql).await? {
+        for (_, entry) in &piece.block.entries()? {
+            if selection.keeps(entry) && entry.time < end {
+                add(DecisionCount {
+                    start: entry.time,
+                    allowed: entry.allowed.into(),
+                    denied: (!entry.allowed).into(),
+                    privileged: entry.privileged.into(),
+                });
+            }
+        }
+    }
+    Ok(())
+}
+
+/// The counts of the blocks that [`Scope::Straddling`] leaves out.
+async fn whole_blocks(
+    sql: &mut PgConnection,
+    (start, end): (Time, Time),
+    interval: TimeDelta,
 ) -> sqlx::Result<Vec<DecisionCount>> {
-    let Selection { query, .. } = selection;
     sqlx::query_as!(
         DecisionCount,
-        r#"SELECT date_bin(make_interval(secs => $14), time, $12) AS "start!",
-            count(*) FILTER (WHERE allowed) AS "allowed!",
-            count(*) FILTER (WHERE NOT allowed) AS "denied!",
-            count(*) FILTER (WHERE privileged) AS "privileged!"
-        FROM select_decisions($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)
-        WHERE time >= $12 AND time < $13
+        r#"SELECT bin AS "start!", sum(allowed) AS "allowed!", sum(entries - allowed) AS "denied!",
+            sum(privileged) AS "privileged!"
+        FROM decision_blocks, date_bin(make_interval(secs => $3), last_time, $1) AS bin
+        WHERE day BETWEEN $4 AND $5 AND first_time >= $1 AND last_time < $2 AND bin <= first_time
         GROUP BY 1"#,
-        selection.user,
-        query.filter.user.as_ref().map(|user| user.as_str()),
-        query.filter.team.as_ref().map(|_| selection.teams),
-        query.filter.team.as_ref().filter(|_| selection.unknown_team).map(|team| team.as_str()),
-        query.filter.resource_type.as_ref().map(|kind| kind.as_str()),
-        query.filter.resource_id.as_ref().map(|id| id.as_str()),
-        query.filter.key.map(|key| key.0),
-        query.allowed,
-        query.kind.map(|kind| kind.as_str()),
-        query.action.as_ref().map(|action| action.as_str()),
-        query.privileged_only,
         start,
         end,
         interval.as_seconds_f64(),
+        start.date_naive(),
+        end.date_naive(),
     )
     .fetch_all(sql)
     .await

@@ -4,18 +4,20 @@ use std::collections::HashSet;
 use std::time::Duration;
 
 use chrono::{NaiveDate, TimeDelta};
+use itertools::Itertools;
 use sqlx::{Connection, Executor, PgConnection};
 use uuid::Uuid;
 
-use super::rows::{COPY, HEADER, Rows, TRAILER};
+use super::rows::Rows;
 use crate::domain::checks::decision::{Decision, DecisionKind};
+use crate::domain::privacy::entries::blank;
 use crate::domain::time::Time;
 use crate::store::database::{Database, is_transient, within};
 
 /// The longest wait for any one step. sqlx sets no keep-alive, so a dead peer shows only here.
 const STEP_TIMEOUT: Duration = Duration::from_secs(10);
 /// Sent in pieces, a long backlog needs no longer time-out than a short one.
-const PIECE_BYTES: usize = 1024 * 1024;
+const PIECE_BYTES: usize = 512 * 1024;
 /// How far before a batch's first entry to look for erasures. It covers calls that were under way
 /// during one, and clocks that disagree.
 const ERASURE_MARGIN: TimeDelta = TimeDelta::minutes(5);
@@ -55,11 +57,7 @@ impl DecisionWriter {
             Some(session) => session,
             None => Session { connection: self.database.connect().await?, days: HashSet::new() },
         };
-        let days = if first.date_naive() == last.date_naive() {
-            HashSet::from([first.date_naive()])
-        } else {
-            rows.iter().map(|(_, decision)| decision.time.date_naive()).collect()
-        };
+        let days = rows.blocks().map(|(summary, _)| summary.first.date_naive()).collect_vec();
         for day in days {
             if session.days.insert(day) {
                 step(create_partition(&mut session.connection, day)).await?;
@@ -73,7 +71,7 @@ impl DecisionWriter {
             if self.refused == Some(batch) {
                 left_out = sift(&mut tx, rows, last).await?;
             } else {
-                copy(&mut tx, rows).await.inspect_err(|error| self.note(batch, error))?;
+                insert(&mut tx, rows).await.inspect_err(|error| self.note(batch, error))?;
             }
         }
         step(tx.commit()).await.inspect_err(|error| self.note(batch, error))?;
@@ -100,7 +98,7 @@ async fn step<T>(work: impl Future<Output = sqlx::Result<T>>) -> sqlx::Result<T>
 
 async fn create_partition(connection: &mut PgConnection, day: NaiveDate) -> sqlx::Result<()> {
     let mut tx = connection.begin_with(BEGIN).await?;
-    sqlx::query!("SELECT create_decision_partition($1)", day).execute(&mut *tx).await?;
+    sqlx::query!("SELECT create_decision_day($1)", day).execute(&mut *tx).await?;
     tx.commit().await
 }
 
@@ -133,17 +131,20 @@ async fn without_erased(
         return Ok(None);
     };
     let erased: HashSet<Uuid> = erasures.iter().map(|erasure| erasure.user_key).collect();
-    let mut cleaned = Rows::default();
-    for (id, mut decision) in rows.iter() {
-        let mut people = decision.user.iter().chain(&decision.caller);
-        // The erased ID is kept nowhere, so any that was unknown before theirs existed may be it.
-        if people.any(|user| erased.contains(&user.0))
+    // The erased ID is kept nowhere, so any that was unknown before theirs existed may be it.
+    let is_theirs = |decision: &Decision| {
+        decision.user.iter().chain(&decision.caller).any(|user| erased.contains(&user.0))
             || (decision.unknown_user.is_some() && decision.revision < known_revision)
-        {
-            (decision.unknown_user, decision.request_id) = (None, None);
-            (decision.end_user_ip, decision.peer_ip) = (None, None);
+    };
+    let mut cleaned = Rows::default();
+    for (_, block) in rows.blocks().collect_vec() {
+        for (id, mut decision) in block.entries()? {
+            if is_theirs(&decision) {
+                blank(&mut decision);
+            }
+            cleaned.push(id, &decision);
         }
-        cleaned.push(id, &decision);
+        tokio::task::yield_now().await;
     }
     Ok(Some(cleaned))
 }
@@ -154,7 +155,7 @@ async fn sift(connection: &mut PgConnection, rows: &Rows, time: Time) -> sqlx::R
     let mut plain = Rows::default();
     plain.push(0, &Decision::blank(DecisionKind::Check, time));
     run(connection, "SET CONSTRAINTS ALL IMMEDIATE; SAVEPOINT part").await?;
-    copy(connection, &plain).await?;
+    insert(connection, &plain).await?;
     run(connection, "ROLLBACK TO part").await?;
 
     let (entries, mut left_out) = (rows.iter().collect::<Vec<_>>(), Rows::default());
@@ -162,13 +163,13 @@ async fn sift(connection: &mut PgConnection, rows: &Rows, time: Time) -> sqlx::R
     while let Some(part) = parts.pop() {
         let mut encoded = Rows::default();
         part.iter().for_each(|(id, decision)| encoded.push(*id, decision));
-        match copy(connection, &encoded).await {
+        match insert(connection, &encoded).await {
             Ok(()) => run(connection, "RELEASE part; SAVEPOINT part").await?,
             Err(error) if is_transient(&error) => return Err(error),
             Err(_) => {
                 run(connection, "ROLLBACK TO part").await?;
                 match part {
-                    [_] => left_out.append(&encoded),
+                    [(id, decision)] => left_out.push(*id, decision),
                     _ => parts.extend(part.chunks(part.len().div_ceil(2))),
                 }
             }
@@ -181,10 +182,31 @@ async fn run(connection: &mut PgConnection, statements: &'static str) -> sqlx::R
     step(connection.execute(statements)).await.map(drop)
 }
 
-async fn copy(connection: &mut PgConnection, rows: &Rows) -> sqlx::Result<()> {
-    let mut copy = step(connection.copy_in_raw(COPY)).await?;
-    for piece in [HEADER, rows.bytes(), TRAILER].iter().flat_map(|part| part.chunks(PIECE_BYTES)) {
-        step(copy.send(piece)).await?;
+async fn insert(connection: &mut PgConnection, rows: &Rows) -> sqlx::Result<()> {
+    let mut blocks = rows.blocks().collect_vec().into_iter().peekable();
+    while blocks.peek().is_some() {
+        let (mut summaries, mut bodies, mut bytes) = (Vec::new(), Vec::new(), 0);
+        while let Some((summary, block)) = blocks.next_if(|_| bytes < PIECE_BYTES) {
+            let body = block.pack();
+            bytes += body.len();
+            summaries.push(summary);
+            bodies.push(body);
+            // Checks get their turn between any two blocks.
+            tokio::task::yield_now().await;
+        }
+        let insert = sqlx::query!(
+            "INSERT INTO decision_blocks (day, first_time, last_time, entries, allowed, privileged, body)
+            SELECT (first_time AT TIME ZONE 'UTC')::date, *
+            FROM unnest($1::timestamptz[], $2::timestamptz[], $3::integer[], $4::integer[], $5::integer[], $6::bytea[])
+                AS blocks (first_time)",
+            &summaries.iter().map(|it| it.first).collect_vec(),
+            &summaries.iter().map(|it| it.last).collect_vec(),
+            &summaries.iter().map(|it| it.entries as i32).collect_vec(),
+            &summaries.iter().map(|it| it.allowed as i32).collect_vec(),
+            &summaries.iter().map(|it| it.privileged as i32).collect_vec(),
+            &bodies,
+        );
+        step(insert.execute(&mut *connection)).await?;
     }
-    step(copy.finish()).await.map(drop)
+    Ok(())
 }

@@ -51,11 +51,32 @@ pub async fn save(
     traces: Option<&Traces>,
 ) -> sqlx::Result<()> {
     sqlx::query!(
-        "UPDATE erasures SET pending = $2 WHERE user_key = $1",
+        "UPDATE erasures SET pending = $2, blocks_clean = $2::jsonb IS NULL WHERE user_key = $1",
         user.0,
         traces.map(Json) as _
     )
     .execute(sql)
+    .await
+    .map(drop)
+}
+
+/// Tells the writers of a log that has a database of its own. They need none of the traces.
+pub async fn announce(
+    main: &mut PgConnection,
+    log: &mut PgConnection,
+    user: UserKey,
+) -> sqlx::Result<()> {
+    let erasure =
+        sqlx::query!("SELECT time, known_revision FROM erasures WHERE user_key = $1", user.0);
+    let erasure = erasure.fetch_one(main).await?;
+    sqlx::query!(
+        "INSERT INTO erasures (user_key, time, known_revision, blocks_clean) VALUES ($1, $2, $3, true)
+        ON CONFLICT (user_key) DO UPDATE SET time = $2, known_revision = $3",
+        user.0,
+        erasure.time,
+        erasure.known_revision,
+    )
+    .execute(log)
     .await
     .map(drop)
 }

@@ -8,6 +8,7 @@ use teamgate::proto::{CheckRequest, RequestContext};
 
 use super::*;
 use crate::support::app::question;
+use crate::support::decisions::entry_texts;
 use crate::support::process::eventually;
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
@@ -28,8 +29,8 @@ async fn a_hundred_thousand_concurrent_checks_and_a_clean_stop_leave_exactly_as_
     });
     checks.await;
     app.stop().await;
-    let counts = "SELECT concat_ws(' ', count(*), count(DISTINCT request_id), count(*) FILTER (WHERE allowed)) FROM decisions";
-    assert_eq!(texts(&pool(&app).await, counts).await, ["100000 100000 75000"]);
+    let counts = "SELECT concat_ws(' ', count(*), count(DISTINCT request_id), count(*) FILTER (WHERE allowed)) FROM entries";
+    assert_eq!(entry_texts(&app.database_url, counts).await, ["100000 100000 75000"]);
 }
 
 #[tokio::test]

@@ -4,6 +4,7 @@ use futures_util::future::join_all;
 use serde_json::json;
 
 use super::*;
+use crate::support::decisions::{store_as_rows, stored};
 use crate::support::process::eventually;
 
 async fn dump(app: &App) -> String {
@@ -149,7 +150,7 @@ async fn entries_that_another_replica_still_held_are_erased_too() {
     join_all((0..200).map(|_| other.ok("Check", check("zorba7", "203.0.113.71", "")))).await;
     await_completion(&rpc, rpc.ok("EraseUser", json!({"user_id": "zorba7"})).await).await;
     second.stop().await;
-    assert_eq!(number(&pool(&app).await, "SELECT count(*) FROM decisions").await, 200);
+    assert_eq!(stored(&app.database_url).await, 200);
     assert_eq!(found(&dump(&app).await, &["zorba7", "203.0.113.71"]), [""; 0]);
 }
 
@@ -245,6 +246,7 @@ async fn strangers_behind_the_same_proxy_keep_their_addresses() {
     let guess = json!({"email": "who@example.org", "password": "not the password"});
     Rpc(app.stranger()).refused("SignIn", guess, "UNAUTHENTICATED").await;
     decisions(&rpc, json!({})).await;
+    store_as_rows(&app.database_url).await;
     let proxied = "UPDATE decisions SET end_user_ip = CASE WHEN user_key IS NULL
         THEN inet '198.51.100.9' ELSE '192.0.2.4' END";
     execute(&pool, proxied).await;

@@ -2,6 +2,7 @@
 
 mod access;
 mod audience;
+mod blocks;
 mod campaigns;
 mod chain;
 mod changes;
@@ -10,6 +11,7 @@ mod consent;
 mod decisions;
 mod erasure;
 mod former_addresses;
+mod log_database;
 mod namesakes;
 mod retention;
 mod writer;

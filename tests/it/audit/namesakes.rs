@@ -1,6 +1,9 @@
 //! An erasure takes no evidence from those who only use the same words.
 
+use sqlx::PgConnection;
+
 use super::*;
+use crate::support::decisions::unpacked;
 
 const UUID: &str = "7d1f0a52-3c55-4c0e-9d0b-6f3f6a1c2b9e";
 
@@ -20,12 +23,12 @@ async fn write(app: &App, team: &str, user: &str, text: &str) {
 }
 
 /// In how many of those four places of the team the text still stands.
-async fn copies(pool: &PgPool, team: &str, text: &str) -> i64 {
+async fn copies(sql: &mut PgConnection, team: &str, text: &str) -> i64 {
     let query = "SELECT count(*) FROM (
-            SELECT team_key, substr(reason, 33) FROM changes UNION ALL SELECT team_key, request_id FROM decisions
+            SELECT team_key, substr(reason, 33) FROM changes UNION ALL SELECT team_key, request_id FROM entries
             UNION ALL SELECT team_key, name FROM review_campaigns UNION ALL SELECT team_key, note FROM review_items
         ) AS texts (team, text) WHERE text = $2 AND team = (SELECT key FROM teams WHERE id = $1)";
-    sqlx::query_scalar(query).bind(team).bind(text).fetch_one(pool).await.unwrap()
+    sqlx::query_scalar(query).bind(team).bind(text).fetch_one(sql).await.unwrap()
 }
 
 #[tokio::test]
@@ -64,9 +67,9 @@ async fn only_what_can_be_nobody_elses_is_erased_beyond_the_persons_teams() {
     for id in ["12", "lee", UUID] {
         assert_eq!(rpc.ok("EraseUser", json!({"user_id": id})).await["complete"], true);
     }
-    let pool = pool(&app).await;
+    let mut sql = unpacked(&app.database_url).await;
     for (text, own, other) in cases {
-        let left = (copies(&pool, "acme", text).await, copies(&pool, "globex", text).await);
+        let left = (copies(&mut sql, "acme", text).await, copies(&mut sql, "globex", text).await);
         assert_eq!(left, (own, other), "{text}");
     }
     let grants = changes(&rpc, json!({"user_id": "bob", "kind": "grant"})).await;

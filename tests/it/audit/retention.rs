@@ -69,11 +69,10 @@ async fn decisions_go_a_whole_day_at_a_time_once_it_is_old_enough() {
     let kept =
         async || lines(&rpc.all("ListDecisions", json!({}), "decisions", 1).await, "request_id");
     let pool = pool(&app).await;
-    let sealed =
-        "SELECT count(*) FROM pg_indexes WHERE indexname LIKE 'decisions\\_2%\\_by\\_user\\_key'";
+    let sealed = "SELECT count(*) FROM decision_segments";
 
     workers.run(boundary + TimeDelta::hours(1)).await;
-    assert_eq!(number(&pool, sealed).await, 1, "only the day that is over gets B-trees");
+    assert_eq!(number(&pool, sealed).await, 1, "only the day that is over is indexed");
     workers.run(boundary + TimeDelta::days(7) - TICK).await;
     assert_eq!(kept().await, ["after", "before"]);
     workers.run(boundary + TimeDelta::days(7)).await;

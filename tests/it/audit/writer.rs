@@ -14,7 +14,8 @@ use teamgate::store::decisions::rows::Rows;
 use teamgate::store::decisions::writer::DecisionWriter;
 use teamgate::worker::decision_log::{DecisionLog, DecisionLogConfig, Level, WhenFull};
 
-use super::{number, texts};
+use super::number;
+use crate::support::decisions::{entry_texts, stored};
 use crate::support::postgres::{Cluster, database};
 
 pub fn decision() -> Decision<'static> {
@@ -32,18 +33,15 @@ fn start(url: &str, config: DecisionLogConfig) -> DecisionLog {
     DecisionLog::start(config, open(url))
 }
 
-fn open(url: &str) -> Database {
+pub fn open(url: &str) -> Database {
     Database::new(&Secret::new(url), 2, Duration::from_secs(10)).unwrap()
-}
-
-async fn stored(pool: &PgPool) -> i64 {
-    number(pool, "SELECT count(*) FROM decisions").await
 }
 
 #[tokio::test]
 async fn text_that_postgres_would_refuse_does_not_block_the_log() {
     let url = database().await;
-    let (pool, log) = (migrated(&url).await, start(&url, Default::default()));
+    migrated(&url).await;
+    let log = start(&url, Default::default());
     let long = "é".repeat(200);
     log.record(&Decision {
         unknown_user: Some("a\0b"),
@@ -54,20 +52,20 @@ async fn text_that_postgres_would_refuse_does_not_block_the_log() {
     })
     .unwrap();
     log.flush().await;
-    let row = "SELECT concat_ws(' ', unknown_user, length(request_id), end_user_ip, peer_ip) FROM decisions";
-    assert_eq!(texts(&pool, row).await, ["a?b 127 2001:db8::7 192.0.2.1"]);
+    let row = "SELECT concat_ws(' ', unknown_user, length(request_id), end_user_ip, peer_ip) FROM entries";
+    assert_eq!(entry_texts(&url, row).await, ["a?b 127 2001:db8::7 192.0.2.1"]);
 }
 
 #[tokio::test]
 async fn a_batch_sent_again_is_stored_once() {
     let url = database().await;
-    let pool = migrated(&url).await;
+    migrated(&url).await;
     let mut writer = DecisionWriter::new(open(&url));
     let mut rows = Rows::default();
     rows.push(1, &decision());
     for (batch, expected) in [(1, 1), (1, 1), (2, 2)] {
         writer.write(batch, &rows).await.unwrap();
-        assert_eq!(stored(&pool).await, expected);
+        assert_eq!(stored(&url).await, expected);
     }
 }
 
@@ -81,11 +79,9 @@ async fn replicas_make_the_same_partitions_at_once() {
     }
     let write = |_| async { DecisionWriter::new(open(&url)).write(1, &rows).await };
     futures_util::future::try_join_all((0..8).map(write)).await.unwrap();
-    assert_eq!(stored(&pool).await, 40);
-    let indexes = "SELECT amname::text FROM pg_inherits JOIN pg_index ON indrelid = inhrelid
-        JOIN pg_class ON pg_class.oid = indexrelid JOIN pg_am ON pg_am.oid = relam
-        WHERE inhparent = 'decisions'::regclass";
-    assert_eq!(texts(&pool, indexes).await, ["brin"; 5]);
+    assert_eq!(stored(&url).await, 40);
+    let days = "SELECT count(*) FROM pg_inherits WHERE inhparent = 'decision_blocks'::regclass";
+    assert_eq!(number(&pool, days).await, 5);
 }
 
 #[tokio::test]
@@ -103,8 +99,9 @@ async fn cut_connections_lose_and_repeat_nothing() {
         tokio::time::sleep(Duration::from_millis(fastrand::u64(..40))).await;
     }
     log.shutdown().await;
-    assert_eq!(stored(&pool).await, sent);
-    assert_eq!(number(&pool, "SELECT count(DISTINCT id) FROM decisions").await, sent);
+    assert_eq!(stored(&url).await, sent);
+    let ids = entry_texts(&url, "SELECT DISTINCT id::text FROM entries").await;
+    assert_eq!(ids.len() as i64, sent);
 }
 
 #[tokio::test]
@@ -127,34 +124,34 @@ async fn a_full_queue_fails_or_drops_as_configured_and_empties_when_postgres_ret
 
     cluster.start().await;
     tokio::join!(failing.shutdown(), dropping.shutdown());
-    assert_eq!(stored(&migrated(&cluster.url()).await).await, 16);
+    assert_eq!(stored(&cluster.url()).await, 16);
     assert_eq!(failing.record(&decision()).unwrap_err().reason, Reason::Unavailable);
 }
 
 #[tokio::test]
 async fn a_fast_producer_is_slowed_and_not_failed() {
     let url = database().await;
-    let pool = migrated(&url).await;
+    migrated(&url).await;
     let log = start(&url, DecisionLogConfig { queue: 1_000, ..Default::default() });
     for _ in 0..30 {
         log.room(600).await;
         log.record_all(&vec![decision(); 600]).unwrap();
     }
     log.shutdown().await;
-    assert_eq!((stored(&pool).await, log.counters().written), (18_000, 18_000));
+    assert_eq!((stored(&url).await, log.counters().written), (18_000, 18_000));
 }
 
 #[tokio::test]
 async fn levels_choose_what_is_stored_but_privileged_use_is_always_counted() {
     for (level, expected) in [(Level::All, 4), (Level::Denials, 2), (Level::Off, 0)] {
         let url = database().await;
-        let pool = migrated(&url).await;
+        migrated(&url).await;
         let log = start(&url, DecisionLogConfig { level, ..Default::default() });
         let both = [decision(), Decision { allowed: true, privileged: true, ..decision() }];
         log.record_all(&both).unwrap();
         both.iter().for_each(|one| log.record(one).unwrap());
         log.shutdown().await;
-        assert_eq!((stored(&pool).await, log.counters().privileged), (expected, 2), "{level:?}");
+        assert_eq!((stored(&url).await, log.counters().privileged), (expected, 2), "{level:?}");
     }
 }
 
@@ -170,11 +167,11 @@ async fn entries_queued_during_an_erasure_are_cleaned_before_they_are_stored() {
     rows.push(3, &Decision { unknown_user: Some("ann"), revision: 4, ..seen });
     rows.push(4, &Decision { unknown_user: Some("cy"), ..seen });
     rows.push(5, &Decision { user: Some(bob), request_id: Some("bob's"), ..seen });
-    let erase = "INSERT INTO erasures (user_key, time, known_revision) VALUES ($1, now(), 5)";
+    let erase = "INSERT INTO erasures (user_key, time, known_revision, pending) VALUES ($1, now(), 5, '{}')";
     sqlx::query(erase).bind(ann.0).execute(&pool).await.unwrap();
 
     DecisionWriter::new(open(&url)).write(1, &rows).await.unwrap();
     let rows =
-        "SELECT concat_ws(' ', unknown_user, request_id, end_user_ip) FROM decisions ORDER BY id";
-    assert_eq!(texts(&pool, rows).await, ["", "", "", "cy 192.0.2.1", "bob's 192.0.2.1"]);
+        "SELECT concat_ws(' ', unknown_user, request_id, end_user_ip) FROM entries ORDER BY id";
+    assert_eq!(entry_texts(&url, rows).await, ["", "", "", "cy 192.0.2.1", "bob's 192.0.2.1"]);
 }

@@ -5,9 +5,9 @@ use std::process::Command;
 use teamgate::proto::RemoveMemberRequest;
 
 use crate::support::app::{App, question};
+use crate::support::decisions::stored;
 use crate::support::postgres;
 use crate::support::process::{Replica, eventually, run};
-use crate::support::sql::number;
 
 #[tokio::test]
 async fn a_dump_of_a_running_service_restores_whole() {
@@ -16,9 +16,8 @@ async fn a_dump_of_a_running_service_restores_whole() {
     app.team("acme", "ann").await;
     app.member("acme", "bob", "accountant").await;
     assert!(app.allowed("bob", "read_invoices", "acme").await);
-    let decisions = "SELECT count(*) FROM decisions";
-    let stored = async || (number(&app.database_url, decisions).await == 1).then_some(());
-    eventually("the decision to be stored", stored).await;
+    let logged = async || (stored(&app.database_url).await == 1).then_some(());
+    eventually("the decision to be stored", logged).await;
 
     let (cluster, folder) = (postgres::shared().await, tempfile::tempdir().unwrap());
     let file = folder.path().join("teamgate.dump");
@@ -31,7 +30,7 @@ async fn a_dump_of_a_running_service_restores_whole() {
     let mut restore = Command::new(cluster.program("pg_restore"));
     restore.args(["--no-owner", "--no-acl", "--single-transaction", "--dbname", &url]).arg(&file);
     run(restore).await.ok();
-    assert_eq!(number(&url, decisions).await, 1);
+    assert_eq!(stored(&url).await, 1);
 
     let mut restored = Replica::start(&url, &["--no-migrate"]).await;
     let admin = restored.client(&app.key);
@@ -44,5 +43,5 @@ async fn a_dump_of_a_running_service_restores_whole() {
     admin.membership().remove_member(removal).await.unwrap();
     assert!(!reads("bob").await);
     restored.stop().await;
-    assert_eq!(number(&url, decisions).await, 4);
+    assert_eq!(stored(&url).await, 4);
 }

@@ -1,27 +1,27 @@
 //! When Postgres refuses entries of the decision log.
 
-use teamgate::proto::BatchCheckRequest;
+use teamgate::proto::{BatchCheckRequest, RequestContext};
 
 use super::administer;
 use crate::support::app::{App, question};
+use crate::support::decisions::stored;
 use crate::support::process::eventually;
-use crate::support::sql::number;
 use crate::support::web::get;
-
-const STORED: &str = "SELECT count(*) FROM decisions";
 
 #[tokio::test]
 async fn a_refused_entry_goes_to_the_servers_log_and_blocks_no_other() {
     let at_commit =
         "CREATE FUNCTION veto() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN RAISE 'no'; END $$;
-        CREATE CONSTRAINT TRIGGER veto AFTER INSERT ON decisions INITIALLY DEFERRED
-            FOR EACH ROW WHEN (NEW.unknown_team = 'odd') EXECUTE FUNCTION veto()";
-    for obstacle in ["ALTER TABLE decisions ADD CHECK (unknown_team <> 'odd')", at_commit] {
+        CREATE CONSTRAINT TRIGGER veto AFTER INSERT ON decision_blocks INITIALLY DEFERRED
+            FOR EACH ROW WHEN (NEW.allowed > 0) EXECUTE FUNCTION veto()";
+    for obstacle in ["ALTER TABLE decision_blocks ADD CHECK (allowed = 0)", at_commit] {
         let app = App::start().await;
         administer(&app.database_url, obstacle).await;
-        let team = |at| if [0, 41, 42].contains(&at) { "odd" } else { "even" };
-        let checks = (0..100).map(|at| question("stranger", "billing", team(at))).collect();
-        let batch = BatchCheckRequest { checks, ..Default::default() };
+        app.team("acme", "ann").await;
+        let user = |at| if [0, 41, 42].contains(&at) { "ann" } else { "stranger" };
+        let checks = (0..100).map(|at| question(user(at), "billing", "acme")).collect();
+        let context = Some(RequestContext { request_id: "private".into(), ..Default::default() });
+        let batch = BatchCheckRequest { checks, context, ..Default::default() };
         app.admin().authz().batch_check(batch).await.unwrap();
 
         eventually("the count of refused entries", async || {
@@ -29,11 +29,11 @@ async fn a_refused_entry_goes_to_the_servers_log_and_blocks_no_other() {
             metrics.contains("\nteamgate_decision_log_refused_total 3").then_some(())
         })
         .await;
-        assert_eq!(number(&app.database_url, STORED).await, 97);
+        assert_eq!(stored(&app.database_url).await, 97);
         let log = app.log();
         let reports = log.lines().filter(|line| line.contains("refuses this entry"));
         assert_eq!(
-            reports.filter(|line| line.contains("odd") && !line.contains("stranger")).count(),
+            reports.filter(|line| line.contains("team_role") && !line.contains("private")).count(),
             3
         );
     }
@@ -42,7 +42,8 @@ async fn a_refused_entry_goes_to_the_servers_log_and_blocks_no_other() {
 #[tokio::test]
 async fn a_table_that_takes_nothing_loses_nothing_and_makes_the_replica_not_ready() {
     let app = App::with(&["--decision-log-queue", "20"]).await;
-    administer(&app.database_url, "ALTER TABLE decisions ADD CONSTRAINT shut CHECK (false)").await;
+    administer(&app.database_url, "ALTER TABLE decision_blocks ADD CONSTRAINT shut CHECK (false)")
+        .await;
     let check = async || app.admin().authz().check(question("ann", "billing", "acme")).await;
     for _ in 0..20 {
         check().await.unwrap();
@@ -56,11 +57,8 @@ async fn a_table_that_takes_nothing_loses_nothing_and_makes_the_replica_not_read
     })
     .await;
 
-    administer(&app.database_url, "ALTER TABLE decisions DROP CONSTRAINT shut").await;
+    administer(&app.database_url, "ALTER TABLE decision_blocks DROP CONSTRAINT shut").await;
     app.ready().await;
-    eventually("every entry", async || {
-        (number(&app.database_url, STORED).await == 20).then_some(())
-    })
-    .await;
+    eventually("every entry", async || (stored(&app.database_url).await == 20).then_some(())).await;
     check().await.unwrap();
 }

@@ -4,10 +4,10 @@ use serde_json::json;
 
 use super::{administer, connects, refused};
 use crate::support::app::App;
+use crate::support::decisions::stored;
 use crate::support::postgres::Cluster;
 use crate::support::process::{ReservedPort, eventually};
 use crate::support::rpc::Rpc;
-use crate::support::sql::number;
 
 fn on_ports(cluster: &Cluster, ports: &[u16], query: &str) -> String {
     let hosts = ports.iter().map(|port| format!("127.0.0.1:{port}")).collect::<Vec<_>>().join(",");
@@ -38,10 +38,7 @@ async fn a_replica_finds_the_primary_and_follows_a_fail_over() {
     eventually("a write", async || root.call("RemoveMember", bob.clone()).await.ok()).await;
     assert!(!app.allowed("bob", "manage_members", "acme").await);
     app.cli(&["audit", "verify"]).await.ok();
-    eventually("the decision", async || {
-        (number(&promoted, "SELECT count(*) FROM decisions").await == 1).then_some(())
-    })
-    .await;
+    eventually("the decision", async || (stored(&promoted).await == 1).then_some(())).await;
 }
 
 #[tokio::test]

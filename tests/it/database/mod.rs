@@ -14,8 +14,8 @@ mod url;
 use sqlx::{AssertSqlSafe, Connection, PgConnection};
 
 use crate::support::app::App;
+use crate::support::decisions::stored;
 use crate::support::process::{Ran, run, teamgate};
-use crate::support::sql::number;
 
 const SERVE: [&str; 5] = ["serve", "--grpc-addr", "127.0.0.1:0", "--http-addr", "127.0.0.1:0"];
 const KEY_CREATE: [&str; 6] = ["key", "create", "--name", "first", "--scope", "admin"];
@@ -43,7 +43,7 @@ async fn serves(url: &str, direct_url: &str) {
     assert!(app.allowed("ann", "billing", "acme").await);
     app.cli(&["audit", "verify"]).await.ok();
     app.stop().await;
-    assert_eq!(number(direct_url, "SELECT count(*) FROM decisions").await, 1);
+    assert_eq!(stored(direct_url).await, 1);
 }
 
 async fn administer(url: &str, statement: &str) {

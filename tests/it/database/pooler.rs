@@ -12,6 +12,7 @@ use url::Url;
 
 use super::{SERVE, refused};
 use crate::support::app::{App, question};
+use crate::support::decisions::stored;
 use crate::support::postgres::{self, Scratch};
 use crate::support::process::eventually;
 use crate::support::sql::number;
@@ -69,7 +70,7 @@ async fn session_mode_carries_migrations_writes_checks_and_the_log() {
         assert!(!reads().await);
     }
     other.stop().await;
-    assert_eq!(number(&direct, "SELECT count(*) FROM decisions").await, 40);
+    assert_eq!(stored(&direct).await, 40);
 }
 
 #[tokio::test]

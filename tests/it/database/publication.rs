@@ -27,8 +27,9 @@ async fn every_table_and_partition_can_be_published() {
     assert!(!app.allowed("bob", "manage_members", "acme").await);
     root.ok("EraseUser", json!({"user_id": "bob"})).await;
 
-    let partitions = "SELECT count(*) FROM pg_inherits WHERE inhparent = 'decisions'::regclass";
-    assert!(number(&url, partitions).await >= 2);
+    let partitions = "SELECT count(DISTINCT inhparent) FROM pg_inherits
+        WHERE inhparent IN ('decisions'::regclass, 'decision_blocks'::regclass, 'decision_index'::regclass)";
+    assert_eq!(number(&url, partitions).await, 3);
     let nameless = "SELECT relname::text FROM pg_class
         WHERE relnamespace = 'public'::regnamespace AND relkind IN ('r', 'p') AND relreplident <> 'f'
             AND NOT (relreplident = 'd' AND EXISTS (

@@ -5,10 +5,10 @@ use teamgate::domain::search::{Search, fold};
 
 use super::administer;
 use crate::support::app::App;
+use crate::support::decisions::entry_texts;
 use crate::support::postgres::Cluster;
 use crate::support::process::eventually;
 use crate::support::rpc::Rpc;
-use crate::support::sql::number;
 
 /// A name, and ways to type it.
 const NAMES: [(&str, &[&str]); 7] = [
@@ -82,8 +82,8 @@ async fn an_erasure_finds_an_address_in_any_case() {
     for user in ["ÖZGE@example.com", "ÖZGÜR@example.com"] {
         assert!(!app.allowed(user, "billing", "acme").await);
     }
-    let named =
-        async || number(&app.database_url, "SELECT count(unknown_user) FROM decisions").await;
+    let query = "SELECT unknown_user FROM entries WHERE unknown_user IS NOT NULL";
+    let named = async || entry_texts(&app.database_url, query).await.len();
     eventually("the entries", async || (named().await == 2).then_some(())).await;
     root.ok("EraseUser", json!({"user_id": "u"})).await;
     eventually("the erasure", async || (named().await == 1).then_some(())).await;

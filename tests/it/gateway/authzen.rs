@@ -6,6 +6,7 @@ use teamgate::domain::gateway::authzen_types::Types;
 use super::callers::QUESTION;
 use super::scene::{ROUTES, Scene, file, register};
 use super::wire;
+use crate::support::decisions::unpacked;
 use crate::support::process::eventually;
 
 fn ask(user: &str, action: &str, kind: &str, id: &str) -> Value {
@@ -168,10 +169,10 @@ async fn a_batch_stops_where_its_semantic_says_and_logs_only_what_it_answered() 
     assert_eq!(answered, 12);
     // Entries are written in order, so all are there once this last one is.
     scene.post("search/subject", QUESTION).await.json();
-    let mut sql = scene.sql().await;
-    let query = "SELECT count(*) FILTER (WHERE end_user_ip = '192.0.2.7') FROM decisions
+    let query = "SELECT count(*) FILTER (WHERE end_user_ip = '192.0.2.7') FROM entries
         HAVING bool_or(call = 'AuthZenSearchSubject')";
     let logged: i64 = eventually("the log", async || {
+        let mut sql = unpacked(&scene.database_url).await;
         sqlx::query_scalar(query).fetch_optional(&mut sql).await.unwrap()
     })
     .await;

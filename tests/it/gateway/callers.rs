@@ -7,6 +7,7 @@ use teamgate::proto::{CreateKeyRequest, RevokeKeyRequest, envoy};
 
 use super::scene::{Scene, authzen};
 use super::wire;
+use crate::support::decisions::unpacked;
 use crate::support::process::eventually;
 
 pub const QUESTION: &str = r#"{"subject": {"type": "user", "id": "ann"}, "action": {"name": "read_team"},
@@ -97,12 +98,11 @@ async fn each_endpoint_needs_a_check_key_and_a_refusal_is_on_record() {
             );
         }
     }
-    let mut sql = scene.sql().await;
     eventually("a refusal of each endpoint in the log", async || {
         let query = sqlx::query_scalar(
-            "SELECT count(DISTINCT call) FROM decisions WHERE reason = 'MISSING_SCOPE'",
+            "SELECT count(DISTINCT call) FROM entries WHERE reason = 'MISSING_SCOPE'",
         );
-        let calls: i64 = query.fetch_one(&mut sql).await.unwrap();
+        let calls: i64 = query.fetch_one(&mut unpacked(&scene.database_url).await).await.unwrap();
         (calls == 7).then_some(())
     })
     .await;

@@ -5,6 +5,7 @@ use teamgate::proto::SuspendUserRequest;
 
 use super::scene::{ROUTES, Scene, file};
 use super::wire;
+use crate::support::decisions::unpacked;
 use crate::support::postgres::Cluster;
 use crate::support::process::{eventually, run, teamgate};
 
@@ -137,10 +138,10 @@ async fn every_ruling_is_on_record_without_its_path() {
         ];
         assert_eq!(scene.ask_with(request, &headers).await.status, *status, "{request}");
     }
-    let mut sql = scene.sql().await;
-    let query = "SELECT action || ' ' || reason, allowed, user_key IS NOT NULL FROM decisions
+    let query = "SELECT action || ' ' || reason, allowed, user_key IS NOT NULL FROM entries
         WHERE call = 'ForwardAuth' AND end_user_ip = '192.0.2.7' AND caller_key IS NOT NULL ORDER BY request_id";
     let rows = eventually("the log", async || {
+        let mut sql = unpacked(&scene.database_url).await;
         let rows: Vec<(String, bool, bool)> =
             sqlx::query_as(query).fetch_all(&mut sql).await.unwrap();
         (rows.len() >= cases.len()).then_some(rows)

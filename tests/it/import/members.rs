@@ -5,6 +5,7 @@ use tonic::Code;
 
 use super::{export, import, imported, refused, revision};
 use crate::support::app::App;
+use crate::support::decisions::unpacked;
 use crate::support::files::example;
 use crate::support::process::eventually;
 
@@ -44,9 +45,11 @@ async fn an_import_creates_what_is_missing_once_and_is_on_record() {
 
     export(&app, "members").await;
     eventually("the export to be on record", async || {
-        let query = "SELECT allowed FROM decisions WHERE call = 'ExportMembers'";
-        let allowed: Option<bool> =
-            sqlx::query_scalar(query).fetch_optional(&mut app.sql().await).await.unwrap();
+        let query = "SELECT allowed FROM entries WHERE call = 'ExportMembers'";
+        let allowed: Option<bool> = sqlx::query_scalar(query)
+            .fetch_optional(&mut unpacked(&app.database_url).await)
+            .await
+            .unwrap();
         allowed.filter(|allowed| *allowed)
     })
     .await;

@@ -12,8 +12,9 @@ use tonic_reflection::pb::v1::server_reflection_request::MessageRequest;
 
 use super::{get, someone_waits_for_users};
 use crate::support::app::App;
+use crate::support::decisions::stored;
 use crate::support::process::eventually;
-use crate::support::sql::{execute, number};
+use crate::support::sql::execute;
 
 /// Longer than any test waits, so an exit shows that the limit was not what ended the wait.
 const FOR_EVER: &str = "3600";
@@ -51,7 +52,7 @@ async fn watchers_are_told_and_queued_decisions_are_stored() {
     assert_eq!(reports.last(), Some(&ServingStatus::NotServing));
     drop(lock);
     assert!(app.exit().await.success());
-    assert_eq!(number(&app.database_url, "SELECT count(*) FROM decisions").await, 20);
+    assert_eq!(stored(&app.database_url).await, 20);
 }
 
 #[tokio::test]

@@ -8,6 +8,7 @@ use sqlx::{Connection, PgConnection};
 use teamgate::client::Client;
 use teamgate::domain::policy::policy_file;
 use teamgate::proto::*;
+use teamgate::store::decisions::block::Block;
 use tonic::Status;
 
 use super::postgres;
@@ -55,11 +56,8 @@ impl App {
         PgConnection::connect(&self.database_url).await.unwrap()
     }
 
-    /// All that the database holds, as `pg_dump` prints it.
     pub async fn dump(&self) -> String {
-        let mut command = Command::new(postgres::shared().await.program("pg_dump"));
-        command.arg(&self.database_url);
-        run(command).await.ok()
+        dump(&self.database_url).await
     }
 
     /// Runs a client command with the admin key.
@@ -166,4 +164,21 @@ impl DerefMut for App {
     fn deref_mut(&mut self) -> &mut Replica {
         &mut self.replica
     }
+}
+
+/// All that the database holds, as `pg_dump` prints it, and then a line for each entry that is packed
+/// in a block of that dump.
+pub async fn dump(url: &str) -> String {
+    let mut command = Command::new(postgres::shared().await.program("pg_dump"));
+    command.arg(url);
+    let dump = run(command).await.ok();
+    let tables = dump.split("\nCOPY public.decision_blocks_").skip(1);
+    let rows = tables.flat_map(|table| table.lines().skip(1).take_while(|row| *row != "\\."));
+    let entries = rows.flat_map(|row| {
+        let body = hex::decode(row.rsplit_once("\\x").unwrap().1).unwrap();
+        let block = Block::unpack(&body).unwrap();
+        block.entries().unwrap().iter().map(|entry| format!("{entry:?}\n")).collect::<Vec<_>>()
+    });
+    let entries: String = entries.collect();
+    dump + &entries
 }

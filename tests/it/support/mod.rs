@@ -8,6 +8,7 @@ pub mod authority;
 pub mod balancer;
 pub mod cap;
 pub mod command_tree;
+pub mod decisions;
 pub mod dev;
 pub mod files;
 pub mod inbox;

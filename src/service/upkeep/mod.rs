@@ -3,6 +3,8 @@
 //! Every replica runs it. Each step checks again under a lock what is left to do, so they need no
 //! leader, and a replica that dies in a step leaves nothing half done.
 
+mod decisions;
+
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -19,8 +21,7 @@ use crate::domain::change::Change;
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::time::{self, Time, in_force};
 use crate::engine::{Index, On};
-use crate::store::audit::{Pool, campaigns, changes, uses};
-use crate::store::decisions::partitions;
+use crate::store::audit::{Pool, campaigns, changes};
 use crate::store::facts::change_log::CHUNK_ROWS;
 use crate::store::privacy::{identity_records, pending};
 use crate::worker::blocking::heavy;
@@ -29,8 +30,6 @@ use crate::worker::replica::Replica;
 const PAUSE: Duration = Duration::from_secs(60);
 /// A round that takes longer is waiting on a connection that has died in silence.
 const ROUND_TIMEOUT: Duration = Duration::from_secs(3 * 3_600);
-/// How long after midnight a day may still get entries from a replica's queue.
-const STRAGGLERS: TimeDelta = TimeDelta::minutes(15);
 
 #[derive(Clone)]
 pub struct Upkeep {
@@ -64,7 +63,8 @@ impl Upkeep {
             ("open the scheduled review", self.open_review(now).await),
             ("fill campaigns", self.audit.fill_campaigns().await),
             ("end the reviews of deleted teams", self.end_reviews().await),
-            ("index past days", self.seal_days(now).await),
+            ("index decisions", self.index_decisions(now).await),
+            ("reread past days", self.reread_days(now).await),
             ("drop old decisions", self.drop_days(now).await),
             ("drop expired grants", self.drop_expired_grants(now).await),
             ("drop invitations and sign-ins", self.drop_ended_records(now).await),
@@ -107,52 +107,6 @@ impl Upkeep {
         let pending = pending::pending(&mut *self.pool.read().await?).await?;
         for user in pending {
             self.privacy.finish_erasure(user).await?;
-        }
-        Ok(())
-    }
-
-    /// Gives each day that is over its B-trees, and takes a last look at it for uses of grants.
-    async fn seal_days(&self, now: Time) -> Result<()> {
-        loop {
-            let mut sql = self.pool.work().await?;
-            if !partitions::try_turn(&mut sql).await? {
-                return Ok(());
-            }
-            let days = partitions::days(&mut sql).await?;
-            let Some(day) =
-                days.into_iter().find(|day| !day.sealed && day.end() + STRAGGLERS <= now)
-            else {
-                return Ok(());
-            };
-            partitions::seal(&mut sql, day).await?;
-            uses::digest(&mut sql, day.start(), day.end(), &self.audit.holders().await?).await?;
-            uses::prune(&mut sql).await?;
-            partitions::forget_writers(&mut sql).await?;
-            sql.commit().await?;
-        }
-    }
-
-    /// The change log notes each day that goes, so that a missing day has an explanation.
-    async fn drop_days(&self, now: Time) -> Result<()> {
-        let Some(cutoff) = cutoff(now, self.audit.config.decision_retention_days) else {
-            return Ok(());
-        };
-        let days = partitions::days(&mut *self.pool.read().await?).await?;
-        for day in days {
-            if !day.sealed || day.end() > cutoff {
-                continue;
-            }
-            let (mut write, system) =
-                self.writer.begin(&self.auth.system(Call::named("Retention")).await?).await?;
-            let permit = system.admin()?;
-            if partitions::days(write.sql(&permit).await?).await?.contains(&day) {
-                partitions::remove(write.sql(&permit).await?, day).await?;
-                write.record(
-                    &permit,
-                    [Change::event("log.day_dropped", None, None, json!({ "day": day.date() }))],
-                )?;
-            }
-            write.commit().await?;
         }
         Ok(())
     }
