@@ -60,5 +60,5 @@ pub async fn measure(options: &Options, stage: &mut Stage) -> Result<()> {
     row("Check at 5,000 a second, median", &checked.of(median), "trips", Target::AtMost(1.25));
     row("The same, p99", &checked.of(|run| run.micros(0.99) / trip), "trips", Target::None);
     drop(replicas);
-    stage.restart().await.map(drop)
+    on_server_core(stage.replica.restart()).await
 }
