@@ -1,6 +1,7 @@
 //! The registered resources of one type, by ID and in each order that a list reads them.
 
-use std::mem::replace;
+use std::hash::Hash;
+use std::mem::take;
 
 use foldhash::HashMap;
 use itertools::Itertools;
@@ -40,54 +41,56 @@ impl ResourceTable {
         // Made first, so that the steps below take the memory that it needs for a moment.
         let by_id = Table::of(resources.iter().cloned());
         let mut table = Self { by_id, lists: Table::default() };
-        table.file_all(&resources, |facts| facts.owner.map(ListKey::OwnedBy));
-        table.file_all(&resources, |facts| Some(ListKey::InTeam(facts.team, facts.classification)));
-        table
-            .file_all(&resources, |facts| facts.subject.as_ref().map(|_| ListKey::WithDataSubject));
+        table.file_all(&resources, |facts| facts.owner, ListKey::OwnedBy);
+        let in_team = |(team, class)| ListKey::InTeam(team, class);
+        table.file_all(&resources, |facts| Some((facts.team, facts.classification)), in_team);
         for class in Classification::ALL {
-            let own = resources.iter().filter(|resource| resource.facts.classification == *class);
-            let list = Sorted::of(own.cloned());
-            if !list.is_empty() {
-                table.lists.insert((ListKey::Anywhere(*class), list));
-            }
+            table.file(ListKey::Anywhere(*class), &resources, |it| it.classification == *class);
         }
+        table.file(ListKey::WithDataSubject, &resources, |facts| facts.subject.is_some());
         table
     }
 
-    /// Sorts the resources into the many lists of one kind, and keeps their order in each.
-    fn file_all(
+    fn file(
+        &mut self,
+        key: ListKey,
+        resources: &[Arc<Resource>],
+        belongs: impl Fn(&ResourceFacts) -> bool,
+    ) {
+        let list = Sorted::of(resources.iter().filter(|it| belongs(&it.facts)).cloned());
+        if !list.is_empty() {
+            self.lists.insert((key, list));
+        }
+    }
+
+    /// Deals the resources out to the many lists of one kind. It reads them only in order, since any
+    /// other way would miss the cache for each, and counts first, so that no list has to grow.
+    fn file_all<H: Hash + Eq>(
         &mut self,
         resources: &[Arc<Resource>],
-        key_of: impl Fn(&ResourceFacts) -> Option<ListKey>,
+        heading_of: impl Fn(&ResourceFacts) -> Option<H>,
+        key_of: impl Fn(H) -> ListKey,
     ) {
         const UNLISTED: u32 = u32::MAX;
-        // A counting sort, which reads the resources in order. Any other would miss the cache for each.
-        let (mut numbers, mut lists) = (HashMap::default(), Vec::new());
-        let mut number_of = |key| {
-            let number = *numbers.entry(key).or_insert_with(|| {
-                lists.push((key, 0_u32));
-                lists.len() as u32 - 1
+        let (mut numbers, mut sizes) = (HashMap::default(), Vec::new());
+        let mut numbered = vec![UNLISTED; resources.len()];
+        for (resource, number) in resources.iter().zip(&mut numbered) {
+            let Some(heading) = heading_of(&resource.facts) else { continue };
+            *number = *numbers.entry(heading).or_insert_with(|| {
+                sizes.push(0_u32);
+                sizes.len() as u32 - 1
             });
-            lists[number as usize].1 += 1;
-            number
-        };
-        let numbered = resources
-            .iter()
-            .map(|it| key_of(&it.facts).map_or(UNLISTED, &mut number_of))
-            .collect_vec();
-        drop(numbers);
-        // Each list's length becomes its start and then, as it fills, its end.
-        let total = lists.iter_mut().fold(0, |start, (_, size)| start + replace(size, start));
-        let mut places = vec![None; total as usize];
-        for (resource, number) in resources.iter().zip(numbered) {
-            let Some((_, next)) = lists.get_mut(number as usize) else { continue };
-            places[*next as usize] = Some(Arc::clone(resource));
-            *next += 1;
+            sizes[*number as usize] += 1;
         }
-        let mut start = 0;
-        for (key, end) in lists {
-            let own = &mut places[replace(&mut start, end) as usize..end as usize];
-            self.lists.insert((key, Sorted::of(own.iter_mut().filter_map(Option::take))));
+        let lists = sizes.into_iter().map(|size| Vec::with_capacity(size as usize));
+        let mut lists = lists.collect_vec();
+        for (resource, number) in resources.iter().zip(numbered) {
+            if let Some(list) = lists.get_mut(number as usize) {
+                list.push(Arc::clone(resource));
+            }
+        }
+        for (heading, number) in numbers {
+            self.lists.insert((key_of(heading), Sorted::of(take(&mut lists[number as usize]))));
         }
     }
 
