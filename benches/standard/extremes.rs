@@ -23,21 +23,24 @@ pub const WIDE_USER: &str = "
     SELECT md5('wide')::uuid, teams.key, roles.key, now() FROM teams, roles
     WHERE roles.name = 'member' AND teams.id LIKE 'team-%'";
 
-/// `thin` owns 10,000 new teams, each with one other member and four resources. Their IDs are
-/// spread among everyone else's.
-const THIN_USER: &str = "
+/// `thin` and `bare` each own 10,000 new teams, which have one other member. These hold 40,000 and
+/// 2,000 resources. Their IDs are spread among everyone else's, each classification in one stretch.
+const OWNERS: &str = "
+    CREATE TEMPORARY TABLE owners AS
+    SELECT * FROM (VALUES ('thin', 40000), ('bare', 2000)) AS owners (owner, size);
     INSERT INTO users (key, id, display_name, profile, suspended, create_time)
-    VALUES (md5('thin')::uuid, 'thin', '', '{}', false, now());
+    SELECT gen_random_uuid(), owner, '', '{}', false, now() FROM owners;
     INSERT INTO teams (key, id, name, settings, billing, create_time)
-    SELECT md5('thin-' || n)::uuid, 'thin-' || n, '', '{}', '{}', now() FROM generate_series(0, 9999) n;
+    SELECT md5(owner || n)::uuid, owner || '-' || n, '', '{}', '{}', now()
+    FROM owners, generate_series(0, 9999) n;
     INSERT INTO team_members (user_key, team_key, role_key, grant_time)
-    SELECT users.key, md5('thin-' || n)::uuid, roles.key, now()
-    FROM generate_series(0, 9999) n, LATERAL (VALUES ('thin'), ('user-' || n * 10)) AS members (id)
+    SELECT users.key, md5(owner || n)::uuid, roles.key, now()
+    FROM owners, generate_series(0, 9999) n, LATERAL (VALUES (owner), ('user-' || n * 10)) AS members (id)
     JOIN users USING (id) JOIN roles ON roles.name = 'owner';
     INSERT INTO resources (type, id, team_key, classification)
-    SELECT 'project', 'project-' || n * 25 || '-thin', md5('thin-' || n % 10000)::uuid,
-        (ARRAY['public', 'internal', 'confidential', 'restricted'])[n / 10000 + 1]
-    FROM generate_series(0, 39999) n";
+    SELECT 'project', 'project-' || n * (1000000 / size) || '-' || owner, md5(owner || n % 10000)::uuid,
+        (ARRAY['public', 'internal', 'confidential', 'restricted'])[n * 4 / size + 1]
+    FROM owners, generate_series(0, size - 1) n";
 
 /// Everyone joins `crowd`.
 const CROWD: &str = "
@@ -74,9 +77,9 @@ macro_rules! pages {
 }
 
 pub async fn wide_lists(options: &Options, stage: &mut Stage) -> Result<()> {
-    stage.add_rows(&[WIDE_USER, THIN_USER]).await?;
+    stage.add_rows(&[WIDE_USER, OWNERS]).await?;
     heading("A page of 1,000 IDs for a user in 10,000 teams");
-    for (user, teams) in [("wide", "nearly all"), ("thin", "4%")] {
+    for (user, teams) in [("wide", "nearly all"), ("thin", "4%"), ("bare", "0.2%")] {
         let (user_id, permission) = (user.to_owned(), "read_projects".to_owned());
         let own = ListResourceIdsRequest { permission: "edit_projects".into(), ..first_page(user) };
         let visible = ListVisibleUserIdsRequest { user_id: user_id.clone(), ..Default::default() };

@@ -16,10 +16,15 @@ use crate::engine::{Index, Resource, ResourceTable, Site, Team, User};
 
 type Stream<'a> = Box<dyn Iterator<Item = &'a Resource> + Send + 'a>;
 
+/// The highest classification that a user reaches in each of their teams, whoever the owner is.
+type Clearances = HashMap<TeamKey, Classification>;
+
 /// Opening one team's list costs about as much as passing over this many resources.
-const SKIPS_PER_LIST: usize = 64;
-/// The size of a page for which [`in_teams`] makes the best choice.
-const USUAL_PAGE: usize = 1_000;
+const SKIPS_PER_LIST: usize = 48;
+/// From this many of a user's teams it is estimated how many have a list.
+const SAMPLED_TEAMS: usize = 256;
+/// How often [`in_teams`] shows how far it has come.
+const SKIPS_PER_MARK: usize = 256;
 
 impl Index {
     /// The teams after `after` in which the user has the permission, in order of ID.
@@ -89,19 +94,24 @@ impl Index {
         now: Time,
     ) -> Vec<Stream<'a>> {
         let global = self.clearance(user, permission, None, now);
+        let mut owned = global.own > global.any;
         let teams = user.teams(now).filter(|team| only.is_none_or(|only| only == *team));
-        let teams = teams.map(|team| (team, self.clearance(user, permission, Some(team), now)));
-        let teams = teams.collect_vec();
+        let cleared = teams.filter_map(|team| {
+            let clearance = self.clearance(user, permission, Some(team), now);
+            owned |= clearance.own > clearance.any;
+            Some((team, clearance.any?))
+        });
+        // By way of a list, whose length spares the map from growing.
+        let cleared = Arc::new(Clearances::from_iter(cleared.collect_vec()));
         let of_class = |&class: &Classification| -> Stream<'a> {
             if Some(class) <= global.any {
-                return Box::new(table.list(ListKey::of(only, class), after));
+                Box::new(table.list(ListKey::of(only, class), after))
+            } else {
+                Box::new(in_teams(table, Arc::clone(&cleared), class, after))
             }
-            let cleared = teams.iter().filter(|(_, clearance)| Some(class) <= clearance.any);
-            Box::new(in_teams(table, &cleared.map(|(team, _)| *team).collect_vec(), class, after))
         };
         let mut streams = Classification::ALL.iter().map(of_class).collect_vec();
-        let mut clearances = teams.iter().map(|(_, clearance)| clearance).chain([&global]);
-        if clearances.any(|clearance| clearance.own > clearance.any) {
+        if owned {
             streams.push(Box::new(table.list(ListKey::OwnedBy(user.key), after)));
         }
         streams
@@ -154,35 +164,41 @@ impl Index {
     }
 }
 
-/// The resources of one classification in these teams, after `after`, in order.
+/// In order, the resources of one classification after `after` in the teams that are cleared for it,
+/// and a few others.
 ///
 /// Each team has a list of its own, but merging thousands of them takes long before the first item
-/// comes. It is then quicker to read everyone's list and skip the other teams' resources, unless
-/// those are nearly all. So it starts that way, and merges once skipping proves to cost more.
+/// comes. So this reads everyone's list and skips the other teams' resources, and turns to merging
+/// only when that has cost as much as the merge will.
+///
+/// The others that it yields are marks of its progress, which the decision drops. Without them it
+/// would search on for its next resource, though the other streams fill the page long before.
 fn in_teams<'a>(
     table: &'a ResourceTable,
-    teams: &[TeamKey],
+    cleared: Arc<Clearances>,
     class: Classification,
     after: &str,
 ) -> impl Iterator<Item = &'a Resource> + use<'a> {
-    let list_of = |team: &TeamKey| Some((*team, table.sorted(ListKey::InTeam(*team, class))?));
-    let lists: HashMap<_, _> = teams.iter().filter_map(list_of).collect_vec().into_iter().collect();
-    // Over a usual page, what is found earns as many skips as the merge would cost.
-    let earned = lists.len() * SKIPS_PER_LIST / USUAL_PAGE;
-    let mut skips = lists.len() * SKIPS_PER_LIST / 16;
+    let list_of = move |(team, most): (&TeamKey, &Classification)| {
+        (class <= *most).then(|| table.sorted(ListKey::InTeam(*team, class)))?
+    };
+    let sampled = cleared.iter().take(SAMPLED_TEAMS).filter_map(list_of).count();
+    let mut skips = sampled * cleared.len().div_ceil(SAMPLED_TEAMS) * SKIPS_PER_LIST;
     let (mut everyones, mut merged) = (table.list(ListKey::Anywhere(class), after), None);
     from_fn(move || {
         while merged.is_none() {
             let resource = everyones.next()?;
-            if lists.contains_key(&resource.facts.team) {
-                skips += earned;
+            if cleared.get(&resource.facts.team).is_some_and(|most| class <= *most) {
                 return Some(resource);
             }
-            match skips.checked_sub(1) {
-                Some(left) => skips = left,
-                None => {
-                    let rests = lists.values().map(|list| list.after(resource.id.as_str()));
-                    merged = Some(rests.map(|rest| rest.map(Arc::as_ref)).kmerge_by(in_order));
+            if skips == 0 {
+                let lists = cleared.iter().filter_map(list_of).collect_vec();
+                let rests = lists.into_iter().map(|list| list.after(resource.id.as_str()));
+                merged = Some(rests.map(|rest| rest.map(Arc::as_ref)).kmerge_by(in_order));
+            } else {
+                skips -= 1;
+                if skips % SKIPS_PER_MARK == 0 {
+                    return Some(resource);
                 }
             }
         }

@@ -121,7 +121,7 @@ fn a_list_over_many_teams_agrees_with_check_however_their_resources_are_spread()
     let ([viewer, ..], kind, now) = (roles(), ResourceType::stored("file"), now());
     let mut rng = Rng::with_seed(2);
     // Of every 1,000 resources in each stretch of IDs, how many are in the user's teams.
-    for shares in [[900, 900, 900], [5, 5, 5], [900, 0, 900], [0, 100, 0]] {
+    for shares in [[900, 900, 900], [5, 5, 5], [900, 0, 900], [0, 100, 0], [1, 0, 1]] {
         let mut changes = (1..=TEAMS).map(team).chain([user(0, "ann")]).collect_vec();
         changes.extend((1..=TEAMS).map(|team| grant(0, Some(team), viewer)));
         changes.extend((0..60_000).map(|number| {
