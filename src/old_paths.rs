@@ -141,7 +141,8 @@ pub mod service {
     }
     pub mod shares {}
     pub mod turn {
-        pub use crate::service::write::queue::{Turn, WriteQueue as Turns};
+        pub use crate::service::write::queue::WriteQueue as Turns;
+        pub use crate::service::write::turn::Turn;
     }
 }
 
@@ -179,6 +180,8 @@ pub mod store_audit {
 }
 
 pub mod store_change_log {
+    pub use crate::store::facts::lock::lock;
+
     pub async fn is_standby(connection: &mut sqlx::PgConnection) -> sqlx::Result<bool> {
         sqlx::query_scalar("SELECT pg_is_in_recovery()").fetch_one(connection).await
     }

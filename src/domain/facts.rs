@@ -80,7 +80,7 @@ pub struct DataSubject {
 }
 
 /// Who made a change. A key that acts for a user fills both; the server's own work fills neither.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Actor {
     pub user: Option<UserKey>,
     pub key: Option<KeyId>,

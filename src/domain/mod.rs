@@ -22,6 +22,7 @@ pub mod search;
 pub mod secret;
 pub mod text;
 pub mod time;
+pub mod turns;
 
 /// Declares an enum whose variants have fixed names in files, rows and logs.
 macro_rules! named_enum {

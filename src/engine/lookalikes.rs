@@ -48,7 +48,8 @@ impl Index {
         let users = self.users().map(|user| of("user", user.id.as_str()));
         let teams = self.teams("").map(|team| of("team", team.id.as_str()));
         let resources = self.resource_tables().flat_map(|(kind, table)| {
-            let ids = table.after(None, "").map(|resource| resource.id.as_str());
+            let shown = table.after(None, "").filter(|it| self.shows_team(it.facts.team));
+            let ids = shown.map(|resource| resource.id.as_str());
             ids.map(move |id| Lookalike { resource_type: Some(kind), ..of("resource", id) })
         });
         let all = addresses.chain(users).chain(teams).chain(resources);

@@ -152,8 +152,10 @@ async fn serve(
 }
 
 async fn admit(service: &Service, credentials: Credentials<'_>, call: Call) -> Result<Caller> {
-    let caller = service.auth.authenticate(credentials, call, None).await?;
+    let mut caller = service.auth.authenticate(credentials, call, None).await?;
     caller.audited(caller.scope(KeyScope::Check))?;
+    caller.admit(&service.quotas, 1)?;
+    caller.charge(1, 0);
     Ok(caller)
 }
 
@@ -249,6 +251,7 @@ async fn metadata(
 }
 
 fn respond(request: &HeaderMap, result: Result<Value>) -> Response {
+    let wait = result.as_ref().err().and_then(Error::retry_delay);
     let mut response = match result {
         Ok(value) => Json(value).into_response(),
         Err(error) => (status(&error), Json(error.message)).into_response(),
@@ -258,8 +261,8 @@ fn respond(request: &HeaderMap, result: Result<Value>) -> Response {
     headers.insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
     if status == StatusCode::UNAUTHORIZED {
         headers.insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
-    } else if status == StatusCode::SERVICE_UNAVAILABLE {
-        headers.insert(header::RETRY_AFTER, HeaderValue::from_static("1"));
+    } else if let Some(wait) = wait {
+        headers.insert(header::RETRY_AFTER, wait.as_secs().max(1).into());
     }
     if let Some(id) = request.get(REQUEST_ID) {
         headers.insert(REQUEST_ID, id.clone());
@@ -278,6 +281,7 @@ fn status(error: &Error) -> StatusCode {
         Reason::Unavailable | Reason::Overloaded | Reason::DecisionLogFull => {
             StatusCode::SERVICE_UNAVAILABLE
         }
+        Reason::RateLimited => StatusCode::TOO_MANY_REQUESTS,
         _ => StatusCode::INTERNAL_SERVER_ERROR,
     }
 }

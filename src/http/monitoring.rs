@@ -96,6 +96,7 @@ fn readings(service: &Service) -> Vec<Reading> {
         gauge("revision", "The revision of the index.", revision as f64),
         gauge("follower_lag_revisions", "Revisions not yet applied.", replica.lag() as f64),
         gauge("follower_lag_seconds", "Time since the index was known complete.", staleness),
+        gauge("writes_waiting", "Writes in line.", service.gauges.writes_waiting() as f64),
         counter("privileged_uses", "Uses of a global role inside a team.", log.privileged),
         gauge("decision_log_queue_depth", "Decisions not yet stored.", log.depth as f64),
         counter("decision_log_written", "Decisions stored.", log.written),

@@ -12,7 +12,7 @@ use crate::domain::error::{Error, Result};
 use crate::domain::id::{ResourceType, TeamId, TeamKey, UserKey};
 use crate::domain::import::{MemberRow, ResourceRow, Tally};
 use crate::engine::import::{People, Rehearsal, Step, rehearse};
-use crate::engine::{On, Resource, User};
+use crate::engine::{On, Resource, ResourceTable, User};
 use crate::service::write::Writer;
 use crate::store::facts::directory::{self, Directory};
 use crate::worker::blocking::heavy;
@@ -132,7 +132,7 @@ impl Extract {
         let mut named = Named::default();
         heavy(|| {
             for (_, table) in self.caller.index.resource_tables() {
-                for Resource { facts, .. } in table.after(self.team, "") {
+                for Resource { facts, .. } in self.resources_in(table) {
                     named.teams.insert(facts.team);
                     named.users.extend(facts.owner);
                     named.users.extend(facts.subject.as_ref().map(|subject| subject.user));
@@ -189,8 +189,12 @@ impl Extract {
     pub fn resources(&self) -> Box<dyn Iterator<Item = ResourceRow> + Send + '_> {
         let tables = self.caller.index.resource_tables().sorted_by_key(|(kind, _)| *kind);
         Box::new(tables.flat_map(move |(kind, table)| {
-            table.after(self.team, "").map(move |resource| self.resource_row(kind, resource))
+            self.resources_in(table).map(move |resource| self.resource_row(kind, resource))
         }))
+    }
+
+    fn resources_in<'a>(&'a self, table: &'a ResourceTable) -> impl Iterator<Item = &'a Resource> {
+        table.after(self.team, "").filter(|it| self.caller.index.shows_team(it.facts.team))
     }
 
     fn resource_row(&self, kind: &ResourceType, Resource { id, facts }: &Resource) -> ResourceRow {

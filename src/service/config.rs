@@ -5,6 +5,7 @@ use std::time::Duration;
 use super::audit::AuditConfig;
 use super::gateway::GatewayConfig;
 use super::identity::AccountConfig;
+use super::quotas::QuotaConfig;
 use crate::domain::error::{Error, Result};
 use crate::domain::secret::Secret;
 use crate::store::database::Database;
@@ -19,6 +20,9 @@ pub struct ServiceConfig {
     /// bounds how long a revoked key can still work
     #[arg(long, env = "TEAMGATE_MAX_STALENESS_SECONDS", default_value_t = 3600)]
     pub max_staleness_seconds: u64,
+
+    #[command(flatten)]
+    pub quotas: QuotaConfig,
 
     #[command(flatten)]
     pub decision_log: DecisionLogConfig,
@@ -46,7 +50,7 @@ pub struct DatabaseConfig {
     #[arg(long, env = "TEAMGATE_DECISION_DATABASE_URL", hide_env_values = true, value_name = "URL", value_parser = secret)]
     pub decision_database_url: Option<Secret>,
 
-    /// Most connections in the pool. A replica holds three more for its background work, and up to four for audit calls
+    /// Most connections in the pool. A replica holds up to nine more for writes, checks and its background work, and up to four for audit calls
     #[arg(long, env = "TEAMGATE_POOL_SIZE", default_value_t = 10, value_parser = clap::value_parser!(u32).range(2..))]
     pub pool_size: u32,
 

@@ -1,4 +1,4 @@
-//! What the metrics say of Postgres and of mail.
+//! What the metrics say of Postgres, of writes and of mail.
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
@@ -7,6 +7,7 @@ use std::time::Duration;
 use sqlx::PgPool;
 use tokio::sync::Mutex;
 
+use crate::service::write::Writer;
 use crate::store::database::Database;
 use crate::store::identity::outbox;
 
@@ -16,6 +17,7 @@ pub struct Gauges {
     /// Set by this replica's mailer while the mail server or its settings hold up every mail.
     pub mail_blocked: Arc<AtomicBool>,
     pool: PgPool,
+    writer: Writer,
     backlog_turn: Mutex<()>,
 }
 
@@ -27,12 +29,17 @@ pub struct Connections {
 }
 
 impl Gauges {
-    pub(super) fn new(database: &Database) -> Self {
+    pub(super) fn new(database: &Database, writer: &Writer) -> Self {
         Self {
             mail_blocked: Arc::default(),
             pool: database.pool.clone(),
+            writer: writer.clone(),
             backlog_turn: Mutex::default(),
         }
+    }
+
+    pub fn writes_waiting(&self) -> usize {
+        self.writer.waiting()
     }
 
     pub fn connections(&self) -> Connections {

@@ -2,8 +2,8 @@
 //!
 //! A transport first turns credentials into a [`Caller`], which carries a fresh index. It then calls
 //! one subject, as in `service.teams.add_member(&caller, …)`. A read answers from the caller's index.
-//! A write calls [`Writer::begin`], gets a [`Permit`] from the caller that comes back, records its
-//! changes and commits.
+//! A write goes through the [`Writer`], which judges the caller again under the lock. It gets a
+//! [`Permit`] from that caller, and records its changes.
 //!
 //! A subject is a struct that holds only what its use cases need. None of them sees [`Service`].
 
@@ -23,6 +23,7 @@ pub mod invitations;
 pub mod keys;
 pub mod policy;
 pub mod privacy;
+pub mod quotas;
 pub mod resources;
 pub mod teams;
 pub mod upkeep;
@@ -52,12 +53,13 @@ use self::invitations::Invitations;
 use self::keys::Keys;
 use self::policy::Policies;
 use self::privacy::Privacy;
+use self::quotas::Quotas;
 use self::resources::Resources;
 use self::teams::Teams;
 use self::upkeep::Upkeep;
 use self::users::Users;
 use self::write::Writer;
-pub use self::write::{Write, Written};
+pub use self::write::{Draft, Write, Written};
 use crate::domain::error::Result;
 use crate::store::audit::Pool;
 use crate::store::database::Database;
@@ -69,6 +71,7 @@ use crate::worker::replica::Replica;
 /// Every subject, and the state of the replica that they run on.
 pub struct Service {
     pub auth: Arc<Authenticator>,
+    pub quotas: Arc<Quotas>,
     pub checks: Checks,
     pub gateway: Gateway,
     pub teams: Teams,
@@ -128,9 +131,15 @@ impl Service {
             decisions: decisions.clone(),
             audit: audit.clone(),
         });
+        let teams = Teams {
+            writer: writer.clone(),
+            directory: directory.clone(),
+            sweep_due: Arc::default(),
+        };
         Ok(Arc::new(Self {
+            quotas: Quotas::new(&config.quotas),
+            gauges: Gauges::new(database, &writer),
             gateway: Gateway::start(&config.gateway, &auth, &checks)?,
-            teams: Teams { writer: writer.clone(), directory: directory.clone() },
             resources: Resources { writer: writer.clone() },
             policy: Policies { writer: writer.clone() },
             users: Users { writer: writer.clone(), directory: directory.clone() },
@@ -150,8 +159,9 @@ impl Service {
                 auth: auth.clone(),
                 audit: audit.clone(),
                 privacy: privacy.clone(),
+                teams: teams.clone(),
             },
-            gauges: Gauges::new(database),
+            teams,
             auth,
             checks,
             accounts,

@@ -4,6 +4,7 @@
 /// of memory, and at least one. Each row gets a column `cut`.
 ///
 /// - `rows` is the query, with its own `ORDER BY` and `LIMIT`, as it follows `WITH listed AS`.
+/// - `columns`, if given, are selected from the rows that fit. Put there what is costly to compute.
 /// - `order` repeats that order, by the names of its columns.
 /// - `documents` is how many bytes of callers' JSON in a row will be parsed. Each counts for 128,
 ///   since the five of `{"":}` become a map of 640.
@@ -12,8 +13,11 @@
 ///
 /// Postgres stops weighing at the first row that does not fit, and does not unpack those after it.
 macro_rules! fitting {
+    ($sql:expr, $query:ident!($($row:ident)?), rows: $($rest:tt)+) => {
+        $crate::store::fitting::fitting!($sql, $query!($($row)?), columns: "*", rows: $($rest)+)
+    };
     (
-        $sql:expr, $query:ident!($($row:ident)?), rows: $rows:literal, order: $order:literal,
+        $sql:expr, $query:ident!($($row:ident)?), columns: $columns:literal, rows: $rows:literal, order: $order:literal,
         documents: $documents:literal, text: $text:literal, $($argument:expr),* $(,)?
     ) => {
         sqlx::$query!(
@@ -25,7 +29,7 @@ macro_rules! fitting {
                     FROM listed WINDOW running AS (ORDER BY " + $order + " ROWS UNBOUNDED PRECEDING)
                 ) AS weighed WHERE place > 1 AND bytes > 32 << 20 LIMIT 1
             )
-            SELECT *, EXISTS (SELECT FROM overflow) AS \"cut!\" FROM listed
+            SELECT " + $columns + ", EXISTS (SELECT FROM overflow) AS \"cut!\" FROM listed
             ORDER BY " + $order + " LIMIT (SELECT place - 1 FROM overflow)",
             $($argument),*
         )

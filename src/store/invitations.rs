@@ -2,7 +2,8 @@
 
 use chrono::TimeDelta;
 use itertools::Itertools;
-use sqlx::PgConnection;
+use sqlx::postgres::PgRow;
+use sqlx::{PgConnection, Row};
 use uuid::Uuid;
 
 use crate::domain::email::{Email, FoldedEmail};
@@ -15,6 +16,7 @@ use crate::domain::privacy::Tenure;
 use crate::domain::search::Search;
 use crate::domain::secret::SecretHash;
 use crate::domain::time::Time;
+use crate::store::statement::{Statement, table};
 
 /// Those of `ids` that exist, newest first.
 pub async fn load(sql: &mut PgConnection, ids: &[Uuid]) -> Result<Vec<Invitation>> {
@@ -120,6 +122,36 @@ pub async fn pending_around(
     .fetch_all(&mut *sql)
     .await?;
     load(sql, &ids).await
+}
+
+/// Has the statement tell which of these users may have a pending invitation, from them or to an
+/// address that is or was theirs. That spares most writes the trip for [`pending_around`].
+pub fn ask_for_involved(
+    statement: &mut Statement,
+    users: &[(UserKey, Option<FoldedEmail>)],
+) -> sqlx::Result<()> {
+    if users.is_empty() {
+        return Ok(());
+    }
+    let users =
+        table!(statement, users, (user, email) => user.0, email.as_ref().map(FoldedEmail::as_str));
+    // As subqueries of a value they are planned for each user, never as a join with all rows.
+    statement.output(format!(
+        "ARRAY(SELECT who FROM {users} AS touched (who, address) WHERE coalesce(
+            (SELECT true FROM invitations WHERE created_by_user = who AND status = 'pending' LIMIT 1),
+            (SELECT true FROM invitations WHERE status = 'pending' AND folded_email = ANY (
+                address || ARRAY(SELECT folded_email FROM former_addresses WHERE user_key = who)
+            ) LIMIT 1))) AS involved"
+    ));
+    Ok(())
+}
+
+/// The answer to [`ask_for_involved`].
+pub fn involved(row: Option<PgRow>) -> sqlx::Result<Vec<UserKey>> {
+    match row.map(|row| row.try_get::<Vec<Uuid>, _>("involved")) {
+        None | Some(Err(sqlx::Error::ColumnNotFound(_))) => Ok(Vec::new()),
+        Some(users) => Ok(users?.into_iter().map(UserKey).collect()),
+    }
 }
 
 /// Those that the user accepted, and those to an address of theirs, whenever they were sent.

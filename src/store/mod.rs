@@ -13,6 +13,7 @@ pub mod invitations;
 pub mod privacy;
 pub mod schema;
 pub mod stalled;
+pub mod statement;
 
 #[doc(hidden)]
 #[cfg(not(clippy))]

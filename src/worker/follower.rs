@@ -1,54 +1,77 @@
 //! Loads the index, follows the change log, and answers the reads that wait at the barrier.
 //!
-//! Polling is the guarantee; a notification only makes it sooner. Whatever does not continue the
-//! index's own history (a fork, a gap, a record that it cannot read) makes it reload.
+//! Polling is the guarantee; a notification only makes it sooner. Where Postgres is far away,
+//! queries of the head overlap, so that a read need not wait for the one before its own to return.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
+use futures_util::StreamExt;
+use futures_util::stream::FuturesUnordered;
 use sqlx::PgConnection;
+use tokio::sync::Mutex;
 use tokio::task::yield_now;
 use tokio::time::{MissedTickBehavior, interval, sleep, timeout};
 
 use super::blocking;
-use super::replica::Replica;
-use crate::domain::audit::chain::{Entry, Position};
+use super::catch_up::{Fault, HEAD_TIMEOUT, READ_TIMEOUT, catch_up};
+use super::replica::{Replica, Waiter};
 use crate::domain::error::{Error, Reason, Result};
 use crate::engine::{Index, Loader};
-use crate::store::database::{Database, within};
+use crate::store::database::{Database, KeptConnection, within};
 use crate::store::facts::change_log;
 use crate::store::facts::snapshot;
 
 const POLL: Duration = Duration::from_millis(100);
-const HEAD_TIMEOUT: Duration = Duration::from_secs(2);
-const READ_TIMEOUT: Duration = Duration::from_secs(15);
 const QUIET: Duration = Duration::from_secs(5);
 const RETRY: Duration = Duration::from_secs(1);
 
-/// Further behind than this, a snapshot is quicker than the log.
-const MAX_CATCH_UP: i64 = 1_000_000;
+/// The most queries of the head that are under way at once, each on its own connection. They leave
+/// evenly spaced, so a read waits for one round trip and on average a twelfth of another.
+const MAX_ROUNDS: u32 = 6;
+
+/// With a shorter round trip, a second query would cost more processor than it saves time.
+const FAR: Duration = Duration::from_micros(400);
+
+/// How long the shortest round trip that was seen counts as the distance to Postgres.
+const MEMORY: Duration = Duration::from_secs(60);
 
 /// How often a round lets other tasks run, so that more readers can share its query.
 const MAX_YIELDS: usize = 8;
 
-enum Fault {
-    /// The index may be behind, but what it holds was true.
-    Database(sqlx::Error),
-    /// The index may hold what is not true.
-    Diverged(&'static str),
-}
-
-impl From<sqlx::Error> for Fault {
-    fn from(error: sqlx::Error) -> Self {
-        Self::Database(error)
-    }
-}
-
 struct Follower {
     replica: Arc<Replica>,
     database: Database,
-    connection: Option<PgConnection>,
+    /// Held by the round that reads the log.
+    replaying: Mutex<()>,
+}
+
+/// Says when the next query of the head may leave.
+struct Spacing {
+    /// The shortest recent round trip, and when it was seen.
+    distance: Option<(Duration, Instant)>,
+    last_sent: Instant,
+}
+
+impl Spacing {
+    fn observe(&mut self, trip: Duration) {
+        if self.distance.is_none_or(|(shortest, seen)| trip <= shortest || seen.elapsed() > MEMORY)
+        {
+            self.distance = Some((trip, Instant::now()));
+        }
+    }
+
+    /// `None` if one of those under way must end first.
+    fn wait(&self, under_way: usize) -> Option<Duration> {
+        if under_way == 0 {
+            return Some(Duration::ZERO);
+        }
+        let (trip, _) = self.distance?;
+        (trip >= FAR && under_way < MAX_ROUNDS as usize)
+            .then(|| (trip / MAX_ROUNDS).saturating_sub(self.last_sent.elapsed()))
+    }
 }
 
 /// Unloads the index when the follower ends, by whatever cause, so that no read waits for ever.
@@ -60,23 +83,22 @@ impl Drop for Follower {
 
 /// Runs until it is dropped.
 pub async fn run(replica: Arc<Replica>, database: Database) {
-    let mut follower = Follower { replica, database, connection: None };
+    let follower = Follower { replica, database, replaying: Mutex::default() };
     loop {
         let started = Instant::now();
         match follower.load().await {
-            Ok(revision) => {
+            Ok((revision, connection)) => {
                 tracing::info!(
                     revision,
                     millis = started.elapsed().as_millis() as u64,
                     "index loaded"
                 );
-                let cause = follower.follow().await;
+                let cause = follower.follow(connection).await;
                 follower.replica.unload();
                 tracing::warn!(cause, "reloading the index");
             }
             Err(cause) => {
                 tracing::warn!(%cause, "cannot load the index");
-                follower.connection = None;
                 sleep(RETRY).await;
             }
         }
@@ -113,64 +135,99 @@ pub async fn listen(replica: Arc<Replica>, database: Database) {
 }
 
 impl Follower {
-    async fn connection(&mut self) -> sqlx::Result<&mut PgConnection> {
-        let connection = match self.connection.take() {
-            Some(connection) => connection,
-            None => self.database.connect().await?,
-        };
-        Ok(self.connection.insert(connection))
-    }
-
-    async fn load(&mut self) -> Result<i64> {
+    async fn load(&self) -> Result<(i64, KeptConnection)> {
         let asked = Instant::now();
-        let connection =
-            self.connection().await.map_err(|cause| Error::new(Reason::Unavailable, cause))?;
-        let index = load(connection).await?;
+        let kept = self.database.keep(None).await;
+        let mut kept = kept.map_err(|cause| Error::new(Reason::Unavailable, cause))?;
+        let index = load(&mut kept.sql).await?;
         let revision = index.position.revision;
         self.replica.load(Arc::new(index));
         self.replica.confirm(asked);
-        Ok(revision)
+        Ok((revision, kept))
     }
 
     /// Returns only when the index must be reloaded, with the cause.
-    async fn follow(&mut self) -> &'static str {
+    async fn follow(&self, connection: KeptConnection) -> &'static str {
         let mut poll = interval(POLL);
         poll.set_missed_tick_behavior(MissedTickBehavior::Delay);
-        let mut waiters = Vec::new();
+        // They are used in turn, so that polling keeps each of them alive.
+        let mut idle = VecDeque::from([connection]);
+        let mut rounds = FuturesUnordered::new();
+        let mut spacing = Spacing { distance: None, last_sent: Instant::now() };
+        let mut is_due = false;
         loop {
-            if self.replica.waiting() == 0 {
-                tokio::select! {
-                    () = self.replica.wake.notified() => {}
-                    _ = poll.tick() => {}
+            let is_wanted = self.replica.waiting() > 0 || (is_due && rounds.is_empty());
+            let wait = spacing.wait(rounds.len()).filter(|_| is_wanted);
+            if wait == Some(Duration::ZERO) {
+                if rounds.is_empty() {
+                    self.gather().await;
                 }
+                rounds.push(self.round(idle.pop_front(), self.replica.take_waiters()));
+                (spacing.last_sent, is_due) = (Instant::now(), false);
+                continue;
             }
-            self.gather().await;
-            self.replica.take_waiters(&mut waiters);
-            let asked = Instant::now();
-            let was_connected = self.connection.is_some();
-            let mut round = self.catch_up().await;
-            if was_connected && matches!(round, Err(Fault::Database(_))) {
-                // One connection was cut, which need not mean that Postgres is away.
-                self.connection = None;
-                round = self.catch_up().await;
-            }
-            match round {
-                Ok(index) => {
-                    self.replica.confirm(asked);
-                    waiters.drain(..).for_each(|waiter| drop(waiter.send(Arc::clone(&index))));
-                }
-                Err(Fault::Diverged(cause)) => return cause,
-                Err(Fault::Database(cause)) => {
-                    if *self.replica.healthy.borrow() {
-                        tracing::warn!(%cause, "the database is unavailable");
+            // Timers are too coarse for the gaps, so each arriving read is a chance to send.
+            self.replica.eager.store(wait.is_some(), Ordering::Relaxed);
+            tokio::select! {
+                biased;
+                Some(ended) = rounds.next() => match ended {
+                    Ok((kept, trip, was_cut)) => {
+                        if was_cut {
+                            idle.clear();
+                        }
+                        idle.push_back(kept);
+                        spacing.observe(trip);
                     }
-                    self.replica.set_healthy(false);
-                    self.connection = None;
-                    waiters.clear();
-                    sleep(POLL).await;
-                }
+                    Err(Fault::Diverged(cause)) => return cause,
+                    Err(Fault::Database(_)) => idle.clear(),
+                },
+                () = self.replica.wake.notified() => is_due |= self.replica.waiting() == 0,
+                _ = poll.tick() => is_due = true,
+                () = sleep(wait.unwrap_or_default()), if wait.is_some() => {}
             }
         }
+    }
+
+    /// Queries the head for these waiters. Returns the connection, the query's round trip, and
+    /// whether the connection that it was given had failed.
+    async fn round(
+        &self,
+        kept: Option<KeptConnection>,
+        waiters: Vec<Waiter>,
+    ) -> Result<(KeptConnection, Duration, bool), Fault> {
+        let (asked, was_connected) = (Instant::now(), kept.is_some());
+        let mut outcome = self.attempt(kept).await;
+        // One connection was cut, which need not mean that Postgres is away.
+        let was_cut = was_connected && matches!(outcome, Err(Fault::Database(_)));
+        if was_cut {
+            outcome = self.attempt(None).await;
+        }
+        match outcome {
+            Ok((kept, index, trip)) => {
+                self.replica.confirm(asked);
+                waiters.into_iter().for_each(|waiter| drop(waiter.send(Arc::clone(&index))));
+                Ok((kept, trip, was_cut))
+            }
+            Err(Fault::Database(cause)) => {
+                if *self.replica.healthy.borrow() {
+                    tracing::warn!(%cause, "the database is unavailable");
+                }
+                self.replica.set_healthy(false);
+                drop(waiters);
+                sleep(POLL).await;
+                Err(Fault::Database(cause))
+            }
+            Err(diverged) => Err(diverged),
+        }
+    }
+
+    async fn attempt(
+        &self,
+        kept: Option<KeptConnection>,
+    ) -> Result<(KeptConnection, Arc<Index>, Duration), Fault> {
+        let mut kept = self.database.keep(kept).await?;
+        let (index, trip) = catch_up(&self.replica, &mut kept.sql, &self.replaying).await?;
+        Ok((kept, index, trip))
     }
 
     /// Lets the requests that are already on this machine reach the barrier. Sending the query at
@@ -184,65 +241,4 @@ impl Follower {
             }
         }
     }
-
-    /// Reads the head and returns an index that has reached it.
-    async fn catch_up(&mut self) -> Result<Arc<Index>, Fault> {
-        // Taken before the query, so a head that is behind it cannot be a race with our own write.
-        let base = self.replica.current().ok_or(Fault::Diverged("the index is gone"))?;
-        let head = within(HEAD_TIMEOUT, change_log::head(self.connection().await?)).await?;
-        self.replica.head.store(head.revision, Ordering::Relaxed);
-        if head == base.position {
-            return Ok(base);
-        }
-        if let Some(written) = self.replica.current().filter(|index| index.position == head) {
-            return Ok(written);
-        }
-        let behind = head.revision - base.position.revision;
-        if behind <= 0 {
-            return Err(Fault::Diverged("the database's history has forked from the index's"));
-        }
-        if behind > MAX_CATCH_UP {
-            return Err(Fault::Diverged("the index is too far behind"));
-        }
-        let index = Arc::new(self.replay(&base, head).await?);
-        self.replica.advance(base.position, Arc::clone(&index));
-        // A write here may have moved the index meanwhile, to somewhere short of the head.
-        if let Some(current) =
-            self.replica.current().filter(|now| now.position.revision < head.revision)
-        {
-            self.replica.advance(current.position, Arc::clone(&index));
-        }
-        Ok(index)
-    }
-
-    /// Nothing is published before `head`, so no reader sees half of a transaction.
-    async fn replay(&mut self, base: &Index, head: Position) -> Result<Index, Fault> {
-        let mut index = base.clone();
-        while index.position.revision < head.revision {
-            let after = index.position.revision;
-            let read = change_log::entries(self.connection().await?, after, head.revision);
-            let entries = within(READ_TIMEOUT, read).await?;
-            if entries.is_empty() {
-                return Err(Fault::Diverged("the change log has a gap"));
-            }
-            blocking::sized(entries.iter().map(Entry::weight).sum(), || {
-                entries.iter().try_for_each(|entry| apply(&mut index, entry))
-            })?;
-        }
-        if index.position == head {
-            Ok(index)
-        } else {
-            Err(Fault::Diverged("the change log does not end at the head"))
-        }
-    }
-}
-
-fn apply(index: &mut Index, entry: &Entry) -> Result<(), Fault> {
-    if !entry.follows(index.position) {
-        return Err(Fault::Diverged("the change log does not continue the index's history"));
-    }
-    let change = entry.change().map_err(|_| Fault::Diverged("a change cannot be read"))?;
-    index.apply(&change).map_err(|_| Fault::Diverged("a change does not fit the index"))?;
-    index.position = entry.position();
-    Ok(())
 }

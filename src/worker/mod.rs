@@ -4,6 +4,7 @@
 #![deny(clippy::wildcard_enum_match_arm, clippy::match_wildcard_for_single_variants)]
 
 pub mod blocking;
+pub mod catch_up;
 pub mod decision_log;
 pub mod decision_sink;
 pub mod evictor;

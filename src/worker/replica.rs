@@ -2,10 +2,12 @@
 //!
 //! A fresh read waits for a query of the head that *starts after the read arrives*, and for the
 //! index to reach that head. Any write acknowledged before the read is then in the index, with no
-//! reliance on clocks or leases. All waiting reads share one query, which [`super::follower`] sends.
+//! reliance on clocks or leases. The reads that wait together share one query, which
+//! [`super::follower`] sends.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicI64, AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
 use arc_swap::ArcSwapOption;
@@ -19,14 +21,20 @@ use crate::store::database::unavailable;
 
 pub(super) type Waiter = oneshot::Sender<Arc<Index>>;
 
+/// More than the writes that can commit while one query of the head is under way.
+const KNOWN_POSITIONS: usize = 64;
+
 pub struct Replica {
     /// Names this replica in its notifications.
     pub id: String,
     /// Empty while it loads, and from the moment that it is known to be wrong.
     index: ArcSwapOption<Index>,
-    publishing: Mutex<()>,
+    /// The last positions that the index has had, each an ancestor of the next.
+    publishing: Mutex<VecDeque<Position>>,
     waiters: Mutex<Vec<Waiter>>,
     pub(super) wake: Notify,
+    /// Whether every read wakes the follower, and not just the first that waits.
+    pub(super) eager: AtomicBool,
     started: Instant,
     /// When the last head query that the index matched was sent, in microseconds since `started`.
     confirmed: AtomicU64,
@@ -44,6 +52,7 @@ impl Default for Replica {
             publishing: Mutex::default(),
             waiters: Mutex::default(),
             wake: Notify::new(),
+            eager: AtomicBool::new(false),
             started: Instant::now(),
             confirmed: AtomicU64::new(0),
             head: AtomicI64::new(0),
@@ -66,7 +75,7 @@ impl Replica {
             waiters.push(waiter);
             waiters.len() == 1
         };
-        if first {
+        if first || self.eager.load(Ordering::Relaxed) {
             self.wake.notify_one();
         }
         answer.await.map_err(|_| self.refusal())
@@ -106,21 +115,30 @@ impl Replica {
 
     /// Publishes `next` if the index is still at `base`, from which it was made.
     pub fn advance(&self, base: Position, next: Arc<Index>) {
-        let _publishing = self.publishing.lock();
+        let mut positions = self.publishing.lock();
         if self.index.load().as_ref().is_some_and(|index| index.position == base) {
-            self.publish(next);
+            self.publish(&mut positions, next);
         }
     }
 
-    pub(super) fn load(&self, index: Arc<Index>) {
-        let _publishing = self.publishing.lock();
-        self.publish(index);
+    /// The index, if it is at `head` or is known to have come through it.
+    pub(super) fn through(&self, head: Position) -> Option<Arc<Index>> {
+        let positions = self.publishing.lock();
+        self.current().filter(|_| positions.iter().rev().any(|position| *position == head))
     }
 
-    fn publish(&self, index: Arc<Index>) {
-        let revision = index.position.revision;
+    pub(super) fn load(&self, index: Arc<Index>) {
+        let mut positions = self.publishing.lock();
+        positions.clear();
+        self.publish(&mut positions, index);
+    }
+
+    fn publish(&self, positions: &mut VecDeque<Position>, index: Arc<Index>) {
+        let position = index.position;
+        positions.drain(..positions.len().saturating_sub(KNOWN_POSITIONS));
+        positions.push_back(position);
         self.index.store(Some(index));
-        self.revision.send_replace(revision);
+        self.revision.send_replace(position.revision);
     }
 
     /// Withdraws the index, and turns away those who wait for it.
@@ -133,7 +151,7 @@ impl Replica {
 
     pub(super) fn confirm(&self, asked: Instant) {
         let micros = asked.saturating_duration_since(self.started).as_micros();
-        self.confirmed.store(micros.try_into().unwrap_or(u64::MAX), Ordering::Release);
+        self.confirmed.fetch_max(micros.try_into().unwrap_or(u64::MAX), Ordering::Release);
         self.set_healthy(true);
     }
 
@@ -145,9 +163,10 @@ impl Replica {
         self.waiters.lock().len()
     }
 
-    /// Moves the waiters into `batch`, which must be empty.
-    pub(super) fn take_waiters(&self, batch: &mut Vec<Waiter>) {
-        std::mem::swap(&mut *self.waiters.lock(), batch);
+    pub(super) fn take_waiters(&self) -> Vec<Waiter> {
+        let mut waiters = self.waiters.lock();
+        let room = Vec::with_capacity(waiters.len());
+        std::mem::replace(&mut *waiters, room)
     }
 
     fn refusal(&self) -> Error {

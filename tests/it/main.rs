@@ -8,6 +8,7 @@ mod console;
 mod database;
 mod dev;
 mod docs;
+mod fairness;
 mod faults;
 mod first_check;
 mod fuzz;

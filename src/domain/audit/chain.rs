@@ -104,6 +104,12 @@ impl Entry {
         1 + (self.body.len() + personal.len()) / 1_024
     }
 
+    /// About what it takes to store, with its indexes, if no other entry shares its texts.
+    pub fn bytes(&self) -> usize {
+        let texts = self.personal.iter().chain(&self.reason).filter_map(Erasable::text);
+        300 + self.body.len() + texts.map(str::len).sum::<usize>()
+    }
+
     /// Whether this entry is unaltered and comes right after `previous`.
     pub fn follows(&self, previous: Position) -> bool {
         self.revision == previous.revision + 1

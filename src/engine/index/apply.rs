@@ -17,6 +17,14 @@ impl Index {
     /// Fails if the change does not fit the facts. The index may then be half-edited, and the
     /// caller must drop it: skipping a change could leave a revoked role in force.
     pub fn apply(&mut self, change: &Change) -> Result<()> {
+        self.edit(change)?;
+        if let Some(team) = change.team().filter(|_| self.clears_remains(change)) {
+            self.note_remains(team);
+        }
+        Ok(())
+    }
+
+    fn edit(&mut self, change: &Change) -> Result<()> {
         match change {
             Change::User { user, after: Some(state), person, .. } => {
                 self.put_user(*user, *state, person.as_ref().and_then(|edit| edit.after.as_ref()))
@@ -107,9 +115,8 @@ impl Index {
         let (_, id) = self.team_ids.remove(&key).ok_or_else(|| misfit("an unknown team"))?;
         self.teams.remove(id.as_str());
         self.sorted_teams.remove(id.as_str());
-        let has_resources =
-            self.resource_tables().any(|(_, table)| table.after(Some(key), "").next().is_some());
-        fits(self.holders.get(&Some(key)).is_none() && !has_resources, "a team still referred to")
+        self.note_remains(key);
+        Ok(())
     }
 
     fn set_grant(
@@ -119,7 +126,8 @@ impl Index {
         role: RoleKey,
         terms: Option<Terms>,
     ) -> Result<()> {
-        fits(team.is_none_or(|team| self.team_id(team).is_some()), "a grant in an unknown team")?;
+        let is_open = team.is_none_or(|team| self.team_id(team).is_some());
+        fits(is_open || terms.is_none(), "a grant in an unknown team")?;
         fits(self.rules.role(role).is_some(), "a grant of an unknown role")?;
         let user = self.user_mut(user)?;
         let found =
@@ -139,7 +147,8 @@ impl Index {
         role: RoleKey,
         terms: Option<Terms>,
     ) -> Result<()> {
-        let home = self.resource(&resource.kind, &resource.id).map(|found| found.facts.team);
+        let home = self.resource_row(resource).map(|found| found.facts.team);
+        let home = home.filter(|home| terms.is_none() || !self.has_remains(*home));
         fits(
             home == Some(team) && self.rules.role(role).is_some(),
             "a grant on an unknown resource",

@@ -22,9 +22,10 @@ impl Index {
         self.only_team
     }
 
+    /// Whether the team's rows count here. Those of a deleted team count nowhere.
     #[inline]
-    pub(super) fn shows_team(&self, team: TeamKey) -> bool {
-        self.only_team.is_none_or(|only| only == team)
+    pub fn shows_team(&self, team: TeamKey) -> bool {
+        self.only_team.is_none_or(|only| only == team) && !self.has_remains(team)
     }
 
     /// Holders of global roles are shown, so that an answer about the team is the true one.
@@ -40,6 +41,7 @@ impl Index {
     #[inline]
     pub fn hides_resource(&self, kind: &ResourceType, id: &ResourceId) -> bool {
         let stored = self.only_team.and_then(|_| self.resource_table(kind)?.get(id));
-        stored.is_some_and(|stored| !self.shows_team(stored.facts.team))
+        let team = stored.map(|stored| stored.facts.team);
+        team.is_some_and(|team| !self.shows_team(team) && !self.has_remains(team))
     }
 }

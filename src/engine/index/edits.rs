@@ -63,7 +63,7 @@ impl Index {
     ) -> Option<Change> {
         let held = user.grant(On::Resource(resource), role);
         let before = held.map(|grant| Terms { expire_time: grant.expire_time });
-        let team = self.resource(&resource.kind, &resource.id)?.facts.team;
+        let team = self.resource_row(resource)?.facts.team;
         let role_name = self.rules().role(role)?.name.clone();
         let (user, resource) = (user.key, resource.clone());
         (before != after).then_some(Change::ResourceGrant {
@@ -91,26 +91,20 @@ impl Index {
         user.grants(on).filter(chosen).filter_map(removal)
     }
 
-    /// Registers or replaces a resource, or with `None` deletes it. Leaving a team ends its grants.
+    /// Registers or replaces a resource, or with `None` deletes it. Leaving a team ends its grants,
+    /// and so what a deleted team has left under that name makes way.
     pub fn resource_changes(
         &self,
         resource: &ResourceRef,
         after: Option<ResourceFacts>,
     ) -> Vec<Change> {
-        let mut before =
-            self.resource(&resource.kind, &resource.id).map(|found| found.facts.clone());
+        let after = after.filter(|facts| !self.has_remains(facts.team));
+        let mut before = self.resource_row(resource).map(|found| found.facts.clone());
         let mut changes = Vec::new();
         if let Some(old) =
             before.take_if(|old| after.as_ref().is_none_or(|new| new.team != old.team))
         {
-            for user in self.resource_holders(resource, "") {
-                changes.extend(self.grant_removals(user, On::Resource(resource), |_| true));
-            }
-            changes.push(Change::Resource {
-                resource: resource.clone(),
-                before: Some(old),
-                after: None,
-            });
+            changes.extend(self.resource_removal(resource.clone(), old));
         }
         if before != after {
             changes.push(Change::Resource { resource: resource.clone(), before, after });
@@ -118,23 +112,30 @@ impl Index {
         changes
     }
 
+    /// Its grants, whoever holds them, and then the resource.
+    pub(super) fn resource_removal(
+        &self,
+        resource: ResourceRef,
+        facts: ResourceFacts,
+    ) -> impl Iterator<Item = Change> {
+        let holders =
+            self.resource_holders.value(&resource).into_iter().flat_map(|ids| ids.after(""));
+        let name = resource.clone();
+        let grants = holders.filter_map(|id| self.users.get(id.as_str())).flat_map(move |user| {
+            self.grant_removals(user, On::Resource(&name), |_| true).collect::<Vec<_>>()
+        });
+        grants.chain([Change::Resource { resource, before: Some(facts), after: None }])
+    }
+
     /// Takes all of the user's roles in the team. Their grants on its resources follow at commit.
     pub fn member_removal(&self, user: &User, team: TeamKey) -> Vec<Change> {
         self.grant_removals(user, On::Team(team), |_| true).collect()
     }
 
+    /// The team with all its rows, however many.
     pub fn team_removal(&self, team: TeamKey, facts: TeamFacts) -> Vec<Change> {
-        let mut changes = Vec::new();
-        for (kind, table) in self.resource_tables() {
-            for resource in table.after(Some(team), "") {
-                let resource = ResourceRef { kind: kind.clone(), id: resource.id.clone() };
-                changes.extend(self.resource_changes(&resource, None));
-            }
-        }
-        changes
-            .extend(self.holders(Some(team), "").flat_map(|user| self.member_removal(user, team)));
-        changes.push(Change::Team { team, before: Some(Box::new(facts)), after: None });
-        changes
+        let itself = Change::Team { team, before: Some(Box::new(facts)), after: None };
+        self.team_rows_removal(team).chain([itself]).collect()
     }
 
     /// Takes every role and grant that the user has, anywhere.
@@ -145,7 +146,13 @@ impl Index {
     /// Removes the user with their roles and consents, and leaves their resources without an owner.
     /// A resource that is about them keeps their key, so nobody reaches it any more.
     pub fn user_removal(&self, user: &User) -> Vec<Change> {
+        // What they own among a deleted team's remains goes below, with its grants.
+        let goes = |name: &ResourceRef| {
+            let facts = self.resource_row(name).map(|row| &row.facts);
+            facts.is_some_and(|it| it.owner == Some(user.key) && self.has_remains(it.team))
+        };
         let mut changes = self.access_removal(user);
+        changes.retain(|change| !change.resource().is_some_and(&goes));
         for (kind, table) in self.resource_tables() {
             for owned in table.owned_by(user.key) {
                 let resource = ResourceRef { kind: kind.clone(), id: owned.id.clone() };

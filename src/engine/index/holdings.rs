@@ -107,7 +107,8 @@ impl Index {
     ) -> impl Iterator<Item = &'a Role> {
         let held = self.holdings(user, &Site { team, object: None }, now);
         let held = held.filter(move |held| in_force(held.expire_time, now)).map(|held| held.role);
-        let joined = team.filter(|team| user.is_member(*team, now)).into_iter();
+        let joined = team.filter(|team| self.shows_team(*team) && user.is_member(*team, now));
+        let joined = joined.into_iter();
         let on_resources =
             joined.flat_map(move |team| user.live_grants(On::ResourcesOf(team), now));
         held.chain(on_resources.filter_map(|grant| self.rules.role(grant.role)))

@@ -10,6 +10,7 @@ mod edits;
 mod holdings;
 mod keys;
 mod load;
+mod remains;
 pub(super) mod resources;
 pub mod shared;
 mod site;
@@ -42,6 +43,8 @@ pub struct Index {
     teams: Table<Arc<Team>>,
     team_ids: Table<(TeamKey, TeamId)>,
     sorted_teams: Sorted<TeamId>,
+    /// Those that still have rows. There are seldom any.
+    deleted_teams: Arc<Vec<TeamKey>>,
     /// Who has a row for a team or, under `None`, for a global role. It may have expired.
     holders: Table<(Option<TeamKey>, Sorted<UserId>)>,
     resources: Table<(ResourceType, Arc<ResourceTable>)>,

@@ -51,9 +51,8 @@ impl Index {
             let vacated = |grant: &Grant<'_>| roles.contains_key(&grant.role);
             // A grant on a resource lasts no longer than the membership.
             let live = user.live_grants(On::Anything, now).filter(vacated);
-            for grant in
-                live.filter(|grant| grant.team.is_none_or(|team| user.is_member(team, now)))
-            {
+            let counts = |team| self.shows_team(team) && user.is_member(team, now);
+            for grant in live.filter(|grant| grant.team.is_none_or(counts)) {
                 holders.entry(grant.role).or_default().insert(user.key);
             }
             if holders.is_empty() {

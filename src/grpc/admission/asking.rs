@@ -6,6 +6,9 @@ use crate::convert;
 use crate::domain::error::Result;
 use crate::proto::*;
 
+/// What a page of a list counts as, whatever its length.
+const LIST_ITEMS: usize = 100;
+
 #[derive(Default)]
 pub struct Options {
     pub max_staleness: Option<Duration>,
@@ -13,36 +16,46 @@ pub struct Options {
 }
 
 /// A request of `AuthZService`.
-pub trait Asking {
+pub trait Asking: prost::Message {
+    const HAS_QUOTA: bool = true;
+
     fn take_options(&mut self) -> Result<Options>;
+
+    /// For its caller's quota: how many items it asks about, and the team that it names first.
+    fn extent(&self) -> (usize, &str);
 }
 
 macro_rules! asking {
-    ($($request:ty),+) => {$(
+    ($($request:ty: $extent:expr),+ $(,)?) => {$(
         impl Asking for $request {
             fn take_options(&mut self) -> Result<Options> {
                 let max_staleness = convert::duration("max_staleness", self.max_staleness)?;
                 Ok(Options { max_staleness, context: self.context.take() })
+            }
+
+            fn extent(&self) -> (usize, &str) {
+                let extent: fn(&Self) -> (usize, &str) = $extent;
+                extent(self)
             }
         }
     )+};
 }
 
 asking!(
-    CheckRequest,
-    ExplainRequest,
-    RequireTeamMemberRequest,
-    RequireTeamAdminRequest,
-    RequireGlobalAdminRequest,
-    RequireResourceAccessRequest,
-    RequireRoleLevelRequest,
-    ListPermissionsRequest,
-    ListTeamIdsRequest,
-    ListResourceIdsRequest,
-    ListUserIdsRequest,
-    ListVisibleUserIdsRequest,
-    FilterResourceIdsRequest,
-    GetScopeRequest
+    CheckRequest: |it| (1, &it.team_id),
+    ExplainRequest: |it| (1, &it.team_id),
+    RequireTeamMemberRequest: |it| (1, &it.team_id),
+    RequireTeamAdminRequest: |it| (1, &it.team_id),
+    RequireGlobalAdminRequest: |_| (1, ""),
+    RequireResourceAccessRequest: |_| (1, ""),
+    RequireRoleLevelRequest: |it| (1, &it.team_id),
+    ListPermissionsRequest: |it| (1, &it.team_id),
+    ListTeamIdsRequest: |_| (LIST_ITEMS, ""),
+    ListResourceIdsRequest: |it| (LIST_ITEMS, &it.team_id),
+    ListUserIdsRequest: |it| (LIST_ITEMS, &it.team_id),
+    ListVisibleUserIdsRequest: |_| (LIST_ITEMS, ""),
+    FilterResourceIdsRequest: |it| (it.ids.len(), ""),
+    GetScopeRequest: |_| (LIST_ITEMS, ""),
 );
 
 /// A batch has one revision, so it is as fresh as its strictest item asks.
@@ -54,5 +67,9 @@ impl Asking for BatchCheckRequest {
         let max_staleness =
             strictest.map(|strictest| whole.map_or(strictest, |whole| whole.min(strictest)));
         Ok(Options { max_staleness, context: self.context.take() })
+    }
+
+    fn extent(&self) -> (usize, &str) {
+        (self.checks.len(), self.checks.first().map_or("", |check| &check.team_id))
     }
 }

@@ -1,18 +1,22 @@
-//! What every handler passes through: shedding, headers, authentication and the record of refusals.
+//! What every handler passes through: shedding, headers, authentication, quotas and the record
+//! of refusals.
 
 use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
 use percent_encoding::percent_decode_str;
-use tokio::sync::{Semaphore, SemaphorePermit};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, SemaphorePermit};
 use tonic::metadata::MetadataMap;
 use tonic::{Request, Response, Status};
 
 use super::asking::{Asking, Options};
 use crate::domain::error::{Error, Reason, Result};
+use crate::domain::id::TeamId;
 use crate::domain::text::{MAX_LINE_BYTES, MAX_TEXT_BYTES, free_text, quote};
 use crate::proto::RequestContext;
+use crate::service::checks::MAX_BATCH;
+use crate::service::quotas::Need;
 use crate::service::{Call, Caller, Credentials, Service};
 use crate::wire::acting;
 
@@ -22,6 +26,24 @@ const TIME_LIMIT: Duration = Duration::from_secs(120);
 /// Calls that use Postgres get this fraction of the questions' places, and cannot take theirs.
 const DATABASE_SHARE: usize = 8;
 
+/// So many items of a question count as one call for a quota, and each as so many bytes logged.
+const ITEMS_IN_A_CALL: usize = 10;
+const ITEM_BYTES: usize = 32;
+
+/// How a call's credentials are judged.
+#[derive(Clone, Copy, PartialEq)]
+enum Entrance {
+    Usual,
+    /// Strangers may come too.
+    Open,
+    /// The handler goes straight to the write lock, where they are judged again.
+    Writer,
+}
+
+/// The intake's mark on a heavy request.
+#[derive(Clone)]
+pub(super) struct Large;
+
 pub type Reply<T> = Result<Response<T>, Status>;
 
 /// Implements every generated service trait.
@@ -29,7 +51,11 @@ pub type Reply<T> = Result<Response<T>, Status>;
 pub struct Api {
     pub service: Arc<Service>,
     questions: Arc<Semaphore>,
+    /// For other calls until it is known whose they are, and from when it is their turn.
+    arriving: Arc<Semaphore>,
     others: Arc<Semaphore>,
+    /// Calls that take access away wait for one of these, and are never shed.
+    revoking: Arc<Semaphore>,
 }
 
 impl Api {
@@ -38,7 +64,9 @@ impl Api {
         Self {
             service,
             questions: places(max_in_flight),
+            arriving: places(max_in_flight),
             others: places(max_in_flight / DATABASE_SHARE),
+            revoking: places(max_in_flight),
         }
     }
 
@@ -49,9 +77,24 @@ impl Api {
         mut request: Request<Q>,
         handler: impl FnOnce(&'s Service, Caller, Q) -> F,
     ) -> Reply<R> {
-        let _place = admit(&self.questions)?;
+        let place = admit(&self.questions)?;
         let options = request.get_mut().take_options();
-        let caller = self.caller(name, peer(&request), request.metadata(), options, false).await?;
+        let (ip, headers) = (peer(&request), request.metadata());
+        let mut caller = self.caller(name, ip, headers, options, Entrance::Usual).await?;
+        let admitted = if Q::HAS_QUOTA { caller.admit(&self.service.quotas, 1) } else { Ok(()) };
+        let mut turn = admitted.map(|()| Vec::new());
+        if caller.is_metered() {
+            // Boxed, as is the pause below: a key's check would carry these futures along.
+            turn = Box::pin(meter_question(&caller, request.get_ref())).await;
+        }
+        let _turn = match turn {
+            Ok(turn) => turn,
+            Err(error) => {
+                let is_large = request.extensions().get::<Large>().is_some();
+                drop((place, request));
+                return Box::pin(self.answer(caller, Err(error), is_large)).await;
+            }
+        };
         let result = handler(&self.service, caller.clone(), request.into_inner()).await;
         Ok(Response::new(caller.audited(result)?))
     }
@@ -63,7 +106,17 @@ impl Api {
         request: Request<Q>,
         handler: impl FnOnce(&'s Service, Caller, Q) -> F,
     ) -> Reply<R> {
-        self.run(name, request, false, handler).await
+        self.run(name, request, Entrance::Usual, handler).await
+    }
+
+    /// A call whose use case reads no facts before `Writer::decide`.
+    pub async fn write<'s, Q, R, F: Future<Output = Result<R>>>(
+        &'s self,
+        name: &'static str,
+        request: Request<Q>,
+        handler: impl FnOnce(&'s Service, Caller, Q) -> F,
+    ) -> Reply<R> {
+        self.run(name, request, Entrance::Writer, handler).await
     }
 
     /// A call that strangers may make. Credentials that do come with it must be valid.
@@ -73,23 +126,59 @@ impl Api {
         request: Request<Q>,
         handler: impl FnOnce(&'s Service, Caller, Q) -> F,
     ) -> Reply<R> {
-        self.run(name, request, true, handler).await
+        self.run(name, request, Entrance::Open, handler).await
     }
 
     async fn run<'s, Q, R, F: Future<Output = Result<R>>>(
         &'s self,
         name: &'static str,
         request: Request<Q>,
-        open: bool,
+        entrance: Entrance,
         handler: impl FnOnce(&'s Service, Caller, Q) -> F,
     ) -> Reply<R> {
-        let _place = admit(&self.others)?;
-        let options = Ok(Options::default());
-        let caller = self.caller(name, peer(&request), request.metadata(), options, open).await?;
-        let work = handler(&self.service, caller.clone(), request.into_inner());
+        let place = self.place(name, &self.arriving).await?;
+        let (ip, options) = (peer(&request), Ok(Options::default()));
+        let mut caller = self.caller(name, ip, request.metadata(), options, entrance).await?;
+        drop(place);
+        let is_large = request.extensions().get::<Large>().is_some();
+        let admitted = caller.admit(&self.service.quotas, 1);
+        let work = async {
+            admitted?;
+            caller.charge(1, ITEM_BYTES);
+            let work = caller.in_turn(async {
+                let _place = self.place(name, &self.others).await?;
+                // Boxed, or the deepest use cases would nest past the compiler's limit.
+                Box::pin(handler(&self.service, caller.clone(), request.into_inner())).await
+            });
+            work.await
+        };
         let result =
             tokio::time::timeout(TIME_LIMIT, work).await.unwrap_or_else(|_| Err(too_slow()));
-        Ok(Response::new(caller.audited(result)?))
+        self.answer(caller, result, is_large).await
+    }
+
+    async fn place<'s>(
+        &'s self,
+        name: &'static str,
+        places: &'s Semaphore,
+    ) -> Result<SemaphorePermit<'s>> {
+        if Call::named(name).revokes() {
+            self.revoking.acquire().await.map_err(Error::internal)
+        } else {
+            admit(places)
+        }
+    }
+
+    /// The intake paces the refusals of large messages itself, once it has freed their memory.
+    async fn answer<R>(&self, caller: Caller, result: Result<R>, is_large: bool) -> Reply<R> {
+        let error = match caller.audited(result) {
+            Ok(reply) => return Ok(Response::new(reply)),
+            Err(error) => error,
+        };
+        if !is_large {
+            caller.pace(&self.service.quotas, &error, 1).await;
+        }
+        Err(error.into())
     }
 
     async fn caller(
@@ -98,7 +187,7 @@ impl Api {
         peer_ip: Option<IpAddr>,
         headers: &MetadataMap,
         options: Result<Options>,
-        open: bool,
+        entrance: Entrance,
     ) -> Result<Caller> {
         let credentials = credentials(headers)?;
         let mut call = Call { peer_ip, ..Call::named(name) };
@@ -107,8 +196,11 @@ impl Api {
             options.context.map(|context| add_context(&mut call, &context)).transpose()?;
             Ok(options.max_staleness)
         });
+        let open = entrance == Entrance::Open;
         let caller = if open && credentials.secret.is_none() && credentials.acting_user.is_none() {
             self.service.auth.anonymous(call).await
+        } else if entrance == Entrance::Writer {
+            Box::pin(self.service.auth.authenticate_writer(credentials, call)).await
         } else {
             let allowed = max_staleness.as_ref().ok().copied().flatten();
             match self.service.auth.authenticate(credentials, call, allowed).await {
@@ -120,6 +212,20 @@ impl Api {
         // Only now, so that a stranger learns nothing but that they are one.
         max_staleness.map(|_| caller)
     }
+}
+
+/// Charges a question to its caller's quotas and, if it is a long one, waits for their turn.
+async fn meter_question(
+    caller: &Caller,
+    question: &impl Asking,
+) -> Result<Vec<OwnedSemaphorePermit>> {
+    let (items, team) = question.extent();
+    if let Some(team) = caller.index.team(&TeamId::stored(team)) {
+        caller.count_in(team.key)?;
+    }
+    let items = items.min(MAX_BATCH);
+    caller.charge(1 + items / ITEMS_IN_A_CALL, items * ITEM_BYTES + question.encoded_len());
+    Ok(if items > 1 { caller.take_turn(Need::Processor).await } else { Vec::new() })
 }
 
 fn admit(places: &Semaphore) -> Result<SemaphorePermit<'_>> {

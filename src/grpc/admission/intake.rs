@@ -20,15 +20,17 @@ use tokio::time::timeout;
 use tonic::Status;
 use tonic::service::Routes;
 
-use super::call::credentials;
+use super::call::{Large, credentials};
 use super::unread::Unread;
 use super::weight::{PER_BYTE, Shape, Shapes};
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::identity::key::KEY_PREFIX;
 use crate::grpc::{Api, MAX_POLICY_BYTES};
 use crate::proto::DESCRIPTORS;
+use crate::service::auth::caller::REVOKING;
 use crate::service::auth::screening::Sender;
-use crate::service::{Call, Credentials, Service};
+use crate::service::quotas::{LARGE_CALL, Need};
+use crate::service::{Call, Caller, Credentials, Service};
 use crate::worker::blocking;
 
 /// The longest message that is read from anyone, and the longest `Check`.
@@ -36,7 +38,7 @@ pub const MAX_LIGHT_BYTES: usize = 16 << 10;
 const MAX_LIGHT_WEIGHT: usize = 64 << 10;
 
 /// What the heavy requests of keys may weigh together. Users have as much again, so that they
-/// cannot crowd out the services that ask about them.
+/// cannot crowd out the services that ask about them, and so have calls that take access away.
 pub const BUDGET: usize = 256 << 20;
 
 /// Questions of this weight, some hundreds of checks, are decoded and answered a few at a time.
@@ -59,6 +61,7 @@ struct Intake {
     shapes: Shapes,
     keys: Semaphore,
     users: Semaphore,
+    revoking: Semaphore,
     long_questions: Semaphore,
     unread_by_keys: Unread,
     unread_by_users: Unread,
@@ -68,6 +71,8 @@ struct Intake {
 struct Room<'a> {
     budget: &'a Semaphore,
     taken: SemaphorePermit<'a>,
+    /// Holds its part of their quota.
+    sender: Caller,
 }
 
 /// Puts the layer before every route so far.
@@ -77,6 +82,7 @@ pub fn guard(routes: Routes, api: &Api) -> Result<Routes> {
         shapes: Shapes::new(DESCRIPTORS).map_err(Error::internal)?,
         keys: Semaphore::new(BUDGET),
         users: Semaphore::new(BUDGET),
+        revoking: Semaphore::new(BUDGET),
         long_questions: Semaphore::new(2 * available_parallelism().map_or(1, usize::from)),
         unread_by_keys: Unread::default(),
         unread_by_users: Unread::default(),
@@ -89,11 +95,20 @@ async fn admit(State(intake): State<Arc<Intake>>, request: Request, next: Next) 
     let Some(shape) = intake.shapes.request(request.uri().path()) else {
         return next.run(request).await;
     };
-    let (head, body) = request.into_parts();
+    let (mut head, body) = request.into_parts();
     let status = match timeout(PATIENCE, intake.receive(&head, body, shape)).await {
         Ok(Ok((bytes, room))) => {
             let weight = room.as_ref().map_or(0, |room| room.taken.num_permits());
-            let _turn = intake.turn(head.uri.path(), weight).await;
+            let is_question = head.uri.path().starts_with(QUESTIONS);
+            // Their own turn comes first, so that one sender has one place in the shared line.
+            let _own_turn = match room.as_ref().filter(|_| is_question) {
+                Some(room) => room.sender.take_turn(Need::Decoder).await,
+                None => Vec::new(),
+            };
+            let _turn = intake.turn(is_question && weight >= LONG_WEIGHT).await;
+            if room.is_some() {
+                head.extensions.insert(Large);
+            }
             let unread = intake.unread(&head);
             let response = next.run(Request::from_parts(head, bytes.into())).await;
             return match unread {
@@ -133,7 +148,7 @@ impl Intake {
         }
         let mut room = None;
         if length > MAX_LIGHT_BYTES {
-            room.insert(self.room(head).await?).grow_to(length * PER_BYTE)?;
+            room.insert(self.room(head, &mut body).await?).grow_to(length * PER_BYTE)?;
         }
 
         bytes.reserve_exact((PREFIX + length).saturating_sub(bytes.len()));
@@ -146,7 +161,7 @@ impl Intake {
         let weight = blocking::sized(length / 256, || self.shapes.weigh(shape, message?));
         let weight = weight.ok_or_else(malformed)?;
         if room.is_none() && weight > MAX_LIGHT_WEIGHT {
-            room = Some(self.room(head).await?);
+            room = Some(self.room(head, &mut body).await?);
         }
         if let Some(room) = &mut room {
             room.grow_to(weight)?;
@@ -154,8 +169,8 @@ impl Intake {
         Ok((bytes, room))
     }
 
-    async fn turn(&self, path: &str, weight: usize) -> Option<SemaphorePermit<'_>> {
-        if weight < LONG_WEIGHT || !path.starts_with(QUESTIONS) {
+    async fn turn(&self, is_long_question: bool) -> Option<SemaphorePermit<'_>> {
+        if !is_long_question {
             return None;
         }
         // In an outage a question waits for Postgres, and must not hold up those that need not.
@@ -172,21 +187,34 @@ impl Intake {
         (!self.shapes.streams(head.uri.path())).then_some(unread)
     }
 
-    /// An empty room, for a sender with valid credentials.
-    async fn room(&self, head: &Parts) -> Result<Room<'_>> {
+    /// An empty room, for a sender with valid credentials and within their quota.
+    async fn room(&self, head: &Parts, body: &mut Body) -> Result<Room<'_>> {
         let request = tonic::Request::from_http(http::Request::from_parts(head.clone(), ()));
-        let Some(secret) = credentials(request.metadata())?.secret else {
+        let credentials = credentials(request.metadata())?;
+        if credentials.secret.is_none() {
             let cause = "a request of this size needs the header `authorization: Bearer <secret>`";
             return Err(Error::new(Reason::Unauthenticated, cause));
-        };
+        }
         let peer_ip = request.remote_addr().map(|address| address.ip().to_canonical());
-        let call = Call { peer_ip, ..Call::named("LargeRequest") };
-        let budget =
-            match self.service.auth.screen(secret, call).await.map_err(Error::not_started)? {
-                Sender::Key => &self.keys,
-                Sender::User => &self.users,
-            };
-        Ok(Room { budget, taken: budget.try_acquire_many(0).map_err(Error::internal)? })
+        let method = head.uri.path().rsplit('/').next();
+        let name = REVOKING.into_iter().find(|name| Some(*name) == method);
+        let call = Call { peer_ip, ..Call::named(name.unwrap_or("LargeRequest")) };
+        let Service { auth, quotas, .. } = &*self.service;
+        let mut sender = auth.screen(credentials, call).await.map_err(Error::not_started)?;
+        if head.uri.path() != EXT_AUTHZ
+            && let Err(error) = sender.admit(quotas, LARGE_CALL)
+        {
+            // What is left unread would block the other calls on its connection.
+            *body = Body::empty();
+            sender.pace(quotas, &error, LARGE_CALL).await;
+            return Err(error);
+        }
+        let budget = match sender.sender() {
+            _ if name.is_some() => &self.revoking,
+            Sender::User => &self.users,
+            Sender::Key => &self.keys,
+        };
+        Ok(Room { budget, taken: budget.try_acquire_many(0).map_err(Error::internal)?, sender })
     }
 }
 

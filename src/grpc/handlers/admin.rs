@@ -62,7 +62,7 @@ pub fn new_key(request: CreateKeyRequest) -> Result<NewKey> {
 #[tonic::async_trait]
 impl AdminService for Api {
     async fn create_user(&self, request: Request<CreateUserRequest>) -> Reply<CreateUserResponse> {
-        self.call("CreateUser", request, |service, caller, request| async move {
+        self.write("CreateUser", request, |service, caller, request| async move {
             let user = NewUser {
                 id: UserId::parse_optional("id", &request.id)?,
                 email: Email::parse_optional("email", &request.email)?,
@@ -180,7 +180,7 @@ impl AdminService for Api {
         &self,
         request: Request<GrantGlobalRoleRequest>,
     ) -> Reply<GrantGlobalRoleResponse> {
-        self.call("GrantGlobalRole", request, |service, caller, request| async move {
+        self.write("GrantGlobalRole", request, |service, caller, request| async move {
             let assignment = assignment(&request.user_id, &request.role, request.expire_time)?;
             let assignment = keeping(assignment, request.keep_expiry)?;
             Ok(service.users.grant_global_role(&caller, &assignment).await?.into())
@@ -192,7 +192,7 @@ impl AdminService for Api {
         &self,
         request: Request<RevokeGlobalRoleRequest>,
     ) -> Reply<RevokeGlobalRoleResponse> {
-        self.call("RevokeGlobalRole", request, |service, caller, request| async move {
+        self.write("RevokeGlobalRole", request, |service, caller, request| async move {
             let assignment = assignment(&request.user_id, &request.role, request.expire_time)?;
             Ok(RevokeGlobalRoleResponse {
                 revision: service.users.revoke_global_role(&caller, &assignment).await?,

@@ -17,8 +17,15 @@ use crate::wire::access::{Access, PLAIN_ERRORS};
 const OVERWRITE: i32 = 2;
 
 impl Asking for CheckRequest {
+    /// Any visitor could use up the gateway's quota, and Envoy can be set to allow on an error.
+    const HAS_QUOTA: bool = false;
+
     fn take_options(&mut self) -> Result<Options> {
         Ok(Options::default())
+    }
+
+    fn extent(&self) -> (usize, &str) {
+        (1, "")
     }
 }
 

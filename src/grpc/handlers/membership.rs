@@ -106,7 +106,7 @@ impl MembershipService for Api {
     }
 
     async fn add_member(&self, request: Request<AddMemberRequest>) -> Reply<AddMemberResponse> {
-        self.call("AddMember", request, |service, caller, request| async move {
+        self.write("AddMember", request, |service, caller, request| async move {
             let team = team(&request.team_id)?;
             let assignment = assignment(&request.user_id, &request.role, request.expire_time)?;
             let assignment = keeping(assignment, request.keep_expiry)?;
@@ -116,7 +116,7 @@ impl MembershipService for Api {
     }
 
     async fn change_role(&self, request: Request<ChangeRoleRequest>) -> Reply<ChangeRoleResponse> {
-        self.call("ChangeRole", request, |service, caller, request| async move {
+        self.write("ChangeRole", request, |service, caller, request| async move {
             let team = team(&request.team_id)?;
             let assignment = assignment(&request.user_id, &request.role, request.expire_time)?;
             let assignment = keeping(assignment, request.keep_expiry)?;
@@ -126,7 +126,7 @@ impl MembershipService for Api {
     }
 
     async fn revoke_role(&self, request: Request<RevokeRoleRequest>) -> Reply<RevokeRoleResponse> {
-        self.call("RevokeRole", request, |service, caller, request| async move {
+        self.write("RevokeRole", request, |service, caller, request| async move {
             let team = team(&request.team_id)?;
             let assignment = assignment(&request.user_id, &request.role, request.expire_time)?;
             Ok(RevokeRoleResponse {
@@ -140,7 +140,7 @@ impl MembershipService for Api {
         &self,
         request: Request<RemoveMemberRequest>,
     ) -> Reply<RemoveMemberResponse> {
-        self.call("RemoveMember", request, |service, caller, request| async move {
+        self.write("RemoveMember", request, |service, caller, request| async move {
             let (team, user) =
                 (team(&request.team_id)?, UserId::parse("user_id", &request.user_id)?);
             Ok(RemoveMemberResponse {
@@ -163,7 +163,7 @@ impl MembershipService for Api {
         &self,
         request: Request<TransferOwnershipRequest>,
     ) -> Reply<TransferOwnershipResponse> {
-        self.call("TransferOwnership", request, |service, caller, request| async move {
+        self.write("TransferOwnership", request, |service, caller, request| async move {
             let team = team(&request.team_id)?;
             let handover = Handover {
                 to: UserId::parse("user_id", &request.user_id)?,

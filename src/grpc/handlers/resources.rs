@@ -83,7 +83,7 @@ impl ResourceService for Api {
         &self,
         request: Request<PutResourcesRequest>,
     ) -> Reply<PutResourcesResponse> {
-        self.call("PutResources", request, |service, caller, request| async move {
+        self.write("PutResources", request, |service, caller, request| async move {
             at_most("resources", request.resources.len(), MAX_BATCH)?;
             let mask = request.update_mask.as_ref().map(masked).transpose()?;
             let resources = each("resources", request.resources, |resource| put(resource, mask))?;
@@ -101,7 +101,7 @@ impl ResourceService for Api {
         &self,
         request: Request<DeleteResourcesRequest>,
     ) -> Reply<DeleteResourcesResponse> {
-        self.call("DeleteResources", request, |service, caller, request| async move {
+        self.write("DeleteResources", request, |service, caller, request| async move {
             at_most("resources", request.resources.len(), MAX_BATCH)?;
             let resources =
                 each("resources", request.resources, |resource| resource_ref(Some(resource)))?;
@@ -130,7 +130,7 @@ impl ResourceService for Api {
         &self,
         request: Request<GrantResourceRoleRequest>,
     ) -> Reply<GrantResourceRoleResponse> {
-        self.call("GrantResourceRole", request, |service, caller, request| async move {
+        self.write("GrantResourceRole", request, |service, caller, request| async move {
             let resource = resource_ref(request.resource)?;
             let assignment = assignment(&request.user_id, &request.role, request.expire_time)?;
             let assignment = keeping(assignment, request.keep_expiry)?;
@@ -143,7 +143,7 @@ impl ResourceService for Api {
         &self,
         request: Request<RevokeResourceRoleRequest>,
     ) -> Reply<RevokeResourceRoleResponse> {
-        self.call("RevokeResourceRole", request, |service, caller, request| async move {
+        self.write("RevokeResourceRole", request, |service, caller, request| async move {
             let resource = resource_ref(request.resource)?;
             let user = UserId::parse("user_id", &request.user_id)?;
             let role = RoleName::parse("role", &request.role)?;

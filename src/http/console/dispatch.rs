@@ -35,7 +35,7 @@ pub async fn serve(service: Arc<Service>, route: &'static Route, request: Reques
         Err(error) => return failed(None, &error),
     };
     let mut response = match arrive(service, route, &browser, parts, body).await {
-        Ok(visit) => answer(route, visit).await,
+        Ok(visit) => visit.caller.clone().in_turn(answer(route, visit)).await,
         Err(error) => failed(None, &error),
     };
     browser.set_cookies(&mut response);
@@ -80,7 +80,12 @@ async fn arrive(
         reason: Some(reason).filter(|reason| !reason.is_empty()),
         ..Call::named(route.name)
     };
-    let caller = browser.caller(&service, call).await?;
+    let mut caller = browser.caller(&service, call).await?;
+    if let Err(error) = caller.admit(&service.quotas, 1) {
+        caller.pace(&service.quotas, &error, 1).await;
+        return Err(error);
+    }
+    caller.charge(1, 0);
     let person = match caller.user() {
         Some(_) => service.accounts.who_am_i(&caller).await?.user.map(|user| user.person),
         None => None,

@@ -18,13 +18,16 @@ use crate::service::auth::team_access::team_not_found;
 use crate::service::write::campaigns::{TIME_TO_REVIEW, opening};
 use crate::store::audit::campaigns::{self, Opening, Selection};
 
+/// About what an item takes to store, with its indexes.
+const ITEM_BYTES: usize = 300;
+
 impl Audit {
     pub async fn create_campaign(
         &self,
         caller: &Caller,
         campaign: NewCampaign,
     ) -> Result<Campaign> {
-        let (mut write, caller) = self.writer.begin(caller).await?;
+        let (mut write, caller) = self.writer.begin_in(caller, campaign.team.as_ref()).await?;
         let access = campaign.team.as_ref().map(|team| caller.team(team)).transpose()?;
         let permit =
             access.map_or_else(|| caller.admin(), |access| access.require(MANAGE_MEMBERS))?;
@@ -51,7 +54,9 @@ impl Audit {
         }
         write.open_campaign(&permit, &opening).await?;
         write.commit().await?;
-        self.campaign(opening.id, Selection::default()).await
+        let campaign = self.campaign(opening.id, Selection::default()).await?;
+        caller.charge(0, usize::try_from(campaign.pending).unwrap_or_default() * ITEM_BYTES);
+        Ok(campaign)
     }
 
     /// With a team, the counts cover only its items.

@@ -18,6 +18,9 @@ use crate::engine::Index;
 use crate::worker::decision_log::DecisionLog;
 use crate::worker::replica::Replica;
 
+/// A healthy replica confirms its index ten times as often.
+const RECENT: Duration = Duration::from_secs(1);
+
 /// The only maker of a [`Caller`].
 pub struct Authenticator {
     pub(in crate::service) replica: Arc<Replica>,
@@ -41,6 +44,33 @@ impl Authenticator {
         let identified = self.identify(&mut caller, credentials).await;
         caller.audited(identified)?;
         Ok(caller)
+    }
+
+    /// For a call that goes straight to [`crate::service::write::Writer::decide`], which judges its
+    /// caller again by the locked facts. A key that recent facts accept is thus spared a round trip.
+    /// A token is not, since whom it names can change.
+    pub async fn authenticate_writer(
+        &self,
+        credentials: Credentials<'_>,
+        call: Call,
+    ) -> Result<Caller> {
+        match self.recent_key(credentials, &call, RECENT).await {
+            Some(caller) => Ok(caller),
+            None => self.authenticate(credentials, call, None).await,
+        }
+    }
+
+    /// The caller, if they come with a key and facts of that age accept them.
+    pub(super) async fn recent_key(
+        &self,
+        credentials: Credentials<'_>,
+        call: &Call,
+        age: Duration,
+    ) -> Option<Caller> {
+        let (index, secret) = (self.replica.recent(age)?, credentials.secret?);
+        index.key(&SecretHash::of(secret))?;
+        let mut caller = self.caller(Identity::Anonymous, index, call.clone());
+        self.identify(&mut caller, credentials).await.ok().map(|()| caller)
     }
 
     /// The caller of a call that needs no credentials.
@@ -69,6 +99,7 @@ impl Authenticator {
             now: time::now(),
             call: Arc::new(call),
             log: self.decisions.clone(),
+            ticket: None,
         }
     }
 

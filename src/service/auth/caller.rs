@@ -12,7 +12,42 @@ use crate::domain::identity::key::Key;
 use crate::domain::secret::SecretHash;
 use crate::domain::time::{self, Time};
 use crate::engine::{Index, Site, User};
+use crate::service::quotas::Ticket;
 use crate::worker::decision_log::DecisionLog;
+
+/// The RPCs and the console's forms that take access away, or can.
+pub const REVOKING: [&str; 30] = [
+    "ChangeRole",
+    "DeleteResources",
+    "DeleteTeam",
+    "DeprovisionUser",
+    "EraseUser",
+    "LeaveTeam",
+    "RemoveMember",
+    "ReviewItems",
+    "RevokeGlobalRole",
+    "RevokeInvitation",
+    "RevokeKey",
+    "RevokeResourceRole",
+    "RevokeRole",
+    "RevokeSignIn",
+    "SignOut",
+    "SuspendUser",
+    "WithdrawConsent",
+    "POST /account/sign-ins/{sign_in}/revoke",
+    "POST /admin/audit/reviews/{campaign}",
+    "POST /admin/grants/{user}/{role}/revoke",
+    "POST /admin/keys/{key}/revoke",
+    "POST /admin/users/{user}/erase",
+    "POST /admin/users/{user}/suspend",
+    "POST /sign-out",
+    "POST /teams/{team}/delete",
+    "POST /teams/{team}/invitations/{invitation}/revoke",
+    "POST /teams/{team}/leave",
+    "POST /teams/{team}/members/{user}/remove",
+    "POST /teams/{team}/members/{user}/role",
+    "POST /teams/{team}/reviews/{campaign}",
+];
 
 /// What the logs record of a request.
 #[derive(Debug, Clone, Default)]
@@ -64,6 +99,8 @@ pub struct Caller {
     pub now: Time,
     pub call: Arc<Call>,
     pub(in crate::service) log: DecisionLog,
+    /// Set if a quota applies to the call.
+    pub(in crate::service) ticket: Option<Arc<Ticket>>,
 }
 
 impl Credentials<'_> {
@@ -79,6 +116,12 @@ impl Credentials<'_> {
 impl Call {
     pub fn named(name: &'static str) -> Self {
         Self { name, ..Self::default() }
+    }
+
+    /// Whether it is one of the calls that take access away, which have room of their own.
+    pub fn revokes(&self) -> bool {
+        // Spares the commonest call the search.
+        self.name != "Check" && REVOKING.contains(&self.name)
     }
 }
 

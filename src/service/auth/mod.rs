@@ -5,6 +5,7 @@ mod authorizer;
 pub mod caller;
 pub mod jwt;
 mod mailed_tokens;
+mod metering;
 pub mod permit;
 mod record;
 pub mod screening;

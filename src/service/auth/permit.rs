@@ -78,6 +78,9 @@ impl Permit {
 
     /// Whether `change` is one that it was given for. `draft` has the write's earlier changes.
     pub(in crate::service) fn covers(&self, change: &Change, draft: &Index) -> bool {
+        if draft.clears_remains(change) {
+            return true;
+        }
         if let Some(only) = self.only_team {
             let stored = change.resource().and_then(|name| draft.resource(&name.kind, &name.id));
             if change.team() != Some(only) || stored.is_some_and(|it| it.facts.team != only) {

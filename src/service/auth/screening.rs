@@ -3,7 +3,7 @@
 use super::Authenticator;
 use crate::domain::error::Result;
 use crate::domain::identity::key::KEY_PREFIX;
-use crate::service::{Call, Credentials};
+use crate::service::{Call, Caller, Credentials};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Sender {
@@ -11,15 +11,24 @@ pub enum Sender {
     User,
 }
 
+impl Caller {
+    /// A key that acts for a user counts as that user.
+    pub fn sender(&self) -> Sender {
+        if self.actor().user.is_some() { Sender::User } else { Sender::Key }
+    }
+}
+
 impl Authenticator {
-    /// It refuses only what [`Self::authenticate`] would, and permits nothing.
-    pub async fn screen(&self, secret: &str, call: Call) -> Result<Sender> {
-        let is_key = secret.starts_with(KEY_PREFIX);
+    /// It refuses only what [`Self::authenticate`] would. The caller that it returns says whose
+    /// quota the message counts for, and must authorize nothing.
+    pub async fn screen(&self, credentials: Credentials<'_>, call: Call) -> Result<Caller> {
+        if let Some(caller) = self.recent_key(credentials, &call, self.max_staleness).await {
+            return Ok(caller);
+        }
         // Old facts cannot wrong a key: an unknown one is looked up afresh, and none comes back
         // from being revoked. A user does come back from being suspended.
+        let is_key = credentials.secret.is_some_and(|secret| secret.starts_with(KEY_PREFIX));
         let staleness = is_key.then_some(self.max_staleness);
-        let credentials = Credentials { secret: Some(secret), acting_user: None };
-        self.authenticate(credentials, call, staleness).await?;
-        Ok(if is_key { Sender::Key } else { Sender::User })
+        self.authenticate(Credentials { acting_user: None, ..credentials }, call, staleness).await
     }
 }

@@ -10,6 +10,7 @@ use crate::domain::identity::key::KeyScope;
 use crate::domain::time::Expiry;
 use crate::engine::rules::Role;
 use crate::engine::{Object, Site, Team, User};
+use crate::store::audit::turns;
 
 /// What a caller may do in one team, or on one of its resources.
 #[derive(Clone, Copy)]
@@ -44,6 +45,7 @@ impl Caller {
         if bounded_by.is_some_and(|user| !self.reaches(user, team.key)) {
             return Err(team_not_found(id).in_team(team.key));
         }
+        turns::count_for(team.key.0);
         Ok(TeamAccess {
             team,
             site: Site::team(team.key),
@@ -91,6 +93,7 @@ impl<'a> TeamAccess<'a> {
     /// and a global role used inside a team is marked.
     pub fn require(&self, permission: &'static str) -> Result<Permit> {
         if self.has(permission) {
+            self.caller.count_in(self.team.key)?;
             self.record_use(permission)?;
             let (team, resource) = (self.team.key, self.resource.cloned());
             return Ok(self.caller.permit(Right::Team { team, resource, permission }));

@@ -220,14 +220,14 @@ impl Accounts {
         caller.call.end_user_ip.filter(|_| believed).or(peer).map(|ip| ip.to_canonical())
     }
 
-    pub(in crate::service) async fn commit_and_mail(&self, write: Write<'_>) -> Result<()> {
+    pub(in crate::service) async fn commit_and_mail(&self, write: Write) -> Result<()> {
         write.commit().await?;
         self.mail_queued.notify_one();
         Ok(())
     }
 }
 
-impl Write<'_> {
+impl Write {
     /// Ends whatever the old password opened, and tells the user if there was one.
     async fn replace_password(
         &mut self,

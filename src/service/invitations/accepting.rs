@@ -249,7 +249,7 @@ impl Invitations {
     }
 }
 
-impl Write<'_> {
+impl Write {
     /// A suspended user must not come back as someone new, through an address that they had.
     async fn check_invitee_is_not_suspended(
         &mut self,

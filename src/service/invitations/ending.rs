@@ -12,7 +12,7 @@ use crate::service::{Permit, Write};
 use crate::store::identity::addresses;
 use crate::store::invitations::{self, Around};
 
-impl Write<'_> {
+impl Write {
     /// Stores and logs how these invitations ended.
     pub(super) async fn end_invitations(
         &mut self,

@@ -74,7 +74,7 @@ impl Invitations {
         invitees: Vec<Result<Invitee>>,
         sending: Sending,
     ) -> Result<Vec<Result<Issued>>> {
-        let (mut write, caller) = self.writer.begin(caller).await?;
+        let (mut write, caller) = self.writer.begin_in(caller, Some(team)).await?;
         let access = caller.team(team)?;
         let permit = access.require(MANAGE_MEMBERS)?;
         let dispatch = self.dispatch(&caller, sending, DEFAULT_TTL)?;

@@ -266,7 +266,7 @@ impl<'a> TeamAccess<'a> {
     }
 }
 
-impl Write<'_> {
+impl Write {
     /// An invitation into a team that the caller does not reach is one that does not exist.
     async fn open_invitation<'c>(
         &mut self,

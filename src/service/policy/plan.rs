@@ -143,7 +143,9 @@ fn is_digest(text: &str) -> bool {
 
 fn holder_counts(index: &Index, now: Time) -> HashMap<RoleKey, usize> {
     let held = index.users().flat_map(|user| {
-        user.live_grants(On::Anything, now).map(|grant| grant.role).sorted_unstable().dedup()
+        let live = user.live_grants(On::Anything, now);
+        let shown = live.filter(|grant| grant.team.is_none_or(|team| index.shows_team(team)));
+        shown.map(|grant| grant.role).sorted_unstable().dedup()
     });
     held.counts()
 }

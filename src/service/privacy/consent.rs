@@ -25,25 +25,28 @@ impl Privacy {
         purpose: &Purpose,
         given: bool,
     ) -> Result<i64> {
-        let (mut write, caller) = self.writer.begin(caller).await?;
-        let own = caller.themselves().ok().filter(|(own, _)| own.id == *id);
-        let permit = own.map_or_else(|| caller.admin(), |(_, permit)| Ok(permit))?;
-        let user = caller.known_user("user_id", id)?;
-        if user.consents.contains(purpose) != given {
-            if given {
-                at_most("consents", user.consents.len() + 1, MAX_CONSENTS)?;
+        let (id, purpose) = (id.clone(), purpose.clone());
+        let written = self.writer.decide(caller, None, move |write, caller| {
+            let own = caller.themselves().ok().filter(|(own, _)| own.id == id);
+            let permit = own.map_or_else(|| caller.admin(), |(_, permit)| Ok(permit))?;
+            let user = caller.known_user("user_id", &id)?;
+            if user.consents.contains(&purpose) != given {
+                if given {
+                    at_most("consents", user.consents.len() + 1, MAX_CONSENTS)?;
+                }
+                write.record(
+                    &permit,
+                    [Change::Consent {
+                        user: user.key,
+                        purpose: purpose.clone(),
+                        before: !given,
+                        after: given,
+                    }],
+                )?;
             }
-            write.record(
-                &permit,
-                [Change::Consent {
-                    user: user.key,
-                    purpose: purpose.clone(),
-                    before: !given,
-                    after: given,
-                }],
-            )?;
-        }
-        write.commit().await
+            Ok(())
+        });
+        Ok(written.await?.revision)
     }
 
     /// Each purpose in force, with when it was given.

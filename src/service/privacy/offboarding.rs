@@ -54,7 +54,7 @@ impl Privacy {
     }
 }
 
-impl Write<'_> {
+impl Write {
     /// The keys whose secret the leaver can know, which are revoked only if that is asked for.
     pub(super) fn leave_keys(
         &mut self,

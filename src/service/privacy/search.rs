@@ -10,6 +10,7 @@ use crate::domain::audit::chain::{Erasable, Hash};
 use crate::domain::change::PersonEdit;
 use crate::domain::email::Email;
 use crate::domain::error::Result;
+use crate::domain::facts::Person;
 use crate::domain::id::UserKey;
 use crate::domain::invitation::Invitation;
 use crate::domain::privacy::traces::Traces;
@@ -132,17 +133,22 @@ pub(super) async fn traces_of(
     user: &User,
 ) -> Result<Traces> {
     let current = directory::users(&mut *sql, &[user.key]).await?.pop().map(|record| record.person);
-    let history = erasure::history(sql, user.key).await?;
-    let edits = history
-        .into_iter()
-        .filter_map(|salted| serde_json::from_str::<PersonEdit>(&unsalted(salted)).ok());
     let mut traces = Traces::default();
     traces.teams.extend(erasure::teams(sql, user.key).await?);
     traces.addresses = addresses::tenures(sql, user.key, index.own_address(user)).await?;
-    for mut person in edits.flat_map(|edit| [edit.before, edit.after]).chain([current]).flatten() {
+    let mut add = |mut person: Person| {
         // An address that has passed on names them only in what was written while they had it.
         person.email.take_if(|email| index.users_by_email(email).any(|it| it.key != user.key));
         traces.add(&person);
+    };
+    current.into_iter().for_each(&mut add);
+    let mut after = Some(0);
+    while let Some(revision) = after {
+        let history = erasure::history(sql, user.key, revision).await?;
+        after = history.items.last().filter(|_| history.cut).map(|(revision, _)| *revision);
+        let edits = (history.items.into_iter())
+            .filter_map(|(_, salted)| serde_json::from_str::<PersonEdit>(&unsalted(salted)).ok());
+        blocking::heavy(|| edits.flat_map(|it| [it.before, it.after]).flatten().for_each(&mut add));
     }
     Ok(traces)
 }

@@ -62,33 +62,42 @@ impl Resources {
         resources: &[Put],
     ) -> Result<Written<PutCounts>> {
         at_most("resources", resources.len(), MAX_BATCH)?;
-        let (mut write, caller) = self.writer.begin(caller).await?;
-        let registrar = match caller.scope(KeyScope::Resources) {
-            Err(_) if caller.user().is_some() && !caller.is_admin() => None,
-            permit => Some(permit?),
-        };
-        let counts = blocking::sized(resources.len(), || {
-            let (mut seen, mut counts) = (HashSet::new(), PutCounts::default());
-            for (position, put) in resources.iter().enumerate() {
-                let (Put::Whole(ResourceSpec { name, .. }) | Put::Part { name, .. }) = put;
-                let authorized = if seen.insert(name) {
-                    caller.completed(put).and_then(|spec| match &registrar {
-                        Some(permit) => caller.facts_of(&spec).map(|facts| (permit.clone(), facts)),
-                        None => caller.may_rearrange(&spec, matches!(put, Put::Whole(_))),
-                    })
-                } else {
-                    Err(Error::invalid("id", format_args!("names {name} twice")))
-                };
-                let (permit, facts) =
-                    authorized.map_err(|error| error.in_item("resources", position))?;
-                counts.lowered += usize::from(caller.index.lowers(name, &facts));
-                let changes = caller.index.resource_changes(name, Some(facts));
-                counts.changed += usize::from(!changes.is_empty());
-                write.record(&permit, changes)?;
-            }
-            Ok::<_, Error>(counts)
-        })?;
-        write.commit_with(counts).await
+        let lane = resources.first().and_then(|put| match put {
+            Put::Whole(spec) => Some(&spec.team),
+            Put::Part { name, .. } => caller.home_of(name),
+        });
+        let resources = resources.to_vec();
+        let written = self.writer.decide(caller, lane, move |write, caller| {
+            let registrar = match caller.scope(KeyScope::Resources) {
+                Err(_) if caller.user().is_some() && !caller.is_admin() => None,
+                permit => Some(permit?),
+            };
+            let counts = blocking::sized(resources.len(), || {
+                let (mut seen, mut counts) = (HashSet::new(), PutCounts::default());
+                for (position, put) in resources.iter().enumerate() {
+                    let (Put::Whole(ResourceSpec { name, .. }) | Put::Part { name, .. }) = put;
+                    let authorized = if seen.insert(name) {
+                        caller.completed(put).and_then(|spec| match &registrar {
+                            Some(permit) => {
+                                caller.facts_of(&spec).map(|facts| (permit.clone(), facts))
+                            }
+                            None => caller.may_rearrange(&spec, matches!(put, Put::Whole(_))),
+                        })
+                    } else {
+                        Err(Error::invalid("id", format_args!("names {name} twice")))
+                    };
+                    let (permit, facts) =
+                        authorized.map_err(|error| error.in_item("resources", position))?;
+                    counts.lowered += usize::from(caller.index.lowers(name, &facts));
+                    let changes = caller.index.resource_changes(name, Some(facts));
+                    counts.changed += usize::from(!changes.is_empty());
+                    write.record(&permit, changes)?;
+                }
+                Ok::<_, Error>(counts)
+            })?;
+            Ok(counts)
+        });
+        written.await
     }
 
     /// All or none. Returns how many were registered.
@@ -98,19 +107,23 @@ impl Resources {
         resources: &[ResourceRef],
     ) -> Result<Written<usize>> {
         at_most("resources", resources.len(), MAX_BATCH)?;
-        let (mut write, caller) = self.writer.begin(caller).await?;
-        let permit = caller.scope(KeyScope::Resources)?;
-        let deleted = blocking::sized(resources.len(), || {
-            resources.iter().try_fold(0, |deleted, resource| {
-                if caller.index.hides_resource(&resource.kind, &resource.id) {
-                    return Ok(deleted);
-                }
-                let changes = write.draft().resource_changes(resource, None);
-                let deleted = deleted + usize::from(!changes.is_empty());
-                write.record(&permit, changes).map(|()| deleted)
-            })
-        })?;
-        write.commit_with(deleted).await
+        let (lane, resources) =
+            (resources.first().and_then(|name| caller.home_of(name)), resources.to_vec());
+        let written = self.writer.decide(caller, lane, move |write, caller| {
+            let permit = caller.scope(KeyScope::Resources)?;
+            let deleted = blocking::sized(resources.len(), || {
+                resources.iter().try_fold(0, |deleted, resource| {
+                    if caller.index.resource(&resource.kind, &resource.id).is_none() {
+                        return Ok(deleted);
+                    }
+                    let changes = write.draft().resource_changes(resource, None);
+                    let deleted = deleted + usize::from(!changes.is_empty());
+                    write.record(&permit, changes).map(|()| deleted)
+                })
+            })?;
+            Ok(deleted)
+        });
+        written.await
     }
 
     pub fn get_resource(&self, caller: &Caller, name: &ResourceRef) -> Result<ResourceSpec> {
@@ -123,6 +136,11 @@ impl Resources {
 }
 
 impl Caller {
+    /// The team in whose lane a write about the resource waits.
+    fn home_of(&self, name: &ResourceRef) -> Option<&TeamId> {
+        self.index.team_id(self.index.resource(&name.kind, &name.id)?.facts.team)
+    }
+
     /// Stored facts in public IDs. A data subject who was erased has none, and is left out.
     pub fn spec_of(&self, name: ResourceRef, facts: &ResourceFacts) -> Option<ResourceSpec> {
         let subject = facts.subject.as_ref();

@@ -18,26 +18,31 @@ impl Resources {
         resource: &ResourceRef,
         assignment: &Assignment,
     ) -> Result<Written<Granted>> {
-        let (mut write, caller) = self.writer.begin(caller).await?;
-        let access = caller.resource(resource)?;
-        let permit = access.require(MANAGE_MEMBERS)?;
-        let role = caller.index.rules().role_in(RoleScope::Team, &assignment.role)?;
-        let granted = assignment.granted(&caller, On::Resource(resource), role.key)?;
-        let terms = granted.terms;
-        access.may_grant(role, terms.expire_time)?;
-        let member = access.member("user_id", &assignment.user)?;
-        if access.bounded_by.is_some_and(|granter| granter.key == member.key) {
-            // It would outlast their own demotion, and a higher classification.
-            let message = "you cannot grant yourself a role on a resource";
-            return Err(Error::new(Reason::RoleNotGrantable, message).in_team(access.team.key));
-        }
-        let change = caller.index.resource_grant_change(member, resource, role.key, Some(terms));
-        // Replacing a grant can shorten it, which only those who could revoke it may do.
-        if change.is_some() && member.grant(On::Resource(resource), role.key).is_some() {
-            access.may_change(member)?;
-        }
-        write.record(&permit, change)?;
-        write.commit_with(granted).await
+        let (lane, resource, assignment) =
+            (caller.home_of(resource), resource.clone(), assignment.clone());
+        let written = self.writer.decide(caller, lane, move |write, caller| {
+            let access = caller.resource(&resource)?;
+            let permit = access.require(MANAGE_MEMBERS)?;
+            let role = caller.index.rules().role_in(RoleScope::Team, &assignment.role)?;
+            let granted = assignment.granted(caller, On::Resource(&resource), role.key)?;
+            let terms = granted.terms;
+            access.may_grant(role, terms.expire_time)?;
+            let member = access.member("user_id", &assignment.user)?;
+            if access.bounded_by.is_some_and(|granter| granter.key == member.key) {
+                // It would outlast their own demotion, and a higher classification.
+                let message = "you cannot grant yourself a role on a resource";
+                return Err(Error::new(Reason::RoleNotGrantable, message).in_team(access.team.key));
+            }
+            let change =
+                caller.index.resource_grant_change(member, &resource, role.key, Some(terms));
+            // Replacing a grant can shorten it, which only those who could revoke it may do.
+            if change.is_some() && member.grant(On::Resource(&resource), role.key).is_some() {
+                access.may_change(member)?;
+            }
+            write.record(&permit, change)?;
+            Ok(granted)
+        });
+        written.await
     }
 
     pub async fn revoke_resource_role(
@@ -47,18 +52,22 @@ impl Resources {
         user: &UserId,
         role: &RoleName,
     ) -> Result<i64> {
-        let (mut write, caller) = self.writer.begin(caller).await?;
-        let access = caller.resource(resource)?;
-        let permit = access.require_to_remove(user, MANAGE_MEMBERS)?;
-        let role = caller.index.rules().role_in(RoleScope::Team, role)?;
-        if let Some(holder) = access.target(user)?
-            && let Some(change) =
-                caller.index.resource_grant_change(holder, resource, role.key, None)
-        {
-            access.may_change(holder)?;
-            write.record(&permit, [change])?;
-        }
-        write.commit().await
+        let (lane, resource, user, role) =
+            (caller.home_of(resource), resource.clone(), user.clone(), role.clone());
+        let written = self.writer.decide(caller, lane, move |write, caller| {
+            let access = caller.resource(&resource)?;
+            let permit = access.require_to_remove(&user, MANAGE_MEMBERS)?;
+            let role = caller.index.rules().role_in(RoleScope::Team, &role)?;
+            if let Some(holder) = access.target(&user)?
+                && let Some(change) =
+                    caller.index.resource_grant_change(holder, &resource, role.key, None)
+            {
+                access.may_change(holder)?;
+                write.record(&permit, [change])?;
+            }
+            Ok(())
+        });
+        Ok(written.await?.revision)
     }
 
     pub fn list_resource_grants(

@@ -60,38 +60,43 @@ impl Teams {
         assignment: &Assignment,
         alone: bool,
     ) -> Result<Written<Granted>> {
-        let (mut write, caller) = self.writer.begin(caller).await?;
-        let access = caller.team(team)?;
-        let permit = access.require(MANAGE_MEMBERS)?;
-        let role = caller.index.rules().role_in(RoleScope::Team, &assignment.role)?;
-        let granted = assignment.granted(&caller, On::Team(access.team.key), role.key)?;
-        let terms = granted.terms;
-        access.may_grant(role, terms.expire_time)?;
-        let member = match access.member("user_id", &assignment.user) {
-            Err(_) if !alone && caller.is_admin() => {
-                caller.known_user("user_id", &assignment.user)?
+        let (id, assignment) = (team.clone(), assignment.clone());
+        let written = self.writer.decide(caller, Some(team), move |write, caller| {
+            let access = caller.team(&id)?;
+            let permit = access.require(MANAGE_MEMBERS)?;
+            let role = caller.index.rules().role_in(RoleScope::Team, &assignment.role)?;
+            let granted = assignment.granted(caller, On::Team(access.team.key), role.key)?;
+            let terms = granted.terms;
+            access.may_grant(role, terms.expire_time)?;
+            let member = match access.member("user_id", &assignment.user) {
+                Err(_) if !alone && caller.is_admin() => {
+                    caller.known_user("user_id", &assignment.user)?
+                }
+                Err(absent) if !alone => {
+                    let message = format_args!("{absent}; people join by invitation");
+                    return Err(
+                        Error::new(Reason::MissingPermission, message).in_team(access.team.key)
+                    );
+                }
+                found => found?,
+            };
+            // Only a global role gets this far. What is shared with its holder would be prolonged too.
+            let mut held = member.grants(On::Team(access.team.key));
+            if access.bounded_by.is_some_and(|granter| granter.key == member.key)
+                && !held.any(|grant| lasts_until(grant.expire_time, terms.expire_time))
+            {
+                let message = "you cannot prolong your own membership";
+                return Err(Error::new(Reason::RoleNotGrantable, message).in_team(access.team.key));
             }
-            Err(absent) if !alone => {
-                let message = format_args!("{absent}; people join by invitation");
-                return Err(Error::new(Reason::MissingPermission, message).in_team(access.team.key));
+            let changes = access.assign(member, role, terms, alone);
+            // A retry changes nothing, and passes even if the first call made the member a peer.
+            if !changes.is_empty() {
+                access.may_change(member)?;
             }
-            found => found?,
-        };
-        // Only a global role gets this far. What is shared with its holder would be prolonged too.
-        let mut held = member.grants(On::Team(access.team.key));
-        if access.bounded_by.is_some_and(|granter| granter.key == member.key)
-            && !held.any(|grant| lasts_until(grant.expire_time, terms.expire_time))
-        {
-            let message = "you cannot prolong your own membership";
-            return Err(Error::new(Reason::RoleNotGrantable, message).in_team(access.team.key));
-        }
-        let changes = access.assign(member, role, terms, alone);
-        // A retry changes nothing, and passes even if the first call made the member a peer.
-        if !changes.is_empty() {
-            access.may_change(member)?;
-        }
-        write.record(&permit, changes)?;
-        write.commit_with(granted).await
+            write.record(&permit, changes)?;
+            Ok(granted)
+        });
+        written.await
     }
 
     /// With an `expire_time` the role ends then instead of now.
@@ -101,18 +106,22 @@ impl Teams {
         team: &TeamId,
         assignment: &Assignment,
     ) -> Result<i64> {
-        let (mut write, caller) = self.writer.begin(caller).await?;
-        let access = caller.team(team)?;
-        let permit = access.require(MANAGE_MEMBERS)?;
-        let role = caller.index.rules().role_in(RoleScope::Team, &assignment.role)?;
-        let end = future_expiry(assignment.expire_time, caller.now)?;
-        if let Some(member) = access.target(&assignment.user)?
-            && let Some(change) = caller.revocation(member, Some(access.team.key), role.key, end)?
-        {
-            access.may_change(member)?;
-            write.record(&permit, [change])?;
-        }
-        write.commit().await
+        let (id, assignment) = (team.clone(), assignment.clone());
+        let written = self.writer.decide(caller, Some(team), move |write, caller| {
+            let access = caller.team(&id)?;
+            let permit = access.require(MANAGE_MEMBERS)?;
+            let role = caller.index.rules().role_in(RoleScope::Team, &assignment.role)?;
+            let end = future_expiry(assignment.expire_time, caller.now)?;
+            if let Some(member) = access.target(&assignment.user)?
+                && let Some(change) =
+                    caller.revocation(member, Some(access.team.key), role.key, end)?
+            {
+                access.may_change(member)?;
+                write.record(&permit, [change])?;
+            }
+            Ok(())
+        });
+        Ok(written.await?.revision)
     }
 
     pub async fn remove_member(
@@ -121,20 +130,23 @@ impl Teams {
         team: &TeamId,
         user: &UserId,
     ) -> Result<i64> {
-        let (mut write, caller) = self.writer.begin(caller).await?;
-        let access = caller.team(team)?;
-        let permit = access.require_to_remove(user, MANAGE_MEMBERS)?;
-        if let Some(member) = access.target(user)? {
-            access.may_change(member)?;
-            write.record(&permit, caller.index.member_removal(member, access.team.key))?;
-            // To a team's admin this would reveal which stranger has an invited address.
-            if access.bounded_by.is_none()
-                || member.grants(On::Team(access.team.key)).next().is_some()
-            {
-                write.revoke_invitations_to(&permit, member, Some(access.team.key)).await?;
+        let (id, user) = (team.clone(), user.clone());
+        let written = self.writer.decide(caller, Some(team), move |write, caller| {
+            let access = caller.team(&id)?;
+            let permit = access.require_to_remove(&user, MANAGE_MEMBERS)?;
+            if let Some(member) = access.target(&user)? {
+                access.may_change(member)?;
+                write.record(&permit, caller.index.member_removal(member, access.team.key))?;
+                // To a team's admin this would reveal which stranger has an invited address.
+                if access.bounded_by.is_none()
+                    || member.grants(On::Team(access.team.key)).next().is_some()
+                {
+                    write.uninvite(&permit, member.key, access.team.key);
+                }
             }
-        }
-        write.commit().await
+            Ok(())
+        });
+        Ok(written.await?.revision)
     }
 
     pub async fn leave_team(&self, caller: &Caller, team: &TeamId) -> Result<i64> {
@@ -147,60 +159,64 @@ impl Teams {
         team: &TeamId,
         handover: &Handover,
     ) -> Result<i64> {
-        let (mut write, caller) = self.writer.begin(caller).await?;
-        let access = caller.team(team)?;
-        let permit = access.require(MANAGE_MEMBERS)?;
-        let rules = caller.index.rules();
-        let owner = rules.role_in(RoleScope::Team, &RoleName::stored(OWNER))?;
-        let lesser = rules.role_in(
-            RoleScope::Team,
-            handover.from_role.as_ref().unwrap_or(&RoleName::stored(ADMIN)),
-        )?;
-        let from = handover.from.as_ref().or(caller.user().map(|user| &user.id));
-        let from = access.member(
-            "from_user_id",
-            from.ok_or_else(|| Error::invalid("from_user_id", "is empty"))?,
-        )?;
-        let to = access.member("user_id", &handover.to)?;
-        let here = Some(access.team.key);
-        let permanent = Terms { expire_time: None };
-        let promotion = access.assign(to, owner, permanent, false);
-        let held = from.live_grant(here.into(), owner.key, caller.now);
-        let Some(held) = held else {
-            // A retry finds the handover done.
-            if promotion.is_empty() && from.grant(here.into(), lesser.key).is_some() {
-                return write.commit().await;
-            }
-            access.may_grant(owner, None)?;
-            return Err(Error::in_field(
-                Reason::WrongState,
+        let (id, handover) = (team.clone(), handover.clone());
+        let written = self.writer.decide(caller, Some(team), move |write, caller| {
+            let access = caller.team(&id)?;
+            let permit = access.require(MANAGE_MEMBERS)?;
+            let rules = caller.index.rules();
+            let owner = rules.role_in(RoleScope::Team, &RoleName::stored(OWNER))?;
+            let lesser = rules.role_in(
+                RoleScope::Team,
+                handover.from_role.as_ref().unwrap_or(&RoleName::stored(ADMIN)),
+            )?;
+            let from = handover.from.as_ref().or(caller.user().map(|user| &user.id));
+            let from = access.member(
                 "from_user_id",
-                format_args!("{} is not an owner", from.id.quoted()),
-            ));
-        };
-        access.may_grant(owner, None)?;
-        if to.key == from.key || lesser.is_owner {
-            return Err(Error::invalid(
-                "user_id",
-                "and from_role must leave the ownership with someone else",
-            ));
-        }
-        if to.suspended {
-            return Err(Error::in_field(
-                Reason::WrongState,
-                "user_id",
-                format_args!("{} is suspended", to.id.quoted()),
-            ));
-        }
-        // The lesser role lasts as long as the ownership would have, and never less than it did.
-        let kept = from
-            .grant(here.into(), lesser.key)
-            .is_some_and(|kept| lasts_until(kept.expire_time, held.expire_time));
-        let demotion = (!kept)
-            .then(|| access.assign(from, lesser, Terms { expire_time: held.expire_time }, false));
-        let changes =
-            promotion.into_iter().chain(caller.index.grant_change(from, here, owner.key, None));
-        write.record(&permit, changes.chain(demotion.into_iter().flatten()).collect_vec())?;
-        write.commit().await
+                from.ok_or_else(|| Error::invalid("from_user_id", "is empty"))?,
+            )?;
+            let to = access.member("user_id", &handover.to)?;
+            let here = Some(access.team.key);
+            let permanent = Terms { expire_time: None };
+            let promotion = access.assign(to, owner, permanent, false);
+            let held = from.live_grant(here.into(), owner.key, caller.now);
+            let Some(held) = held else {
+                // A retry finds the handover done.
+                if promotion.is_empty() && from.grant(here.into(), lesser.key).is_some() {
+                    return Ok(());
+                }
+                access.may_grant(owner, None)?;
+                return Err(Error::in_field(
+                    Reason::WrongState,
+                    "from_user_id",
+                    format_args!("{} is not an owner", from.id.quoted()),
+                ));
+            };
+            access.may_grant(owner, None)?;
+            if to.key == from.key || lesser.is_owner {
+                return Err(Error::invalid(
+                    "user_id",
+                    "and from_role must leave the ownership with someone else",
+                ));
+            }
+            if to.suspended {
+                return Err(Error::in_field(
+                    Reason::WrongState,
+                    "user_id",
+                    format_args!("{} is suspended", to.id.quoted()),
+                ));
+            }
+            // The lesser role lasts as long as the ownership would have, and never less than it did.
+            let kept = from
+                .grant(here.into(), lesser.key)
+                .is_some_and(|kept| lasts_until(kept.expire_time, held.expire_time));
+            let demotion = (!kept).then(|| {
+                access.assign(from, lesser, Terms { expire_time: held.expire_time }, false)
+            });
+            let changes =
+                promotion.into_iter().chain(caller.index.grant_change(from, here, owner.key, None));
+            write.record(&permit, changes.chain(demotion.into_iter().flatten()).collect_vec())?;
+            Ok(())
+        });
+        Ok(written.await?.revision)
     }
 }

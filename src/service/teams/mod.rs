@@ -1,10 +1,14 @@
-//! Teams and their members. This file creates, reads, changes and deletes a team itself.
+//! Teams and their members. This file creates, reads and changes a team itself.
 
+pub mod deletion;
 pub mod member_list;
 pub mod members;
 pub mod reach;
 
+use std::sync::Arc;
+
 use itertools::{Either, Itertools};
+use tokio::sync::Notify;
 
 use crate::domain::change::Change;
 use crate::domain::checks::decision::Decision;
@@ -12,7 +16,7 @@ use crate::domain::error::{Error, Reason, Result};
 use crate::domain::facts::{TeamFacts, Terms};
 use crate::domain::id::{TeamId, TeamKey, UserId};
 use crate::domain::page::{Page, Paging, RECORD_PAGES};
-use crate::domain::policy::{BILLING, DELETE_TEAM, MANAGE_SETTINGS, OWNER, READ_TEAM};
+use crate::domain::policy::{BILLING, MANAGE_SETTINGS, OWNER, READ_TEAM};
 use crate::domain::search::Search;
 use crate::domain::text::{JsonObject, json_bytes};
 use crate::engine::{On, Site};
@@ -67,9 +71,12 @@ impl TeamAccess<'_> {
     }
 }
 
+#[derive(Clone)]
 pub struct Teams {
     pub(super) writer: Writer,
     pub(super) directory: Directory,
+    /// Tells the upkeep that a deleted team has left rows.
+    pub(super) sweep_due: Arc<Notify>,
 }
 
 impl Teams {
@@ -161,7 +168,7 @@ impl Teams {
         id: &TeamId,
         edit: TeamEdit,
     ) -> Result<Written<TeamView>> {
-        let (mut write, caller) = self.writer.begin(caller).await?;
+        let (mut write, caller) = self.writer.begin_in(caller, Some(id)).await?;
         let access = caller.team(id)?;
         let billing_only = edit.billing.is_some() && edit.name.is_none() && edit.settings.is_none();
         let mut permit = access.require(if billing_only { BILLING } else { MANAGE_SETTINGS })?;
@@ -183,15 +190,6 @@ impl Teams {
             write.record(&permit, [Change::Team { team: access.team.key, before, after }])?;
         }
         write.commit_with(access.view(after)).await
-    }
-
-    pub async fn delete_team(&self, caller: &Caller, id: &TeamId) -> Result<i64> {
-        let (mut write, caller) = self.writer.begin(caller).await?;
-        let access = caller.team(id)?;
-        let permit = access.require(DELETE_TEAM)?;
-        let facts = write.team_facts(&permit, access.team.key).await?;
-        heavy(|| write.record(&permit, caller.index.team_removal(access.team.key, facts)))?;
-        write.commit().await
     }
 
     /// The caller's own teams, or all of them if a global role of theirs reads teams.
@@ -242,7 +240,7 @@ impl Teams {
     }
 }
 
-impl Write<'_> {
+impl Write {
     /// What is stored about a team that exists.
     pub async fn team_facts(&mut self, permit: &Permit, team: TeamKey) -> Result<TeamFacts> {
         let team = directory::teams(self.sql(permit).await?, &[team]).await?.items.pop();

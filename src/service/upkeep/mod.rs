@@ -15,6 +15,7 @@ use super::Call;
 use super::audit::Audit;
 use super::auth::Authenticator;
 use super::privacy::Privacy;
+use super::teams::Teams;
 use super::write::Writer;
 use crate::domain::audit::verify::{TRIMMED, Trim};
 use crate::domain::change::Change;
@@ -23,6 +24,7 @@ use crate::domain::time::{self, Time, in_force};
 use crate::engine::{Index, On};
 use crate::store::audit::{Pool, campaigns, changes};
 use crate::store::facts::change_log::CHUNK_ROWS;
+use crate::store::facts::sweeps;
 use crate::store::privacy::{identity_records, pending};
 use crate::worker::blocking::heavy;
 use crate::worker::replica::Replica;
@@ -39,11 +41,34 @@ pub struct Upkeep {
     pub(super) auth: Arc<Authenticator>,
     pub(super) audit: Arc<Audit>,
     pub(super) privacy: Arc<Privacy>,
+    pub(super) teams: Teams,
 }
 
 impl Upkeep {
     /// Runs until it is dropped.
     pub async fn run(self) {
+        tokio::join!(self.run_rounds(), self.run_sweeps());
+    }
+
+    /// Apart from the rounds, since it starts as soon as a team is deleted here.
+    async fn run_sweeps(&self) {
+        loop {
+            if let Err(cause) = self.sweep().await {
+                tracing::warn!(%cause, "removing a deleted team's rows failed; it will be retried");
+            }
+            drop(tokio::time::timeout(PAUSE, self.teams.sweep_due.notified()).await);
+        }
+    }
+
+    async fn sweep(&self) -> Result<()> {
+        let teams = sweeps::pending(&mut *self.pool.read().await?).await?;
+        for team in teams {
+            self.teams.sweep(&self.auth.system(Call::named("SweepTeam")).await?, team).await?;
+        }
+        Ok(())
+    }
+
+    async fn run_rounds(&self) {
         loop {
             if self.replica.health().wait_for(|healthy| *healthy).await.is_err() {
                 return;

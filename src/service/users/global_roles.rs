@@ -17,16 +17,19 @@ impl Users {
         caller: &Caller,
         assignment: &Assignment,
     ) -> Result<Written<Granted>> {
-        let (mut write, caller) = self.writer.begin(caller).await?;
-        let permit = caller.admin()?;
-        let role = caller.index.rules().role_in(RoleScope::Global, &assignment.role)?;
-        let granted = assignment.granted(&caller, On::System, role.key)?;
-        let user = caller.known_user("user_id", &assignment.user)?;
-        write.record(
-            &permit,
-            caller.index.grant_change(user, None, role.key, Some(granted.terms)),
-        )?;
-        write.commit_with(granted).await
+        let assignment = assignment.clone();
+        let written = self.writer.decide(caller, None, move |write, caller| {
+            let permit = caller.admin()?;
+            let role = caller.index.rules().role_in(RoleScope::Global, &assignment.role)?;
+            let granted = assignment.granted(caller, On::System, role.key)?;
+            let user = caller.known_user("user_id", &assignment.user)?;
+            write.record(
+                &permit,
+                caller.index.grant_change(user, None, role.key, Some(granted.terms)),
+            )?;
+            Ok(granted)
+        });
+        written.await
     }
 
     /// With an `expire_time` the role ends then instead of now.
@@ -35,12 +38,18 @@ impl Users {
         caller: &Caller,
         assignment: &Assignment,
     ) -> Result<i64> {
-        let (mut write, caller) = self.writer.begin(caller).await?;
-        let permit = caller.admin()?;
-        let role = caller.index.rules().role_in(RoleScope::Global, &assignment.role)?;
-        let user = caller.known_user("user_id", &assignment.user)?;
-        write.record(&permit, caller.revocation(user, None, role.key, assignment.expire_time)?)?;
-        write.commit().await
+        let assignment = assignment.clone();
+        let written = self.writer.decide(caller, None, move |write, caller| {
+            let permit = caller.admin()?;
+            let role = caller.index.rules().role_in(RoleScope::Global, &assignment.role)?;
+            let user = caller.known_user("user_id", &assignment.user)?;
+            write.record(
+                &permit,
+                caller.revocation(user, None, role.key, assignment.expire_time)?,
+            )?;
+            Ok(())
+        });
+        Ok(written.await?.revision)
     }
 
     pub async fn list_global_grants(

@@ -10,7 +10,7 @@ use crate::domain::id::{UserId, UserKey};
 use crate::domain::page::{Page, Paging, RECORD_PAGES};
 use crate::domain::text::{JsonObject, json_bytes};
 use crate::service::write::Writer;
-use crate::service::{Caller, Permit, Write, Written};
+use crate::service::{Caller, Draft, Permit, Write, Written};
 use crate::store::facts::directory::{self, Directory};
 
 #[derive(Debug, Clone, Default)]
@@ -39,8 +39,6 @@ pub struct Users {
 
 impl Users {
     pub async fn create_user(&self, caller: &Caller, user: NewUser) -> Result<Written<UserRecord>> {
-        let (mut write, caller) = self.writer.begin(caller).await?;
-        let permit = caller.admin()?;
         let id = user.id.unwrap_or_else(|| {
             UserId::stored(&caller.new_uuid(user.request_id.as_deref()).to_string())
         });
@@ -50,16 +48,24 @@ impl Users {
             display_name: user.display_name,
             profile: user.profile,
         };
-        if let Some(existing) = caller.index.user(&person.id) {
-            let record = write.user_record(&permit, existing.key).await?;
-            if record.person == person {
-                return write.commit_with(record).await;
+        let wanted = person.clone();
+        let written = self.writer.decide(caller, None, move |write, caller| {
+            let permit = caller.admin()?;
+            match caller.index.user(&wanted.id) {
+                Some(existing) => Ok((existing.key, None)),
+                None => Ok((write.create_user(&permit, wanted.clone())?, Some(caller.now))),
             }
-        }
-        let key = write.create_user(&permit, person.clone())?;
-        write
-            .commit_with(UserRecord { key, person, suspended: false, create_time: caller.now })
-            .await
+        });
+        let Written { value: (key, created), revision } = written.await?;
+        let value = match created {
+            Some(create_time) => UserRecord { key, person, suspended: false, create_time },
+            // A retry finds the user just as it asks for them.
+            None => {
+                let stored = self.directory.users(&[key]).await?.pop();
+                stored.filter(|it| it.person == person).ok_or_else(|| id_taken(&person.id))?
+            }
+        };
+        Ok(Written { value, revision })
     }
 
     pub async fn get_user(&self, caller: &Caller, id: &UserId) -> Result<UserRecord> {
@@ -120,19 +126,25 @@ impl Users {
     }
 }
 
-impl Write<'_> {
+fn id_taken(id: &UserId) -> Error {
+    let cause = format_args!("{} is taken by another user", id.quoted());
+    Error::in_field(Reason::AlreadyExists, "id", cause)
+}
+
+impl Draft {
     /// Fails if the ID or the address is taken.
     pub fn create_user(&mut self, permit: &Permit, person: Person) -> Result<UserKey> {
         if self.draft().user(&person.id).is_some() {
-            let cause = format_args!("{} is taken by another user", person.id.quoted());
-            return Err(Error::in_field(Reason::AlreadyExists, "id", cause));
+            return Err(id_taken(&person.id));
         }
         let key = UserKey::random();
         person.email.iter().try_for_each(|email| self.draft().check_email_is_free(None, email))?;
         self.record(permit, [Change::new_user(key, person)])?;
         Ok(key)
     }
+}
 
+impl Write {
     /// Fails if the new address is taken.
     pub async fn edit_user(
         &mut self,

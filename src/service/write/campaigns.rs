@@ -20,10 +20,10 @@ use crate::worker::blocking::heavy;
 
 pub const TIME_TO_REVIEW: TimeDelta = TimeDelta::days(30);
 
-impl Write<'_> {
+impl Write {
     /// Opens a campaign for the roles that this write has widened, if anyone holds them.
     pub(super) async fn review_widened_roles(&mut self) -> Result<()> {
-        if !self.changes().iter().any(|change| matches!(change, Change::Policy(_))) {
+        if !self.changes_policy() {
             return Ok(());
         }
         let caller = &self.caller;
@@ -77,10 +77,7 @@ impl Write<'_> {
 
     /// Ends the reviews of the teams that this write has deleted.
     pub(super) async fn end_reviews_of_deleted_teams(&mut self) -> Result<()> {
-        let deleted = self.changes().iter().filter_map(|change| {
-            if let Change::Team { team, after: None, .. } = change { Some(team.0) } else { None }
-        });
-        let deleted = deleted.collect_vec();
+        let deleted = self.deleted_teams().iter().map(|team| team.0).collect_vec();
         if deleted.is_empty() {
             return Ok(());
         }

@@ -9,11 +9,11 @@ use uuid::Uuid;
 use crate::domain::change::Change;
 use crate::domain::email::{Email, FoldedEmail};
 use crate::domain::error::Result;
-use crate::domain::id::{RoleKey, TeamKey, UserKey};
+use crate::domain::id::{RoleKey, UserKey};
 use crate::domain::invitation::{Invitation, RevokeCause};
 use crate::domain::time::Time;
 use crate::engine::{Index, User};
-use crate::service::Write;
+use crate::service::write::{Draft, Write};
 use crate::store::identity::{addresses, outbox, sign_ins};
 use crate::store::invitations::{self, Around};
 use crate::worker::blocking;
@@ -25,7 +25,6 @@ const MANY_USERS: usize = 10_000;
 #[derive(Default)]
 struct Touched {
     users: HashSet<UserKey>,
-    emails: HashSet<FoldedEmail>,
     deleted_teams: Vec<Uuid>,
     deleted_roles: HashSet<RoleKey>,
     suspended: Vec<Uuid>,
@@ -65,7 +64,6 @@ impl Touched {
         for key in &touched.users {
             let (before, after) = (base.user_by_key(*key), draft.user_by_key(*key));
             let folded = |user: &User| user.email.as_ref().map(Email::folded);
-            touched.emails.extend(after.or(before).and_then(folded));
             let Some((before, after)) = before.zip(after) else { continue };
             if after.suspended && !before.suspended {
                 touched.suspended.push(key.0);
@@ -86,25 +84,54 @@ impl Touched {
     }
 }
 
-impl Write<'_> {
+impl Draft {
+    fn touched(&self) -> Touched {
+        let changes = &self.changes[self.settled..];
+        blocking::sized(changes.len(), || Touched::of(changes, &self.caller.index, &self.index))
+    }
+
+    /// The users whose invitations may have to end, each with their address. If they are many, the
+    /// follow-up reads all invitations instead.
+    pub(super) fn touched_users(&self) -> Vec<(UserKey, Option<FoldedEmail>)> {
+        let mut users = Some(self.touched().users).filter(|users| users.len() <= MANY_USERS);
+        users.iter_mut().for_each(|all| all.extend(self.uninvited.as_ref().map(|it| it.1)));
+        users.into_iter().flatten().map(|user| (user, self.address_of(user))).collect()
+    }
+
+    fn address_of(&self, key: UserKey) -> Option<FoldedEmail> {
+        let user = self.index.user_by_key(key).or_else(|| self.caller.index.user_by_key(key));
+        user?.email.as_ref().map(Email::folded)
+    }
+}
+
+impl Write {
+    /// Adds what must follow in the tables outside the index. Of [`Draft::touched_users`], only the
+    /// `involved` have invitations, so most writes need no statement here.
+    pub(super) async fn follow_up(&mut self, involved: &HashSet<UserKey>) -> Result<()> {
+        if let Some((permit, key, team)) = self.uninvited.take()
+            && involved.contains(&key)
+            && let Some(user) = self.index.user_by_key(key).cloned()
+        {
+            self.revoke_invitations_to(&permit, &user, Some(team)).await?;
+        }
+        self.review_widened_roles().await?;
+        self.end_reviews_of_deleted_teams().await?;
+        let mut touched = self.touched();
+        if touched.users.len() <= MANY_USERS {
+            touched.users.retain(|user| involved.contains(user));
+        }
+        self.settle(&touched).await.map(drop)
+    }
+
     /// Settles the changes that are not settled yet, and returns how many invitations that revoked.
     /// A use case calls it only to learn that number, after its last change.
     pub(in crate::service) async fn settle_accounts(&mut self) -> Result<usize> {
-        let (changes, now) = (&self.changes[self.settled..], self.caller.now);
-        let touched = blocking::sized(changes.len(), || {
-            Touched::of(changes, &self.caller.index, &self.draft)
-        });
-        let revoked = self.settle_touched(&touched, now).await?;
-        self.settled = self.changes.len();
-        Ok(revoked)
+        self.settle(&self.touched()).await
     }
 
-    async fn settle_touched(&mut self, touched: &Touched, now: Time) -> Result<usize> {
-        for team in &touched.deleted_teams {
-            let bound = self.draft.keys().filter(|(_, key)| key.team_key() == Some(TeamKey(*team)));
-            let ends = bound.filter_map(|(hash, key)| Change::key_revocation(hash, key, now));
-            self.follow_with(ends.collect_vec())?;
-        }
+    async fn settle(&mut self, touched: &Touched) -> Result<usize> {
+        let now = self.caller.now;
+        self.settled = self.changes.len();
         if !touched.suspended.is_empty() {
             sign_ins::end_all(self.transaction().await?, &touched.suspended).await?;
         }
@@ -126,7 +153,11 @@ impl Write<'_> {
             return Ok(0);
         } else {
             let around = Around {
-                emails: &touched.emails.iter().cloned().collect_vec(),
+                emails: &touched
+                    .users
+                    .iter()
+                    .filter_map(|user| self.address_of(*user))
+                    .collect_vec(),
                 inviters: &touched.users.iter().map(|user| user.0).collect_vec(),
                 keys: &touched.revoked_keys,
                 teams: &touched.deleted_teams,

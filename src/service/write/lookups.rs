@@ -12,7 +12,7 @@ use crate::service::Permit;
 use crate::store::audit::campaigns::{self, Item, ItemSelection, State};
 use crate::store::invitations;
 
-impl Write<'_> {
+impl Write {
     pub async fn invitee(&mut self, token: &Secret) -> Result<Option<(Invitation, Permit)>> {
         self.caller.clone().invitee(self.transaction().await?, token).await
     }

@@ -2,56 +2,51 @@
 //! the rows, append to the change log, commit. Writes are therefore serial, the log has no gaps,
 //! and nothing is authorized against stale facts.
 //!
-//! Hash passwords and send mail outside it: every other writer waits meanwhile.
+//! A write that needs only the index is a function, given to [`Writer::decide`]. All that wait run
+//! in one transaction, which costs three round trips however many they are. A write that reads or
+//! writes tables of its own calls [`Writer::begin`], and has the lock to itself.
+//!
+//! Hash passwords and send mail outside both: every other writer waits meanwhile.
 
 pub(super) mod campaigns;
+mod commit;
 mod consequences;
+mod draft;
+mod group;
 mod lookups;
 pub mod queue;
+pub mod turn;
 
+use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
 
-use sqlx::{PgConnection, Postgres, Transaction};
+use sqlx::PgConnection;
+use tokio::sync::{mpsc, oneshot};
 
-use self::queue::{Turn, WriteQueue};
-use crate::domain::audit::chain::{Entry, Erasable};
-use crate::domain::change::Change;
-use crate::domain::error::{Error, Result};
-use crate::domain::facts::Actor;
-use crate::domain::id::UserKey;
-use crate::engine::Index;
-use crate::engine::writes::invariants;
+pub use self::draft::Draft;
+use self::group::Member;
+use self::queue::{Job, WriteQueue};
+use self::turn::{Lane, Turn};
+use crate::domain::error::Result;
+use crate::domain::id::TeamId;
 use crate::service::{Caller, Permit};
 use crate::store::database::{Database, unavailable};
-use crate::store::facts::change_log::{self, CHUNK_ROWS};
+use crate::store::facts::change_log::CHUNK_ROWS;
 use crate::store::facts::rows;
-use crate::worker::blocking;
 use crate::worker::replica::Replica;
 
 /// Starts writes. Clones share one queue.
 #[derive(Clone)]
 pub struct Writer {
-    database: Database,
-    replica: Arc<Replica>,
-    /// This replica's writers queue here, not in Postgres, so they hold one connection between them.
-    queue: Arc<WriteQueue>,
+    jobs: mpsc::UnboundedSender<(Lane, Job)>,
+    /// Each caller holds a clone while it waits.
+    waiter: Arc<Arc<()>>,
 }
 
-/// A write in progress. Dropping it undoes it whole.
-pub struct Write<'a> {
-    replica: &'a Replica,
-    transaction: Transaction<'static, Postgres>,
-    /// Its index is the one that the write started from, whole even if the caller sees one team.
-    caller: Caller,
-    actor: Actor,
-    draft: Index,
-    changes: Vec<Change>,
-    /// How many of `changes` have their rows.
-    written: usize,
-    /// How many of them have had their consequences for accounts.
-    settled: usize,
-    has_own_rows: bool,
-    _turn: Turn,
+/// A write that has the lock to itself. Dropping it undoes it whole.
+pub struct Write {
+    draft: Draft,
+    turn: Turn,
 }
 
 /// What a write returns, and the revision from which it holds.
@@ -63,167 +58,109 @@ pub struct Written<T> {
 
 impl Writer {
     pub fn new(database: &Database, replica: &Arc<Replica>) -> Self {
-        let queue = Arc::new(WriteQueue::new(database.write_lock));
-        Self { database: database.clone(), replica: Arc::clone(replica), queue }
+        let (jobs, arrivals) = mpsc::unbounded_channel();
+        tokio::spawn(WriteQueue::new(database, replica, &jobs, arrivals).run());
+        Self { jobs, waiter: Arc::default() }
+    }
+
+    /// How many writes wait for their turn, or for their group's commit.
+    pub fn waiting(&self) -> usize {
+        Arc::strong_count(&*self.waiter) - 1
+    }
+
+    /// Runs `work` under the write lock, on facts that hold every write before it, and returns once
+    /// it is committed. It waits in the lane of `team`, if it is about one.
+    ///
+    /// `work` runs again if the database refuses another write of its group.
+    pub async fn decide<T: Send + 'static>(
+        &self,
+        caller: &Caller,
+        team: Option<&TeamId>,
+        work: impl Fn(&mut Draft, &Caller) -> Result<T> + Send + 'static,
+    ) -> Result<Written<T>> {
+        let (member, answer) = Member::new(caller, work);
+        self.wait(caller, team, Job::Grouped(member), answer).await
     }
 
     /// Takes the write lock. The caller that comes back is judged by the locked facts; only permits
     /// from that one are accepted.
-    pub async fn begin(&self, caller: &Caller) -> Result<(Write<'_>, Caller)> {
-        let turn = self.queue.take().await;
-        let (transaction, head) = change_log::lock(&self.database).await?;
-        let index = match self.replica.current().filter(|index| index.position == head) {
-            Some(index) => index,
-            None => self.replica.fresh().await?,
-        };
-        if index.position != head {
-            // The lock was lost, or it is on a database that is no longer the primary.
-            return Err(unavailable());
+    pub async fn begin(&self, caller: &Caller) -> Result<(Write, Caller)> {
+        self.begin_in(caller, None).await
+    }
+
+    /// As [`Self::begin`], in the lane of the team that the write is about.
+    pub async fn begin_in(
+        &self,
+        caller: &Caller,
+        team: Option<&TeamId>,
+    ) -> Result<(Write, Caller)> {
+        let (waiter, answer) = oneshot::channel();
+        let turn = self.wait(caller, team, Job::Alone(waiter), answer).await?;
+        let (draft, caller) = Draft::start(caller, Arc::clone(&turn.index))?;
+        Ok((Write { draft, turn }, caller))
+    }
+
+    async fn wait<T>(
+        &self,
+        caller: &Caller,
+        team: Option<&TeamId>,
+        job: Job,
+        answer: oneshot::Receiver<Result<T>>,
+    ) -> Result<T> {
+        if let Some(team) = team.and_then(|team| caller.index.team(team)) {
+            caller.count_in(team.key)?;
         }
-        let caller = caller.at(Arc::clone(&index))?;
-        let mut unconfined = caller.clone();
-        unconfined.index = index;
-        let write = Write {
-            replica: &self.replica,
-            transaction,
-            draft: Index::clone(&unconfined.index),
-            caller: unconfined,
-            actor: caller.actor(),
-            changes: Vec::new(),
-            written: 0,
-            settled: 0,
-            has_own_rows: false,
-            _turn: turn,
-        };
-        Ok((write, caller))
+        self.jobs.send((Lane::of(caller, team), job)).map_err(|_| unavailable())?;
+        let _waiting = Arc::clone(&*self.waiter);
+        answer.await.map_err(|_| unavailable())?
     }
 }
 
-impl Write<'_> {
-    /// The facts with this write's changes so far.
-    pub fn draft(&self) -> &Index {
+impl Deref for Write {
+    type Target = Draft;
+
+    fn deref(&self) -> &Draft {
         &self.draft
     }
+}
 
-    pub fn changes(&self) -> &[Change] {
-        &self.changes
+impl DerefMut for Write {
+    fn deref_mut(&mut self) -> &mut Draft {
+        &mut self.draft
     }
+}
 
-    /// Logs the write as this user's, who had no account when the call began.
-    pub(super) fn attribute_to(&mut self, user: UserKey) {
-        self.actor.user = Some(user);
-    }
-
-    /// Fails unless the permit covers every change.
-    pub fn record(
-        &mut self,
-        permit: &Permit,
-        changes: impl IntoIterator<Item = Change>,
-    ) -> Result<()> {
-        self.accept(permit)?;
-        for change in changes {
-            if !permit.covers(&change, &self.draft) {
-                return Err(Error::internal(format_args!(
-                    "a permit does not cover {}",
-                    change.kind()
-                )));
-            }
-            self.follow_with([change])?;
-        }
-        Ok(())
-    }
-
+impl Write {
     /// The transaction, with the rows of every change so far, for a use case's own tables.
     pub async fn sql(&mut self, permit: &Permit) -> Result<&mut PgConnection> {
         self.accept(permit)?;
         self.transaction().await
     }
 
-    fn accept(&self, permit: &Permit) -> Result<()> {
-        if permit.revision() != self.caller.revision() {
-            return Err(Error::internal("a permit was issued outside its write"));
-        }
-        if !permit.writes() {
-            return Err(Error::internal("a permit was issued only for reading"));
-        }
-        Ok(())
-    }
-
-    /// Records what follows from changes that were permitted. No use case can call it.
-    fn follow_with(&mut self, changes: impl IntoIterator<Item = Change>) -> Result<()> {
-        for change in changes {
-            self.draft.apply(&change)?;
-            self.changes.push(change);
-        }
-        Ok(())
-    }
-
     async fn transaction(&mut self) -> Result<&mut PgConnection> {
-        self.has_own_rows = true;
-        let (actor, now) = (self.actor, self.caller.now);
-        for chunk in self.changes[self.written..].chunks(CHUNK_ROWS) {
-            rows::write(&mut self.transaction, chunk, actor, now).await?;
-        }
-        self.written = self.changes.len();
-        Ok(&mut self.transaction)
+        let sql = self.turn.sql()?;
+        write_rows(sql, &mut self.draft).await?;
+        Ok(sql)
     }
 
     /// Returns the revision from which the changes hold on every replica.
     pub async fn commit(mut self) -> Result<i64> {
-        let base = self.caller.index.position;
-        if self.changes.is_empty() && !self.has_own_rows {
-            // It may repeat a write that is visible here and has not reached the standby. Locking the
-            // head was logged, so a commit waits for all that came before; a rollback would not.
-            self.transaction.commit().await?;
-            return Ok(base.revision);
-        }
-        self.settle().await?;
-        self.transaction().await?;
-
-        let (actor, now) = (self.actor, self.caller.now);
-        let reason = self.caller.call.reason.as_deref().map(Erasable::new).transpose()?;
-        let mut position = base;
-        for chunk in self.changes.chunks(CHUNK_ROWS) {
-            let entries = blocking::sized(weight(chunk), || {
-                let entries = chunk.iter().map(|change| {
-                    let entry = Entry::following(position, change, now, actor, reason.clone())?;
-                    position = entry.position();
-                    Ok(entry)
-                });
-                entries.collect::<Result<Vec<_>>>()
-            })?;
-            change_log::append(&mut self.transaction, &entries, &self.replica.id).await?;
-        }
-        // If this call is dropped during COMMIT, the follower finds the changes in the log.
-        self.transaction.commit().await?;
-        self.draft.position = position;
-        self.replica.advance(base, Arc::new(self.draft));
-        Ok(position.revision)
+        self.finish()?;
+        let revisions = commit::commit(self.turn, vec![self.draft]).await?;
+        Ok(revisions.into_iter().max().unwrap_or_default())
     }
 
     /// As [`Self::commit`], for a use case that returns something.
     pub async fn commit_with<T>(self, value: T) -> Result<Written<T>> {
         Ok(Written { value, revision: self.commit().await? })
     }
-
-    /// Adds what must follow from the changes, whichever use case made them, and checks the result.
-    async fn settle(&mut self) -> Result<()> {
-        let Caller { index: base, now, .. } = self.caller.clone();
-        blocking::sized(weight(&self.changes), || {
-            self.follow_with(self.draft.orphaned_resource_grants(&base, &self.changes, now))?;
-            invariants::check(&base, &self.draft, &self.changes, now)
-        })?;
-        self.review_widened_roles().await?;
-        self.end_reviews_of_deleted_teams().await?;
-        self.settle_accounts().await.map(drop)
-    }
 }
 
-/// A policy change can touch every user, so it counts as many.
-fn weight(changes: &[Change]) -> usize {
-    if changes.iter().any(|change| matches!(change, Change::Policy(_))) {
-        usize::MAX
-    } else {
-        changes.len()
+/// Writes the rows that the draft's changes still lack, ahead of their entries in the log.
+async fn write_rows(sql: &mut PgConnection, draft: &mut Draft) -> Result<()> {
+    for chunk in draft.changes[draft.written..].chunks(CHUNK_ROWS) {
+        rows::write(sql, chunk, draft.actor, draft.caller.now).await?;
     }
+    draft.written = draft.changes.len();
+    Ok(())
 }

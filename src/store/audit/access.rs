@@ -177,6 +177,7 @@ pub async fn ties(
         r#"SELECT type AS resource_type, id AS resource_id, coalesce(owner_key = $1, false) AS "is_owner!",
             CASE WHEN subject_key = $1 THEN purpose END AS purpose
         FROM resources WHERE (owner_key = $1 OR subject_key = $1) AND (type, id) > ($2, $3)
+            AND team_key NOT IN (SELECT key FROM teams WHERE sweep_revision IS NOT NULL)
         ORDER BY type, id LIMIT $4"#,
         user,
         after.0,

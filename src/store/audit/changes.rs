@@ -7,8 +7,7 @@ use crate::domain::audit::chain::{Entry, Hash, Position};
 use crate::domain::audit::log::{Audience, ChangeQuery};
 use crate::domain::page::Batch;
 use crate::domain::time::Time;
-use crate::store::facts::change_log::{self, ChangeRow, hash_from};
-use crate::store::fitting::fitting;
+use crate::store::facts::change_log::{self, ChangeRow, fitting_entries, hash_from};
 
 /// A [`ChangeQuery`] with its public IDs looked up.
 pub struct Selection<'a> {
@@ -26,9 +25,8 @@ pub async fn list(
     limit: usize,
 ) -> sqlx::Result<Batch<Entry>> {
     let filter = &selection.query.filter;
-    let rows = fitting!(
+    fitting_entries!(
         sql,
-        query_as!(ChangeRow),
         rows: "(SELECT * FROM changes
         WHERE revision < $1 AND ($2::uuid[] IS NULL OR team_key = ANY ($2))
             AND ($3::uuid IS NULL OR user_key = $3) AND ($4::uuid IS NULL OR actor_user = $4)
@@ -38,8 +36,8 @@ pub async fn list(
             AND ($10::text IS NULL OR kind = $10 OR starts_with(kind, $10 || '.'))
         ORDER BY revision DESC LIMIT $11)",
         order: "revision DESC",
-        documents: "coalesce(octet_length(personal), 0)",
-        text: "octet_length(body) + coalesce(octet_length(reason), 0)",
+        documents: "whole_bytes(personal)",
+        text: "octet_length(body) + whole_bytes(reason)",
         before,
         selection.teams,
         selection.user,
@@ -51,8 +49,7 @@ pub async fn list(
         filter.end,
         selection.query.kind.as_deref(),
         limit as i64,
-    )?;
-    Ok(rows.map(Entry::from))
+    )
 }
 
 /// The entries after revision `after` and up to `until`, of these teams or of all, oldest first.
@@ -62,19 +59,17 @@ pub async fn following(
     after: i64,
     until: i64,
 ) -> sqlx::Result<Batch<Entry>> {
-    let rows = fitting!(
+    fitting_entries!(
         sql,
-        query_as!(ChangeRow),
-        rows: "(SELECT * FROM changes
+        rows: "NOT MATERIALIZED (SELECT * FROM changes
             WHERE revision > $1 AND revision <= $2 AND ($3::uuid[] IS NULL OR team_key = ANY ($3)))",
         order: "revision",
-        documents: "coalesce(octet_length(personal), 0)",
-        text: "octet_length(body) + coalesce(octet_length(reason), 0)",
+        documents: "whole_bytes(personal)",
+        text: "octet_length(body) + whole_bytes(reason)",
         after,
         until,
         teams,
-    )?;
-    Ok(rows.map(Entry::from))
+    )
 }
 
 /// The position at revision `until`, if the log has every entry from after `after` to there.

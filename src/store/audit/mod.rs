@@ -3,14 +3,16 @@
 pub mod access;
 pub mod campaigns;
 pub mod changes;
+pub mod turns;
 
+use std::ops::{Deref, DerefMut};
+use std::sync::Arc;
 use std::time::Duration;
 
-use sqlx::{AssertSqlSafe, PgPool, Postgres};
+use sqlx::{AssertSqlSafe, PgConnection, PgPool, Postgres};
 
+use self::turns::{Line, Turn};
 use super::database::{Database, within};
-
-pub type Transaction = sqlx::Transaction<'static, Postgres>;
 
 const CONNECTIONS: u32 = 4;
 const WAIT: Duration = Duration::from_secs(20);
@@ -18,13 +20,23 @@ const IDLE: Duration = Duration::from_secs(30);
 
 /// Connections apart from the main pool, so that no long report can hold up a revocation.
 #[derive(Clone)]
-pub struct Pool(PgPool);
+pub struct Pool {
+    connections: PgPool,
+    line: Arc<Line>,
+}
+
+/// Dropping it rolls it back.
+pub struct Transaction {
+    inner: sqlx::Transaction<'static, Postgres>,
+    _turn: Option<Arc<Turn>>,
+}
 
 impl Pool {
     pub fn new(database: &Database) -> Self {
-        Self(database.lasting_pool(|pool| {
+        let connections = database.lasting_pool(|pool| {
             pool.max_connections(CONNECTIONS).acquire_timeout(WAIT).idle_timeout(IDLE)
-        }))
+        });
+        Self { connections, line: Line::new(CONNECTIONS as usize) }
     }
 
     /// One snapshot, for a caller who is waiting.
@@ -44,7 +56,29 @@ impl Pool {
              SET LOCAL idle_in_transaction_session_timeout = '1min'; \
              SET LOCAL plan_cache_mode = force_custom_plan; SET LOCAL jit = off"
         );
-        within(WAIT * 2, self.0.begin_with(AssertSqlSafe(begin))).await
+        let _turn = self.line.take().await;
+        let inner = within(WAIT * 2, self.connections.begin_with(AssertSqlSafe(begin))).await?;
+        Ok(Transaction { inner, _turn })
+    }
+}
+
+impl Transaction {
+    pub async fn commit(self) -> sqlx::Result<()> {
+        self.inner.commit().await
+    }
+}
+
+impl Deref for Transaction {
+    type Target = PgConnection;
+
+    fn deref(&self) -> &PgConnection {
+        &self.inner
+    }
+}
+
+impl DerefMut for Transaction {
+    fn deref_mut(&mut self) -> &mut PgConnection {
+        &mut self.inner
     }
 }
 

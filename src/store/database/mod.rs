@@ -8,7 +8,7 @@ mod url;
 mod verifier;
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use sqlx::postgres::PgPoolOptions;
 use sqlx::{Connection, PgConnection, PgPool};
@@ -22,13 +22,19 @@ use crate::domain::secret::Secret;
 const APPLICATION: &str = "teamgate";
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 const QUERY_TIMEOUT: Duration = Duration::from_secs(15);
-const PING_TIMEOUT: Duration = Duration::from_secs(1);
+pub const PING_TIMEOUT: Duration = Duration::from_secs(1);
 
 #[derive(Clone)]
 pub struct Database {
     pub pool: PgPool,
     pub write_lock: Duration,
     servers: Arc<Servers>,
+}
+
+/// A connection that its holder keeps, and so uses without the two pings that a pool would add.
+pub struct KeptConnection {
+    pub sql: PgConnection,
+    opened: Instant,
 }
 
 impl Database {
@@ -45,10 +51,8 @@ impl Database {
 
     fn with(options: &Options, pool_size: u32, write_lock: Duration) -> Result<Self> {
         let servers = Arc::new(Servers::new(options)?);
-        // Long enough for an abandoned wait for the lock, which would outlive its connection.
-        let release = lock_wait(write_lock) + PING_TIMEOUT;
         let pool = pool_options(&servers)
-            .after_release(move |connection, _| Box::pin(answers(connection, release)))
+            .after_release(|connection, _| Box::pin(answers(connection, CONNECT_TIMEOUT)))
             .max_connections(pool_size)
             .acquire_timeout(servers.patience.max(CONNECT_TIMEOUT));
         let pool = servers.follow(|options| pool.connect_lazy_with(options));
@@ -59,6 +63,14 @@ impl Database {
     /// another server, the pools move there too.
     pub async fn connect(&self) -> sqlx::Result<PgConnection> {
         self.servers.connect().await
+    }
+
+    /// `kept` unless the primary has moved since it was opened, or else a new connection.
+    pub async fn keep(&self, kept: Option<KeptConnection>) -> sqlx::Result<KeptConnection> {
+        match kept.filter(|kept| self.servers.is_current(kept.opened.elapsed())) {
+            Some(kept) => Ok(kept),
+            None => Ok(KeptConnection { sql: self.connect().await?, opened: Instant::now() }),
+        }
     }
 
     /// One more pool, for as long as the process runs.

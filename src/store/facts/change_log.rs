@@ -1,20 +1,21 @@
 //! The head row and the change log behind it.
 
 use std::ops::RangeInclusive;
-use std::time::Duration;
 
+use itertools::Itertools;
+use sqlx::PgConnection;
 use sqlx::postgres::PgListener;
-use sqlx::{AssertSqlSafe, PgConnection, Postgres, Transaction};
 use uuid::Uuid;
 
+use super::documents::Documents;
 use crate::domain::audit::chain::{Entry, Erasable, Hash, Position};
 use crate::domain::facts::Actor;
 use crate::domain::id::{KeyId, ResourceId, ResourceRef, ResourceType, TeamKey, UserKey};
 use crate::domain::time::Time;
-use crate::store::database::{Database, lock_wait, within};
-use crate::store::fitting::fitting;
+use crate::store::database::Database;
+use crate::store::statement::{Statement, part};
 
-/// Tells followers to look at the head. It carries no facts, and losing one costs only a delay.
+/// Where the SQL function `move_head` tells followers to look at the head.
 const CHANNEL: &str = "teamgate_changes";
 
 /// Rows in one statement, which bounds the memory and the silence of a large write.
@@ -25,76 +26,72 @@ pub fn hash_from(bytes: &[u8]) -> sqlx::Result<Hash> {
 }
 
 pub async fn head(connection: &mut PgConnection) -> sqlx::Result<Position> {
-    let row = sqlx::query!("SELECT revision, hash FROM head").fetch_one(connection).await?;
+    let query = sqlx::query!(r#"SELECT revision AS "revision!", hash AS "hash!" FROM read_head()"#);
+    let row = query.fetch_one(connection).await?;
     Ok(Position { revision: row.revision, hash: hash_from(&row.hash)? })
 }
 
-/// Begins a transaction that holds the write lock, and returns the head that it locked.
-///
-/// The time-outs are Postgres's own, so they free the lock even if this process is frozen.
-pub async fn lock(database: &Database) -> sqlx::Result<(Transaction<'static, Postgres>, Position)> {
-    let silence = database.write_lock.as_millis();
-    let wait = lock_wait(database.write_lock);
-    let begin = format!(
-        "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL idle_in_transaction_session_timeout = {silence}; \
-         SET LOCAL lock_timeout = {}; SET LOCAL statement_timeout = '60s'",
-        wait.as_millis(),
-    );
-    let begun = database.pool.begin_with(AssertSqlSafe(begin));
-    let mut transaction = within(Duration::from_secs(10), begun).await?;
-    let query = sqlx::query!("SELECT revision, hash FROM head FOR UPDATE");
-    let row = within(wait + Duration::from_secs(1), query.fetch_one(&mut *transaction)).await?;
-    Ok((transaction, Position { revision: row.revision, hash: hash_from(&row.hash)? }))
-}
-
-/// Appends entries that share one time, actor and reason, and moves the head to the last.
-/// `origin` lets the writing replica ignore its own notification.
-pub async fn append(
-    connection: &mut PgConnection,
-    entries: &[Entry],
-    origin: &str,
-) -> sqlx::Result<()> {
-    let (Some(first), Some(last)) = (entries.first(), entries.last()) else { return Ok(()) };
-    fn column<'a, T>(entries: &'a [Entry], get: impl Fn(&'a Entry) -> T) -> Vec<T> {
-        entries.iter().map(get).collect()
+/// Appends entries, and moves the head to the last. `origin` lets the writing replica ignore its
+/// own notification.
+pub fn append(statement: &mut Statement, entries: &[Entry], origin: &str) -> sqlx::Result<()> {
+    let Some(last) = entries.last() else { return Ok(()) };
+    let mut documents = Documents::default();
+    let mut rows = Vec::with_capacity(entries.len());
+    let digest = |entry: &Entry| entry.reason.as_ref().map(|reason| reason.digest);
+    for run in entries.chunk_by(|one, two| digest(one) == digest(two)) {
+        rows.extend(run.iter().map(|entry| {
+            let personal = entry.personal.as_ref().and_then(|part| documents.personal(part));
+            let reason = entry.reason.as_ref().and_then(|it| documents.reason(it, run.len() > 1));
+            (entry, personal, reason)
+        }));
     }
-    sqlx::query!(
-        r#"WITH appended AS (
-            INSERT INTO changes (time, actor_user, actor_key, reason, reason_digest, revision, kind,
-                user_key, team_key, resource_type, resource_id, body, personal, personal_digest, hash)
-            SELECT $1, $2, $3, $4, $5, unnest($6::bigint[]), unnest($7::text[]), unnest($8::uuid[]),
-                unnest($9::uuid[]), unnest($10::text[]), unnest($11::text[]), unnest($12::text[]),
-                unnest($13::text[]), unnest($14::bytea[]), unnest($15::bytea[])
-        ), moved AS (
-            UPDATE head SET revision = $16, hash = $17
-        )
-        SELECT pg_notify($18, $19)"#,
-        first.time,
-        first.actor.user.map(|user| user.0),
-        first.actor.key.map(|key| key.0),
-        first.reason.as_ref().and_then(|reason| reason.salted.as_deref()),
-        first.reason.as_ref().map(|reason| &reason.digest[..]),
-        column(entries, |entry| entry.revision) as _,
-        column(entries, |entry| entry.kind.as_str()) as _,
-        column(entries, |entry| entry.user.map(|user| user.0)) as _,
-        column(entries, |entry| entry.team.map(|team| team.0)) as _,
-        column(entries, |entry| entry.resource.as_ref().map(|resource| resource.kind.as_str())) as _,
-        column(entries, |entry| entry.resource.as_ref().map(|resource| resource.id.as_str())) as _,
-        column(entries, |entry| entry.body.as_str()) as _,
-        column(entries, |entry| entry.personal.as_ref().and_then(|part| part.salted.as_deref())) as _,
-        column(entries, |entry| entry.personal.as_ref().map(|part| &part.digest[..])) as _,
-        column(entries, |entry| &entry.hash[..]) as _,
-        last.revision,
-        &last.hash[..],
-        CHANNEL,
-        origin,
-    )
-    .execute(connection)
-    .await?;
+    documents.write(statement)?;
+    part!(
+        statement,
+        "INSERT INTO changes (revision, time, actor_user, actor_key, kind, user_key, team_key,
+            resource_type, resource_id, body, personal, personal_digest, reason, reason_digest, hash) {}",
+        rows,
+        (entry, personal, reason) =>
+            entry.revision,
+            entry.time,
+            entry.actor.user.map(|user| user.0),
+            entry.actor.key.map(|key| key.0),
+            entry.kind.as_str(),
+            entry.user.map(|user| user.0),
+            entry.team.map(|team| team.0),
+            entry.resource.as_ref().map(|resource| resource.kind.as_str()),
+            entry.resource.as_ref().map(|resource| resource.id.as_str()),
+            entry.body.as_str(),
+            personal.as_deref(),
+            entry.personal.as_ref().map(|part| &part.digest[..]),
+            reason.as_deref(),
+            entry.reason.as_ref().map(|reason| &reason.digest[..]),
+            &entry.hash[..],
+    );
+    let head =
+        [statement.bind(last.revision)?, statement.bind(&last.hash[..])?, statement.bind(origin)?];
+    statement.output(format!("move_head({})", head.iter().join(", ")));
     Ok(())
 }
 
+/// As `fitting!`, for whole rows of `changes`.
+macro_rules! fitting_entries {
+    ($sql:expr, $($rest:tt)+) => {
+        $crate::store::fitting::fitting!(
+            $sql,
+            query_as!(ChangeRow),
+            columns: "revision, time, actor_user, actor_key, kind, user_key, team_key, resource_type,
+                resource_id, body, whole(personal) AS personal, whole(reason) AS reason,
+                personal_digest, reason_digest, hash",
+            $($rest)+
+        )
+        .map(|rows| rows.map(Entry::from))
+    };
+}
+pub(in crate::store) use fitting_entries;
+
 /// A row of `changes`, as `fitting!` gives it.
+#[derive(sqlx::FromRow)]
 pub struct ChangeRow {
     pub revision: i64,
     pub time: Time,
@@ -111,6 +108,7 @@ pub struct ChangeRow {
     pub personal_digest: Option<Vec<u8>>,
     pub reason_digest: Option<Vec<u8>>,
     pub hash: Vec<u8>,
+    #[sqlx(default)]
     pub cut: bool,
 }
 
@@ -162,19 +160,18 @@ pub async fn first_of(
     limit: usize,
 ) -> sqlx::Result<Vec<Entry>> {
     // Walking the index twice is cheaper than copying the rows and sorting them.
-    let rows = fitting!(
+    let entries = fitting_entries!(
         connection,
-        query_as!(ChangeRow),
         rows: "NOT MATERIALIZED (
             SELECT * FROM changes WHERE revision BETWEEN $1 AND $2 ORDER BY revision LIMIT $3)",
         order: "revision",
         documents: "0",
-        text: "octet_length(body) + coalesce(octet_length(personal), 0) + coalesce(octet_length(reason), 0)",
+        text: "octet_length(body) + whole_bytes(personal) + whole_bytes(reason)",
         revisions.start(),
         revisions.end(),
         limit as i64,
     )?;
-    Ok(rows.map(Entry::from).items)
+    Ok(entries.items)
 }
 
 /// Listens for other replicas' writes, on a connection of its own.

@@ -3,6 +3,9 @@
 pub mod change_log;
 mod copied;
 pub mod directory;
+mod documents;
+pub mod lock;
 pub mod policy;
 pub mod rows;
 pub mod snapshot;
+pub mod sweeps;

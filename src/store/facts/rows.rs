@@ -1,10 +1,10 @@
-//! Writes the rows that a list of changes amounts to: one statement for each table, however many
-//! changes there are.
+//! Writes the rows that a list of changes amounts to, in one statement however many there are.
 
 use std::collections::BTreeMap;
 
-use serde_json::Value;
+use itertools::Itertools;
 use sqlx::PgConnection;
+use sqlx::types::Json;
 
 use super::policy;
 use crate::domain::change::{Change, UserState};
@@ -14,14 +14,17 @@ use crate::domain::id::{Purpose, ResourceRef, RoleKey, TeamKey, UserKey};
 use crate::domain::identity::key::Key;
 use crate::domain::secret::SecretHash;
 use crate::domain::time::Time;
+use crate::store::statement::{Statement, part};
 
-/// The last state that the changes give each row. `None` deletes it.
-type Latest<K, V> = BTreeMap<K, Option<V>>;
+/// The last state that the changes give each row, with who did that and when. `None` deletes it.
+type Latest<K, V> = BTreeMap<K, (Option<V>, Actor, Time)>;
 
+/// The rows of changes that may come from several writes. It leaves out changes of policy.
 #[derive(Default)]
-struct Rows<'a> {
+pub struct Rows<'a> {
     users: Latest<UserKey, UserState>,
-    people: BTreeMap<UserKey, &'a Person>,
+    /// With the time of their first change, which is when a new user was created.
+    people: BTreeMap<UserKey, (&'a Person, Time)>,
     teams: Latest<TeamKey, &'a TeamFacts>,
     grants: Latest<(UserKey, Option<TeamKey>, RoleKey), Terms>,
     resources: Latest<&'a ResourceRef, &'a ResourceFacts>,
@@ -30,6 +33,7 @@ struct Rows<'a> {
     keys: BTreeMap<&'a SecretHash, &'a Key>,
 }
 
+/// The rows of one write's changes, those of policy included.
 pub async fn write(
     sql: &mut PgConnection,
     changes: &[Change],
@@ -38,14 +42,10 @@ pub async fn write(
 ) -> sqlx::Result<()> {
     // A policy change can add the roles that later grants need, or drop those that earlier ones held.
     for run in changes.split_inclusive(|change| matches!(change, Change::Policy(_))) {
-        let rows = Rows::of(run);
-        rows.delete_grants(sql).await?;
-        rows.delete_others(sql, now).await?;
-        rows.put_users(sql, now).await?;
-        rows.put_teams(sql, now).await?;
-        rows.put_resources(sql).await?;
-        rows.put_grants(sql, actor, now).await?;
-        rows.put_others(sql, now).await?;
+        let (mut rows, mut statement) = (Rows::default(), Statement::default());
+        rows.add(run, actor, now);
+        rows.write(&mut statement)?;
+        statement.run(sql).await?;
         if let Some(Change::Policy(edits)) = run.last() {
             policy::write(sql, edits).await?;
         }
@@ -53,301 +53,242 @@ pub async fn write(
     Ok(())
 }
 
-fn deleted<K: Copy, V>(rows: &Latest<K, V>) -> Vec<K> {
-    rows.iter().filter(|(_, state)| state.is_none()).map(|(key, _)| *key).collect()
+fn deleted<K: Copy, V>(rows: &Latest<K, V>) -> Vec<(K, Time)> {
+    let gone = rows.iter().filter(|(_, (state, ..))| state.is_none());
+    gone.map(|(key, (.., time))| (*key, *time)).collect()
 }
 
-fn kept<K: Copy, V: Copy>(rows: &Latest<K, V>) -> Vec<(K, V)> {
-    rows.iter().filter_map(|(key, state)| Some((*key, (*state)?))).collect()
-}
-
-/// One array parameter of an `unnest`.
-macro_rules! column {
-    ($rows:expr, $row:pat => $value:expr) => {
-        $rows.iter().map(|$row| $value).collect::<Vec<_>>()
-    };
+fn kept<K: Copy, V: Copy>(rows: &Latest<K, V>) -> Vec<(K, V, Actor, Time)> {
+    rows.iter().filter_map(|(key, &(state, by, time))| Some((*key, state?, by, time))).collect()
 }
 
 impl<'a> Rows<'a> {
-    fn of(changes: &'a [Change]) -> Self {
-        let mut rows = Self::default();
+    pub fn add(&mut self, changes: &'a [Change], by: Actor, now: Time) {
         for change in changes {
             match change {
                 Change::User { user, after, person, .. } => {
-                    rows.users.insert(*user, *after);
+                    self.users.insert(*user, (*after, by, now));
                     if let Some(person) = person.as_ref().and_then(|edit| edit.after.as_ref()) {
-                        rows.people.insert(*user, person);
+                        self.people.entry(*user).or_insert((person, now)).0 = person;
                     }
                 }
                 Change::Team { team, after, .. } => {
-                    rows.teams.insert(*team, after.as_deref());
+                    self.teams.insert(*team, (after.as_deref(), by, now));
                 }
                 Change::Grant { user, team, role, after, .. } => {
-                    rows.grants.insert((*user, *team, *role), *after);
+                    self.grants.insert((*user, *team, *role), (*after, by, now));
                 }
                 Change::Resource { resource, after, .. } => {
-                    rows.resources.insert(resource, after.as_ref());
+                    self.resources.insert(resource, (after.as_ref(), by, now));
                 }
                 Change::ResourceGrant { user, team, resource, role, after, .. } => {
-                    rows.resource_grants
-                        .insert((*user, resource, *role), after.map(|terms| (*team, terms)));
+                    let state = after.map(|terms| (*team, terms));
+                    self.resource_grants.insert((*user, resource, *role), (state, by, now));
                 }
                 Change::Consent { user, purpose, after, .. } => {
-                    rows.consents.insert((*user, purpose), after.then_some(()));
+                    self.consents.insert((*user, purpose), (after.then_some(()), by, now));
                 }
-                Change::Key { hash, after, .. } => drop(rows.keys.insert(hash, after)),
+                Change::Key { hash, after, .. } => drop(self.keys.insert(hash, after)),
                 Change::Policy(_) | Change::Event(_) => {}
             }
         }
-        rows
     }
 
-    async fn delete_grants(&self, sql: &mut PgConnection) -> sqlx::Result<()> {
-        let resource_grants = deleted(&self.resource_grants);
-        if !resource_grants.is_empty() {
-            sqlx::query!(
-                "DELETE FROM resource_grants USING unnest($1::uuid[], $2::text[], $3::text[], $4::int[])
-                    AS gone (holder, type, id, role)
-                 WHERE (user_key, resource_type, resource_id, role_key) = (holder, type, id, role)",
-                column!(resource_grants, (user, _, _) => user.0) as _,
-                column!(resource_grants, (_, resource, _) => resource.kind.as_str()) as _,
-                column!(resource_grants, (_, resource, _) => resource.id.as_str()) as _,
-                column!(resource_grants, (_, _, role) => role.0) as _,
-            )
-            .execute(&mut *sql)
-            .await?;
-        }
-        // Two statements, because `IS NOT DISTINCT FROM` cannot use the index.
-        let (in_teams, global): (Vec<_>, Vec<_>) =
-            deleted(&self.grants).into_iter().partition(|(_, team, _)| team.is_some());
-        if !in_teams.is_empty() {
-            sqlx::query!(
-                "DELETE FROM team_members USING unnest($1::uuid[], $2::uuid[], $3::int[])
-                    AS gone (holder, team, role)
-                 WHERE (user_key, team_key, role_key) = (holder, team, role)",
-                column!(in_teams, (user, _, _) => user.0) as _,
-                column!(in_teams, (_, team, _) => team.map(|team| team.0)) as _,
-                column!(in_teams, (_, _, role) => role.0) as _,
-            )
-            .execute(&mut *sql)
-            .await?;
-        }
-        if !global.is_empty() {
-            sqlx::query!(
-                "DELETE FROM team_members USING unnest($1::uuid[], $2::int[]) AS gone (holder, role)
-                 WHERE user_key = holder AND team_key IS NULL AND role_key = role",
-                column!(global, (user, _, _) => user.0) as _,
-                column!(global, (_, _, role) => role.0) as _,
-            )
-            .execute(sql)
-            .await?;
-        }
-        Ok(())
+    pub fn write(&self, statement: &mut Statement) -> sqlx::Result<()> {
+        self.write_users(statement)?;
+        self.write_teams(statement)?;
+        self.write_grants(statement)?;
+        self.write_resources(statement)?;
+        self.write_consents_and_keys(statement)
     }
 
-    async fn delete_others(&self, sql: &mut PgConnection, now: Time) -> sqlx::Result<()> {
-        for (user, purpose) in deleted(&self.consents) {
-            sqlx::query!(
-                "DELETE FROM consents WHERE user_key = $1 AND purpose = $2",
+    fn write_users(&self, statement: &mut Statement) -> sqlx::Result<()> {
+        part!(statement, "DELETE FROM users WHERE key IN {}", deleted(&self.users), (user, _) => user.0);
+        let (people, states): (Vec<_>, Vec<_>) =
+            kept(&self.users).into_iter().partition_map(|(user, state, ..)| {
+                match self.people.get(&user) {
+                    Some(&(person, time)) => itertools::Either::Left((user, state, person, time)),
+                    None => itertools::Either::Right((user, state)),
+                }
+            });
+        part!(
+            statement,
+            "UPDATE users SET suspended = state FROM {} AS edited (who, state) WHERE key = who",
+            states,
+            (user, state) => user.0, state.suspended,
+        );
+        part!(
+            statement,
+            "INSERT INTO users (key, suspended, id, email, folded_email, display_name, profile, create_time) {}
+             ON CONFLICT (key) DO UPDATE SET suspended = excluded.suspended, email = excluded.email,
+                folded_email = excluded.folded_email, display_name = excluded.display_name,
+                profile = excluded.profile",
+            people,
+            (user, state, person, time) =>
                 user.0,
-                purpose.as_str()
-            )
-            .execute(&mut *sql)
-            .await?;
-        }
-        let resources = deleted(&self.resources);
-        if !resources.is_empty() {
-            sqlx::query!(
-                "DELETE FROM resources USING unnest($1::text[], $2::text[]) AS gone (type, id)
-                 WHERE (resources.type, resources.id) = (gone.type, gone.id)",
-                column!(resources, resource => resource.kind.as_str()) as _,
-                column!(resources, resource => resource.id.as_str()) as _,
-            )
-            .execute(&mut *sql)
-            .await?;
-        }
-        for team in deleted(&self.teams) {
-            sqlx::query!(
-                "UPDATE teams SET delete_time = $2, name = '', settings = '{}', billing = '{}' WHERE key = $1",
+                state.suspended,
+                person.id.as_str(),
+                person.email.as_ref().map(Email::as_str),
+                person.email.as_ref().map(Email::spelling),
+                person.display_name.as_str(),
+                Json(&person.profile),
+                time,
+        );
+        Ok(())
+    }
+
+    fn write_teams(&self, statement: &mut Statement) -> sqlx::Result<()> {
+        part!(
+            statement,
+            "UPDATE teams SET delete_time = time, name = '', settings = '{{}}', billing = '{{}}'
+             FROM {} AS gone (team, time) WHERE key = team",
+            deleted(&self.teams),
+            (team, time) => team.0, time,
+        );
+        part!(
+            statement,
+            "INSERT INTO teams (key, id, name, settings, billing, create_time) {}
+             ON CONFLICT (key) DO UPDATE
+                SET name = excluded.name, settings = excluded.settings, billing = excluded.billing",
+            kept(&self.teams),
+            (team, facts, _, time) =>
                 team.0,
-                now,
-            )
-            .execute(&mut *sql)
-            .await?;
-        }
-        for user in deleted(&self.users) {
-            sqlx::query!("DELETE FROM users WHERE key = $1", user.0).execute(&mut *sql).await?;
-        }
+                facts.id.as_str(),
+                facts.name.as_str(),
+                Json(&facts.settings),
+                Json(&facts.billing),
+                time,
+        );
         Ok(())
     }
 
-    async fn put_users(&self, sql: &mut PgConnection, now: Time) -> sqlx::Result<()> {
-        let mut people = Vec::new();
-        for (user, state) in kept(&self.users) {
-            if let Some(person) = self.people.get(&user) {
-                people.push((user, state, *person));
-            } else {
-                sqlx::query!(
-                    "UPDATE users SET suspended = $2 WHERE key = $1",
-                    user.0,
-                    state.suspended
-                )
-                .execute(&mut *sql)
-                .await?;
-            }
-        }
-        if !people.is_empty() {
-            sqlx::query!(
-                "INSERT INTO users (create_time, key, suspended, id, email, folded_email, display_name, profile)
-                 SELECT $1, * FROM unnest($2::uuid[], $3::bool[], $4::text[], $5::text[], $6::text[],
-                    $7::text[], $8::jsonb[])
-                 ON CONFLICT (key) DO UPDATE SET suspended = excluded.suspended, email = excluded.email,
-                    folded_email = excluded.folded_email, display_name = excluded.display_name,
-                    profile = excluded.profile",
-                now,
-                column!(people, (user, _, _) => user.0) as _,
-                column!(people, (_, state, _) => state.suspended) as _,
-                column!(people, (_, _, person) => person.id.as_str()) as _,
-                column!(people, (_, _, person) => person.email.as_ref().map(|email| email.as_str())) as _,
-                column!(people, (_, _, person) => person.email.as_ref().map(Email::spelling)) as _,
-                column!(people, (_, _, person) => person.display_name.as_str()) as _,
-                column!(people, (_, _, person) => Value::Object(person.profile.clone())) as _,
-            )
-            .execute(sql)
-            .await?;
-        }
+    fn write_grants(&self, statement: &mut Statement) -> sqlx::Result<()> {
+        // Two parts, because `IS NOT DISTINCT FROM` cannot use the index.
+        let (in_teams, global): (Vec<_>, Vec<_>) =
+            deleted(&self.grants).into_iter().partition(|((_, team, _), _)| team.is_some());
+        part!(
+            statement,
+            "DELETE FROM team_members USING {} AS gone (holder, team, role)
+             WHERE (user_key, team_key, role_key) = (holder, team, role)",
+            in_teams,
+            ((user, team, role), _) => user.0, team.map(|team| team.0), role.0,
+        );
+        part!(
+            statement,
+            "DELETE FROM team_members USING {} AS gone (holder, role)
+             WHERE user_key = holder AND team_key IS NULL AND role_key = role",
+            global,
+            ((user, _, role), _) => user.0, role.0,
+        );
+        part!(
+            statement,
+            "INSERT INTO team_members (user_key, team_key, role_key, expire_time, granted_by_user,
+                granted_by_key, grant_time) {}
+             ON CONFLICT (user_key, team_key, role_key) DO UPDATE
+                SET expire_time = excluded.expire_time, granted_by_user = excluded.granted_by_user,
+                    granted_by_key = excluded.granted_by_key, grant_time = excluded.grant_time",
+            kept(&self.grants),
+            ((user, team, role), terms, by, time) =>
+                user.0,
+                team.map(|team| team.0),
+                role.0,
+                terms.expire_time,
+                by.user.map(|user| user.0),
+                by.key.map(|key| key.0),
+                time,
+        );
         Ok(())
     }
 
-    async fn put_teams(&self, sql: &mut PgConnection, now: Time) -> sqlx::Result<()> {
-        let teams = kept(&self.teams);
-        if !teams.is_empty() {
-            sqlx::query!(
-                "INSERT INTO teams (create_time, key, id, name, settings, billing)
-                 SELECT $1, * FROM unnest($2::uuid[], $3::text[], $4::text[], $5::jsonb[], $6::jsonb[])
-                 ON CONFLICT (key) DO UPDATE
-                    SET name = excluded.name, settings = excluded.settings, billing = excluded.billing",
-                now,
-                column!(teams, (team, _) => team.0) as _,
-                column!(teams, (_, facts) => facts.id.as_str()) as _,
-                column!(teams, (_, facts) => facts.name.as_str()) as _,
-                column!(teams, (_, facts) => Value::Object(facts.settings.clone())) as _,
-                column!(teams, (_, facts) => Value::Object(facts.billing.clone())) as _,
-            )
-            .execute(sql)
-            .await?;
-        }
-        Ok(())
-    }
-
-    async fn put_resources(&self, sql: &mut PgConnection) -> sqlx::Result<()> {
-        let resources = kept(&self.resources);
-        if !resources.is_empty() {
-            sqlx::query!(
-                "INSERT INTO resources (type, id, team_key, owner_key, classification, subject_key, purpose)
-                 SELECT unnest($1::text[]), unnest($2::text[]), unnest($3::uuid[]), unnest($4::uuid[]),
-                    unnest($5::text[]), unnest($6::uuid[]), unnest($7::text[])
-                 ON CONFLICT (type, id) DO UPDATE SET team_key = excluded.team_key,
-                    owner_key = excluded.owner_key, classification = excluded.classification,
-                    subject_key = excluded.subject_key, purpose = excluded.purpose",
-                column!(resources, (resource, _) => resource.kind.as_str()) as _,
-                column!(resources, (resource, _) => resource.id.as_str()) as _,
-                column!(resources, (_, facts) => facts.team.0) as _,
-                column!(resources, (_, facts) => facts.owner.map(|owner| owner.0)) as _,
-                column!(resources, (_, facts) => facts.classification.as_str()) as _,
-                column!(resources, (_, facts) => facts.subject.as_ref().map(|subject| subject.user.0)) as _,
-                column!(resources, (_, facts) => facts.subject.as_ref().map(|subject| subject.purpose.as_str())) as _,
-            )
-            .execute(sql)
-            .await?;
-        }
-        Ok(())
-    }
-
-    async fn put_grants(
-        &self,
-        sql: &mut PgConnection,
-        actor: Actor,
-        now: Time,
-    ) -> sqlx::Result<()> {
-        let (by_user, by_key) = (actor.user.map(|user| user.0), actor.key.map(|key| key.0));
-        let grants = kept(&self.grants);
-        if !grants.is_empty() {
-            sqlx::query!(
-                "INSERT INTO team_members (granted_by_user, granted_by_key, grant_time,
-                    user_key, team_key, role_key, expire_time)
-                 SELECT $1, $2, $3, unnest($4::uuid[]), unnest($5::uuid[]), unnest($6::int[]),
-                    unnest($7::timestamptz[])
-                 ON CONFLICT (user_key, team_key, role_key) DO UPDATE
-                    SET expire_time = excluded.expire_time, granted_by_user = $1, granted_by_key = $2,
-                        grant_time = $3",
-                by_user,
-                by_key,
-                now,
-                column!(grants, ((user, _, _), _) => user.0) as _,
-                column!(grants, ((_, team, _), _) => team.map(|team| team.0)) as _,
-                column!(grants, ((_, _, role), _) => role.0) as _,
-                column!(grants, (_, terms) => terms.expire_time) as _,
-            )
-            .execute(&mut *sql)
-            .await?;
-        }
-        for ((user, resource, role), (team, terms)) in kept(&self.resource_grants) {
-            sqlx::query!(
-                "INSERT INTO resource_grants (user_key, resource_type, resource_id, role_key, team_key,
-                    expire_time, granted_by_user, granted_by_key, grant_time)
-                 VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)
-                 ON CONFLICT (user_key, resource_type, resource_id, role_key) DO UPDATE
-                    SET team_key = $5, expire_time = $6, granted_by_user = $7, granted_by_key = $8,
-                        grant_time = $9",
+    fn write_resources(&self, statement: &mut Statement) -> sqlx::Result<()> {
+        part!(
+            statement,
+            "DELETE FROM resources USING {} AS gone (kind, name) WHERE (type, id) = (kind, name)",
+            deleted(&self.resources),
+            (resource, _) => resource.kind.as_str(), resource.id.as_str(),
+        );
+        part!(
+            statement,
+            "INSERT INTO resources (type, id, team_key, owner_key, classification, subject_key, purpose) {}
+             ON CONFLICT (type, id) DO UPDATE SET team_key = excluded.team_key,
+                owner_key = excluded.owner_key, classification = excluded.classification,
+                subject_key = excluded.subject_key, purpose = excluded.purpose",
+            kept(&self.resources),
+            (resource, facts, ..) =>
+                resource.kind.as_str(),
+                resource.id.as_str(),
+                facts.team.0,
+                facts.owner.map(|owner| owner.0),
+                facts.classification.as_str(),
+                facts.subject.as_ref().map(|subject| subject.user.0),
+                facts.subject.as_ref().map(|subject| subject.purpose.as_str()),
+        );
+        part!(
+            statement,
+            "DELETE FROM resource_grants USING {} AS gone (holder, type, id, role)
+             WHERE (user_key, resource_type, resource_id, role_key) = (holder, type, id, role)",
+            deleted(&self.resource_grants),
+            ((user, resource, role), _) => user.0, resource.kind.as_str(), resource.id.as_str(), role.0,
+        );
+        part!(
+            statement,
+            "INSERT INTO resource_grants (user_key, resource_type, resource_id, role_key, team_key,
+                expire_time, granted_by_user, granted_by_key, grant_time) {}
+             ON CONFLICT (user_key, resource_type, resource_id, role_key) DO UPDATE
+                SET team_key = excluded.team_key, expire_time = excluded.expire_time,
+                    granted_by_user = excluded.granted_by_user,
+                    granted_by_key = excluded.granted_by_key, grant_time = excluded.grant_time",
+            kept(&self.resource_grants),
+            ((user, resource, role), (team, terms), by, time) =>
                 user.0,
                 resource.kind.as_str(),
                 resource.id.as_str(),
                 role.0,
                 team.0,
                 terms.expire_time,
-                by_user,
-                by_key,
-                now,
-            )
-            .execute(&mut *sql)
-            .await?;
-        }
+                by.user.map(|user| user.0),
+                by.key.map(|key| key.0),
+                time,
+        );
         Ok(())
     }
 
-    async fn put_others(&self, sql: &mut PgConnection, now: Time) -> sqlx::Result<()> {
-        for ((user, purpose), ()) in kept(&self.consents) {
-            sqlx::query!(
-                "INSERT INTO consents (user_key, purpose, give_time) VALUES ($1, $2, $3)
-                 ON CONFLICT (user_key, purpose) DO UPDATE SET give_time = $3",
-                user.0,
-                purpose.as_str(),
-                now,
-            )
-            .execute(&mut *sql)
-            .await?;
-        }
-        for (hash, key) in &self.keys {
-            sqlx::query!(
-                "INSERT INTO service_keys (id, hash, name, scopes, create_time, expire_time, revoke_time,
-                    team_key, created_by_user, created_by_key)
-                 VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)
-                 ON CONFLICT (id) DO UPDATE SET name = $3, scopes = $4, expire_time = $6, revoke_time = $7",
+    fn write_consents_and_keys(&self, statement: &mut Statement) -> sqlx::Result<()> {
+        part!(
+            statement,
+            "DELETE FROM consents USING {} AS gone (giver, aim) WHERE (user_key, purpose) = (giver, aim)",
+            deleted(&self.consents),
+            ((user, purpose), _) => user.0, purpose.as_str(),
+        );
+        part!(
+            statement,
+            "INSERT INTO consents (user_key, purpose, give_time) {}
+             ON CONFLICT (user_key, purpose) DO UPDATE SET give_time = excluded.give_time",
+            kept(&self.consents),
+            ((user, purpose), (), _, time) => user.0, purpose.as_str(), time,
+        );
+        part!(
+            statement,
+            "INSERT INTO service_keys (id, hash, name, scopes, create_time, expire_time, revoke_time,
+                team_key, created_by_user, created_by_key)
+             SELECT id, hash, name, ARRAY(SELECT jsonb_array_elements_text(scopes)), made, expiry, revoked,
+                team, by_user, by_key
+             FROM {} AS put (id, hash, name, scopes, made, expiry, revoked, team, by_user, by_key)
+             ON CONFLICT (id) DO UPDATE SET name = excluded.name, scopes = excluded.scopes,
+                expire_time = excluded.expire_time, revoke_time = excluded.revoke_time",
+            self.keys,
+            (hash, key) =>
                 key.id.0,
                 &hash.0[..],
-                key.name,
-                &Vec::from(key.scopes.clone()),
+                key.name.as_str(),
+                Json(Vec::<String>::from(key.scopes.clone())),
                 key.create_time,
                 key.expire_time,
                 key.revoke_time,
                 key.team_key().map(|team| team.0),
                 key.maker.user.map(|user| user.0),
                 key.maker.key.map(|key| key.0),
-            )
-            .execute(&mut *sql)
-            .await?;
-        }
+        );
         Ok(())
     }
 }

@@ -7,7 +7,7 @@ use futures_util::stream::BoxStream;
 use sqlx::{Connection, PgConnection};
 
 use super::copied::CopiedRow;
-use super::{change_log, policy};
+use super::{change_log, policy, sweeps};
 use crate::domain::audit::chain::Position;
 use crate::domain::change::{Change, PersonEdit, UserState};
 use crate::domain::email::Email;
@@ -40,6 +40,9 @@ pub async fn read(
     sink(Change::Policy(Policy::default().edits_to(&policy)))?;
     read_teams_and_keys(&mut sql, sink).await?;
     read_access(&mut sql, sink).await?;
+    for team in within(SILENCE, sweeps::pending(&mut sql)).await? {
+        sink(Change::Team { team, before: None, after: None })?;
+    }
     within(SILENCE, sql.commit()).await?;
     Ok(position)
 }
@@ -48,10 +51,13 @@ async fn read_teams_and_keys(
     sql: &mut PgConnection,
     sink: &mut (impl FnMut(Change) -> Result<()> + Send),
 ) -> Result<()> {
-    let teams =
-        sqlx::query!("SELECT key, id, name FROM teams WHERE delete_time IS NULL ORDER BY id")
-            .fetch(&mut *sql);
-    each(teams, |row| {
+    // A deleted team that still has rows is loaded with them, and deleted again at the end. Until
+    // then it has an ID that nobody can choose, since its own may be in use.
+    let teams = sqlx::query!(
+        r#"SELECT key, CASE WHEN delete_time IS NULL THEN id ELSE E'\n' || key END AS "id!", name
+           FROM teams WHERE delete_time IS NULL OR sweep_revision IS NOT NULL ORDER BY teams.id"#
+    );
+    each(teams.fetch(&mut *sql), |row| {
         let (settings, billing) = Default::default();
         let facts = TeamFacts { id: TeamId::stored(&row.id), name: row.name, settings, billing };
         sink(Change::Team { team: TeamKey(row.key), before: None, after: Some(Box::new(facts)) })

@@ -36,14 +36,16 @@ pub async fn texts(
     let rows = fitting!(
         sql,
         query!(),
-        rows: "(SELECT revision, time, kind, user_key, team_key, actor_user, part AS personal, reason,
-                CASE WHEN kind LIKE 'invitation.%' THEN substring(body FROM '\"invitation_id\":\"(.{36})') END AS invitation
+        columns: "revision, time, kind, user_key, team_key, actor_user, whole(part) AS personal,
+            whole(reason) AS reason,
+            CASE WHEN kind LIKE 'invitation.%' THEN substring(body FROM '\"invitation_id\":\"(.{36})') END AS invitation",
+        rows: "NOT MATERIALIZED (SELECT *
             FROM changes, LATERAL (SELECT CASE WHEN user_key = $1 OR body NOT LIKE '{\"user\":%' THEN personal END) AS p (part)
             WHERE revision > $2 AND revision <= $3 AND (part IS NOT NULL OR reason IS NOT NULL))",
         order: "revision",
         // They are parsed one at a time.
         documents: "0",
-        text: "coalesce(octet_length(personal), 0) + coalesce(octet_length(reason), 0)",
+        text: "whole_bytes(part) + whole_bytes(reason)",
         user.0,
         after,
         last,
@@ -61,15 +63,27 @@ pub async fn texts(
     }))
 }
 
-/// The user's own records in the change log, salt included: every ID, address and name they had.
-pub async fn history(sql: &mut PgConnection, user: UserKey) -> sqlx::Result<Vec<String>> {
-    sqlx::query_scalar!(
-        r#"SELECT personal AS "personal!" FROM changes
-        WHERE user_key = $1 AND personal IS NOT NULL AND kind IN ('user.created', 'user.updated')"#,
+/// The user's own records in the change log after a revision, each with its own and with its salt.
+/// They hold every ID, address and name that the user has had.
+pub async fn history(
+    sql: &mut PgConnection,
+    user: UserKey,
+    after: i64,
+) -> sqlx::Result<Batch<(i64, String)>> {
+    let rows = fitting!(
+        sql,
+        query!(),
+        columns: "revision, whole(personal) AS personal",
+        rows: "(SELECT revision, personal FROM changes
+            WHERE user_key = $1 AND revision > $2 AND personal IS NOT NULL
+                AND kind IN ('user.created', 'user.updated'))",
+        order: "revision",
+        documents: "0",
+        text: "whole_bytes(personal)",
         user.0,
-    )
-    .fetch_all(sql)
-    .await
+        after,
+    )?;
+    Ok(rows.map(|row| (row.revision, row.personal.unwrap_or_default())))
 }
 
 /// The teams in whose history the user appears, or in which they hold a role.

@@ -147,7 +147,9 @@ async fn a_chain_that_was_recomputed_is_found_only_with_an_anchor() {
         )
         .unwrap();
         previous = forged.position();
-        change_log::append(&mut sql, &[forged], "forger").await.unwrap();
+        let mut statement = teamgate::store::statement::Statement::default();
+        change_log::append(&mut statement, &[forged], "forger").unwrap();
+        statement.run(&mut sql).await.unwrap();
     }
     sql.commit().await.unwrap();
     assert_eq!(faults_after_reload(&rpc, json!([])).await, [""; 0]);

@@ -6,6 +6,7 @@
 
 mod fact;
 mod fault;
+mod groups;
 mod history;
 #[cfg(target_os = "linux")]
 mod overload;

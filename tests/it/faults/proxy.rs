@@ -3,6 +3,7 @@
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicBool, AtomicU16};
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::tcp::{OwnedReadHalf, OwnedWriteHalf};
@@ -29,6 +30,8 @@ struct Shared {
     /// The flow of connections yet to come, and those that there are.
     links: Mutex<(Flow, Vec<Arc<Link>>)>,
     deaf: AtomicBool,
+    /// The longest that each piece of traffic is kept back.
+    delay: Mutex<Duration>,
     /// What marks the transaction whose commit is to be held.
     mark: Mutex<Option<String>>,
 }
@@ -51,6 +54,7 @@ impl Proxy {
             target: target.into(),
             links: Mutex::new((Flow::Open, Vec::new())),
             deaf: false.into(),
+            delay: Mutex::default(),
             mark: None.into(),
         });
         let mut tasks = JoinSet::new();
@@ -61,6 +65,12 @@ impl Proxy {
     /// Sends new connections to another Postgres.
     pub fn retarget(&self, port: u16) {
         self.shared.target.store(port, SeqCst);
+    }
+
+    /// Delays all traffic, each way, by between half of this and all of it. Replies on different
+    /// connections then overtake each other.
+    pub fn delay(&self, longest: Duration) {
+        *self.shared.delay.lock().unwrap() = longest;
     }
 
     /// Sets the flow of the connections that there are, and of those to come.
@@ -131,8 +141,8 @@ impl Shared {
         let ((from_client, to_client), (from_server, to_server)) =
             (client.into_split(), server.into_split());
         tokio::select! {
-            ended = link.pump(from_client, to_server, |bytes| self.overhear(link, bytes)) => ended,
-            ended = link.pump(from_server, to_client, |_| ()) => ended,
+            ended = link.pump(from_client, to_server, &self.delay, |bytes| self.overhear(link, bytes)) => ended,
+            ended = link.pump(from_server, to_client, &self.delay, |_| ()) => ended,
         }
     }
 
@@ -170,12 +180,18 @@ impl Link {
         &self,
         mut from: OwnedReadHalf,
         mut to: OwnedWriteHalf,
+        delay: &Mutex<Duration>,
         overhear: impl Fn(&[u8]),
     ) -> std::io::Result<()> {
         let mut buffer = vec![0; 64 * 1024];
+        let mut random = fastrand::Rng::with_seed(self.port.load(SeqCst).into());
         loop {
             let length = from.read(&mut buffer).await.unwrap_or(0);
             overhear(&buffer[..length]);
+            let longest = *delay.lock().unwrap();
+            if !longest.is_zero() {
+                tokio::time::sleep(longest.mul_f64(0.5 + random.f64() / 2.0)).await;
+            }
             if *self.flow.borrow() != Flow::Open {
                 self.until(Flow::Open).await;
             }

@@ -14,14 +14,12 @@ use super::history::{History, Verdict};
 use super::proxy::Proxy;
 use super::workload::{Options, Workload};
 use crate::support::app::admin_key;
+pub use crate::support::line::LONG_LOCK;
 use crate::support::postgres::{self, Cluster};
 use crate::support::process::{Replica, eventually};
 
 /// Short, so that a lock is soon taken from a frozen replica.
 const SHORT_LOCK: [&str; 2] = ["--write-lock-seconds", "2"];
-
-/// For a test in which a stall of the machine must not cost a write its lock.
-pub const LONG_LOCK: [&str; 2] = ["--write-lock-seconds", "120"];
 
 /// The workload's deadline. A call that misses it is one more failure that callers must survive.
 const DEADLINE: Duration = Duration::from_secs(3);

@@ -1,5 +1,7 @@
 //! Each fault by itself.
 
+use std::time::Duration;
+
 use teamgate::client::Client;
 use teamgate::proto::{SignOutRequest, WhoAmIRequest};
 
@@ -7,6 +9,7 @@ use super::fault::Fault;
 use super::rig::{LONG_LOCK, Rig};
 use super::until;
 use super::workload::{Options, Workload};
+use crate::support::sql::number;
 
 async fn survive(mut rig: Rig, fault: Fault) {
     let load = rig.workload(Options::default());
@@ -53,6 +56,27 @@ async fn notifications_are_lost() {
 #[tokio::test(flavor = "multi_thread")]
 async fn callers_cancel_in_mid_write() {
     survive(Rig::start().await, Fault::CancelWrites).await;
+}
+
+/// Queries of the head then overlap, each on a connection of its own, and return in any order.
+#[tokio::test(flavor = "multi_thread")]
+async fn postgres_is_far_away_and_replicas_and_connections_fail() {
+    let mut rig = Rig::start().await;
+    rig.proxies.iter().for_each(|proxy| proxy.delay(Duration::from_millis(4)));
+    for replica in &mut rig.replicas {
+        // It remembers the shortest round trip for a minute.
+        replica.kill();
+        replica.restart().await;
+    }
+    let load = rig.workload(Options { checkers_per_client: 4, ..Options::default() });
+    load.progress().await;
+    let followers = "SELECT count(*) FROM pg_stat_activity
+        WHERE datname = current_database() AND query LIKE '%FROM read_head()'";
+    until("overlapping queries", async || number(rig.url.as_str(), followers).await > 3).await;
+    for fault in [Fault::CancelWrites, Fault::CutConnections, Fault::KillReplica] {
+        fault.strike(&mut rig, &load, 0).await;
+    }
+    rig.verify(load).await;
 }
 
 #[tokio::test(flavor = "multi_thread")]

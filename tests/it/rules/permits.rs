@@ -57,7 +57,7 @@ impl Scene {
     }
 
     /// A write by `user`, and the permit of that name.
-    async fn begin(&self, user: &str, permit: &'static str) -> (Write<'_>, Permit) {
+    async fn begin(&self, user: &str, permit: &'static str) -> (Write, Permit) {
         let (mut write, caller) = self.writer.begin(&self.caller(user).await).await.unwrap();
         let (acme, plan) = (caller.team(&TeamId::stored("acme")), project("plan"));
         let permit = match permit {

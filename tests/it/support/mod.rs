@@ -13,6 +13,7 @@ pub mod dev;
 pub mod files;
 pub mod inbox;
 pub mod knob;
+pub mod line;
 pub mod postgres;
 pub mod process;
 pub mod rpc;

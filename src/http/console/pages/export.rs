@@ -52,8 +52,8 @@ async fn download(visit: &Visit, name: &str, list: List) -> Result<Reply> {
             }
             let (service, browser, call, list) = &*shared;
             let caller = browser.caller(service, Call::clone(call)).await?;
-            let chunk =
-                service.audit.export(&caller, format, list, &Paging::new(ROWS_A_STEP, token)).await;
+            let paging = Paging::new(ROWS_A_STEP, token);
+            let chunk = caller.in_turn(service.audit.export(&caller, format, list, &paging)).await;
             let chunk = caller.audited(chunk)?;
             Ok::<_, Error>(Some((chunk.data, chunk.next_token)))
         }
