@@ -1,10 +1,12 @@
 //! The upkeep of the decision log: indexing it, a last look at each day, and dropping old days.
 
+use std::time::Instant;
+
 use chrono::TimeDelta;
 use itertools::Itertools;
 use serde_json::json;
 
-use super::{Upkeep, cutoff};
+use super::{PAUSE, Upkeep, cutoff};
 use crate::domain::change::Change;
 use crate::domain::error::Result;
 use crate::domain::time::Time;
@@ -53,9 +55,15 @@ impl Upkeep {
             return Ok(());
         }
         let sources = Sources { own: log.own().await?, holders: &self.audit.holders().await? };
+        let mut indexed = Instant::now();
         for day in days {
             let mut more = true;
             while more {
+                // A busy day takes many minutes, in which today's searches must not slow down.
+                if indexed.elapsed() > PAUSE {
+                    self.index_decisions(now).await?;
+                    indexed = Instant::now();
+                }
                 let mut sql = self.pool.work().await?;
                 more = uses::reread(&mut sql, day, sources).await?;
                 if !more {

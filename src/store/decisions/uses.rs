@@ -21,7 +21,6 @@ const STEP: TimeDelta = TimeDelta::minutes(10);
 /// Each step reads this much again, for entries that were still queued. [`reread`] catches any that
 /// came later still.
 const OVERLAP: TimeDelta = TimeDelta::seconds(5);
-const REREAD_STEP: TimeDelta = TimeDelta::hours(1);
 /// Different uses that are gathered before they are stored, and that one statement stores.
 const GATHERED: usize = 100_000;
 const AT_ONCE: usize = 2_000;
@@ -65,7 +64,7 @@ pub async fn reread(sql: &mut PgConnection, day: Day, sources: Sources<'_>) -> s
         return Ok(false);
     }
     let from = done.max(day.start());
-    let to = day.end().min(from + REREAD_STEP);
+    let to = day.end().min(from + STEP);
     digest(sql, from, to, sources).await?;
     sqlx::query!("UPDATE grant_uses_progress SET reread_time = $1", to).execute(sql).await?;
     Ok(true)

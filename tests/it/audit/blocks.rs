@@ -275,3 +275,20 @@ async fn block_numbers_go_on_after_a_copy_that_lost_their_sequence() {
     store(&app.database_url, entries[2..].chunks(1)).await;
     assert_eq!(lines(&decisions(&rpc, json!({})).await, "revision"), ["3", "2", "1"]);
 }
+
+#[tokio::test]
+async fn a_quiet_day_is_indexed_once_it_has_enough_blocks() {
+    let (app, _) = scene(&[]).await;
+    let (url, entry) = (&app.database_url, [(1, Decision { time: midnight(), ..decision() })]);
+    store(url, [&entry[..]]).await;
+    let copies = "INSERT INTO decision_blocks (first_time, last_time, day, entries, allowed, privileged, body)
+        SELECT first_time, last_time, day, entries, allowed, privileged, body
+        FROM decision_blocks, generate_series(3, 20000)";
+    execute(&pool(&app).await, copies).await;
+    let (upkeep, day) = (Pool::new(&open(url)), midnight().date_naive());
+    assert!(!index::extend(&upkeep, day, false).await.unwrap());
+    store(url, [&entry[..]]).await;
+    index::extend(&upkeep, day, false).await.unwrap();
+    let segments = "SELECT concat_ws(' ', first_block, last_block) FROM decision_segments";
+    assert_eq!(texts(&pool(&app).await, segments).await, ["1 20000"]);
+}

@@ -99,3 +99,20 @@ async fn what_is_about_or_by_the_person_goes_outside_their_teams_too() {
     let dump = app.dump().await;
     assert!(!dump.contains("quince") && !dump.contains("sam@example.com"));
 }
+
+#[tokio::test]
+async fn more_notes_and_names_than_one_statement_reads_are_all_searched() {
+    let (app, rpc) = scene(&[]).await;
+    write(&app, "acme", "ann", "asked by cam").await;
+    let copies = "CREATE TEMP TABLE copies AS SELECT gen_random_uuid() AS id FROM generate_series(1, 1100);
+        INSERT INTO review_campaigns SELECT (jsonb_populate_record(it, to_jsonb(copies))).*
+        FROM review_campaigns AS it, copies;
+        INSERT INTO review_items SELECT (jsonb_populate_record(it, jsonb_build_object('campaign_id', copies.id))).*
+        FROM review_items AS it, copies";
+    let pool = pool(&app).await;
+    execute(&pool, copies).await;
+    let texts = "SELECT (SELECT count(note) FROM review_items) + count(nullif(name, '')) FROM review_campaigns";
+    assert_eq!(number(&pool, texts).await, 2_202);
+    rpc.ok("EraseUser", json!({"user_id": "cam"})).await;
+    assert_eq!(number(&pool, texts).await, 0);
+}

@@ -14,6 +14,7 @@ use tokio::task::JoinSet;
 
 use super::writer::decision;
 use super::*;
+use crate::support::decisions::store_as_rows;
 use crate::support::process::eventually;
 
 struct Workers(Vec<(Arc<Service>, JoinSet<()>)>);
@@ -79,6 +80,23 @@ async fn decisions_go_a_whole_day_at_a_time_once_it_is_old_enough() {
     assert_eq!(kept().await, ["after"]);
     let noted = changes(&rpc, json!({"kind": "log.day_dropped"})).await;
     assert_eq!(lines(&noted, "after/day"), [(boundary - TICK).date_naive().to_string()]);
+}
+
+#[tokio::test]
+async fn a_day_of_unpacked_rows_is_indexed_digested_and_dropped() {
+    let (app, rpc) = scene(&[]).await;
+    assert!(reads(&rpc, "cam", "roadmap").await);
+    let used = lines(&decisions(&rpc, json!({})).await, "time");
+    store_as_rows(&app.database_url).await;
+    let (workers, pool) = (Workers::start(&app, &[]).await, pool(&app).await);
+    workers.run(midnight(2)).await;
+    let sealed =
+        "SELECT count(*) FROM pg_indexes WHERE indexname LIKE 'decisions\\_2%\\_by\\_user\\_key'";
+    assert_eq!(number(&pool, sealed).await, 1);
+    workers.run(midnight(100)).await;
+    assert_eq!(number(&pool, "SELECT count(*) FROM decisions").await, 0);
+    let access = rpc.ok("ListAccess", json!({"user_id": "cam"})).await;
+    assert_eq!(lines(&access["grants"], "last_use_time"), used);
 }
 
 #[tokio::test]
