@@ -165,6 +165,10 @@ pub mod store {
     }
 }
 
+pub mod store_access {
+    pub use crate::service::privacy::ties::{Tie, ties};
+}
+
 pub mod store_audit {
     pub use crate::store::decisions::partitions;
     pub use crate::store::decisions::search as decisions;

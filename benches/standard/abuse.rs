@@ -18,6 +18,9 @@ const REVOCATIONS: Pace = Pace::PerSecond(50.0);
 const READS_OF_THE_LOG: Pace = Pace::PerSecond(5.0);
 const MOST_SLOWDOWN: f64 = 5.0;
 
+/// Rounds are so many times longer and fewer, or the revocations' p99 would be their slowest.
+const LONGER: u32 = 3;
+
 const REVOCABLE: usize = 50_000;
 const LEAVERS: usize = 10_000;
 const LARGE_UPDATES: usize = 3_400;
@@ -73,7 +76,7 @@ pub async fn measure(options: &Options, stage: &mut Stage) -> Result<()> {
          `ListChanges`, slowest | The tenant's calls refused | ≤ {MOST_SLOWDOWN} and none |\n\
          | --- | --: | --: | --: | --: | --: | --: | --- |"
     );
-    let (until, mut revoked) = (Until::After(options.round()), 0);
+    let (until, mut revoked) = (Until::After(options.round() * LONGER), 0);
     for kind in Loop::value_variants() {
         if !options.loops.is_empty() && !options.loops.contains(kind) {
             continue;
@@ -81,7 +84,7 @@ pub async fn measure(options: &Options, stage: &mut Stage) -> Result<()> {
         let (name, script, in_flight) = kind.prepare(stage).await?;
         let mut script = script.refusable();
         let (mut quiet, mut loud) = (<[Runs; 3]>::default(), <[Runs; 4]>::default());
-        for _ in 0..=options.rounds {
+        for _ in 0..=options.rounds.div_ceil(LONGER) {
             machine::settle()?;
             let tenant = [
                 (&mut checks, CHECKS),

@@ -33,7 +33,8 @@ const ROWS_REMAIN: &str = "
     SELECT count(*) WHERE EXISTS (SELECT FROM team_members WHERE team_key = md5('doomed')::uuid)
         OR EXISTS (SELECT FROM resources WHERE team_key = md5('doomed')::uuid)";
 
-/// Looking for the rows scans a table, so it is done seldom.
+/// Looking for the rows themselves scans a table, on the core that is measured.
+const SWEEPS: &str = "SELECT count(*) FROM teams WHERE sweep_revision IS NOT NULL";
 const POLL: Duration = Duration::from_secs(1);
 const PATIENCE: Duration = Duration::from_secs(300);
 
@@ -52,7 +53,7 @@ pub async fn deletion(stage: &mut Stage) -> Result<()> {
         let start = Instant::now();
         owner.membership().delete_team(DeleteTeamRequest { team_id: "doomed".into() }).await?;
         let answered = start.elapsed();
-        while stage.count(ROWS_REMAIN).await? > 0 {
+        while stage.count(SWEEPS).await? > 0 {
             ensure!(start.elapsed() < PATIENCE, "the rows of the deleted team remain");
             tokio::time::sleep(POLL).await;
         }
@@ -62,6 +63,7 @@ pub async fn deletion(stage: &mut Stage) -> Result<()> {
         Ok((answered, gone))
     })
     .await?;
+    ensure!(stage.count(ROWS_REMAIN).await? == 0, "the sweep has left rows");
 
     heading("Deleting a team of 50,000 members and 500,000 resources");
     let one = |name, figure: f64, unit, target| row(name, &Series(vec![figure]), unit, target);

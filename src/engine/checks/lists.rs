@@ -197,7 +197,7 @@ fn in_teams<'a>(
                 merged = Some(rests.map(|rest| rest.map(Arc::as_ref)).kmerge_by(in_order));
             } else {
                 skips -= 1;
-                if skips % SKIPS_PER_MARK == 0 {
+                if skips.is_multiple_of(SKIPS_PER_MARK) {
                     return Some(resource);
                 }
             }

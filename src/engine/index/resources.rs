@@ -38,9 +38,8 @@ impl ResourceTable {
     /// A table of resources with distinct IDs, in which no list has room to spare.
     pub(in crate::engine) fn of(mut resources: Vec<Arc<Resource>>) -> Self {
         resources.sort_unstable_by(|one, two| one.id.cmp(&two.id));
-        // Made first, so that the steps below take the memory that it needs for a moment.
-        let by_id = Table::of(resources.iter().cloned());
-        let mut table = Self { by_id, lists: Table::default() };
+        // These two come first, so that the steps below take the memory that they need for a moment.
+        let mut table = Self::default();
         table.file_all(&resources, |facts| facts.owner, ListKey::OwnedBy);
         let in_team = |(team, class)| ListKey::InTeam(team, class);
         table.file_all(&resources, |facts| Some((facts.team, facts.classification)), in_team);
@@ -48,6 +47,7 @@ impl ResourceTable {
             table.file(ListKey::Anywhere(*class), &resources, |it| it.classification == *class);
         }
         table.file(ListKey::WithDataSubject, &resources, |facts| facts.subject.is_some());
+        table.by_id = Table::of(resources);
         table
     }
 

@@ -4,6 +4,8 @@
 //! first. A light one passes. A heavy one needs valid credentials and room in a budget, which it
 //! keeps until it is answered. `Check` has no heavy form, and does not come through here.
 
+use std::future::poll_fn;
+use std::pin::pin;
 use std::sync::Arc;
 use std::thread::available_parallelism;
 use std::time::Duration;
@@ -110,7 +112,10 @@ async fn admit(State(intake): State<Arc<Intake>>, request: Request, next: Next) 
                 head.extensions.insert(Large);
             }
             let unread = intake.unread(&head);
-            let response = next.run(Request::from_parts(head, bytes.into())).await;
+            let mut call = pin!(next.run(Request::from_parts(head, bytes.into())));
+            // Decoding alone takes milliseconds, in which this thread's checks would wait.
+            let steps = if weight < LONG_WEIGHT { 0 } else { usize::MAX };
+            let response = poll_fn(|cx| blocking::sized(steps, || call.as_mut().poll(cx))).await;
             return match unread {
                 Some(unread) => unread.hold(response).await.unwrap_or_else(Status::into_http),
                 None => response,

@@ -70,6 +70,7 @@ impl Caller {
         let _turn = self.take_turn(Need::Database).await;
         let Actor { user, key } = self.actor();
         let party = user.map(|user| user.0).or(key.map(|key| key.0));
-        turns::on_behalf_of(party.unwrap_or_default(), work).await
+        let rests = self.is_metered() && !self.is_admin();
+        turns::on_behalf_of(party.unwrap_or_default(), rests, work).await
     }
 }

@@ -6,6 +6,7 @@ mod erasure;
 mod offboarding;
 mod personal_data;
 mod search;
+pub mod ties;
 
 use std::sync::Arc;
 

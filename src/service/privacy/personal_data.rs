@@ -4,6 +4,7 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::Privacy;
+use super::ties::ties;
 use crate::domain::audit::Exportable;
 use crate::domain::audit::export::{Chunk, json_line};
 use crate::domain::audit::log::{ChangeQuery, DecisionEntry, DecisionQuery, LogFilter};
@@ -17,6 +18,7 @@ use crate::service::audit::reader::Reader;
 use crate::service::audit::{cursor, damaged_token, resume};
 use crate::store::audit::access;
 use crate::store::audit::campaigns::{self, ItemSelection};
+use crate::worker::blocking::heavy;
 
 named_enum! {
     /// The kinds of record, in the order of the export.
@@ -110,7 +112,7 @@ impl Privacy {
             }
             Section::Resource => {
                 let after = after.split_once('\n').unwrap_or_default();
-                let ties = access::ties(&mut *pool.read().await?, user.0, after, limit).await?;
+                let ties = heavy(|| ties(&caller.index, user, after, limit));
                 keyed(ties, |tie| format!("{}\n{}", tie.resource_type, tie.resource_id))
             }
             Section::ReviewItem => {

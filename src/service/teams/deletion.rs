@@ -15,10 +15,13 @@ use crate::domain::id::{TeamId, TeamKey};
 use crate::domain::policy::DELETE_TEAM;
 use crate::service::Caller;
 use crate::store::facts::sweeps;
-use crate::worker::blocking::sized;
+use crate::worker::blocking::{heavy, sized};
 
-/// The rows that one write removes: some milliseconds' worth.
-pub const SWEEP_ROWS: usize = 500;
+/// The most rows of a team that goes in one write.
+pub const SMALL_ROWS: usize = 500;
+
+/// The rows that one write of a sweep removes. Each copies some shards of the index, on every replica.
+pub const SWEEP_ROWS: usize = 100;
 
 impl Teams {
     pub async fn delete_team(&self, caller: &Caller, id: &TeamId) -> Result<i64> {
@@ -26,8 +29,8 @@ impl Teams {
         let access = caller.team(id)?;
         let (permit, team) = (access.require(DELETE_TEAM)?, access.team.key);
         let facts = write.team_facts(&permit, team).await?;
-        let rows = caller.index.team_rows_removal(team).take(SWEEP_ROWS + 1).collect_vec();
-        let is_large = rows.len() > SWEEP_ROWS;
+        let rows = caller.index.team_rows_removal(team).take(SMALL_ROWS + 1).collect_vec();
+        let is_large = rows.len() > SMALL_ROWS;
         if is_large {
             sweeps::begin(write.sql(&permit).await?, team, caller.revision() + 1).await?;
         } else {
@@ -54,7 +57,7 @@ impl Teams {
             }
             let index = Arc::clone(&system.index);
             let rows = index.team_rows_removal(team).take(SWEEP_ROWS);
-            sized(SWEEP_ROWS, || write.record(&permit, rows))?;
+            heavy(|| write.record(&permit, rows))?;
             let is_done = !write.draft().has_remains(team);
             if is_done {
                 sweeps::end(write.sql(&permit).await?, team).await?;

@@ -12,9 +12,11 @@ use itertools::Itertools;
 use super::turn::Turn;
 use super::{Draft, Write, write_rows};
 use crate::domain::audit::chain::{Entry, Erasable, Position};
+use crate::domain::change::Change;
 use crate::domain::error::{Error, Result};
 use crate::domain::id::UserKey;
 use crate::store::facts::change_log::{self, CHUNK_ROWS};
+use crate::store::facts::documents::LONG_BYTES;
 use crate::store::facts::rows::Rows;
 use crate::store::invitations;
 use crate::store::statement::Statement;
@@ -97,7 +99,7 @@ impl Log {
             for change in &changes[span.clone()] {
                 let entry = Entry::following(self.end, change, caller.now, *actor, reason.clone())?;
                 self.end = entry.position();
-                bytes += entry.bytes();
+                bytes += entry.bytes().saturating_sub(stored_already(change));
                 entries.push(entry);
             }
             *revision = self.end.revision;
@@ -106,6 +108,17 @@ impl Log {
         rows.write(statement)?;
         Ok(change_log::append(statement, &entries, origin)?)
     }
+}
+
+/// The bytes of a team's entry that are long documents which the team had before. The log has those.
+fn stored_already(change: &Change) -> usize {
+    let Change::Team { before: Some(old), after: Some(new), .. } = change else { return 0 };
+    let documents = [(&old.settings, &new.settings), (&old.billing, &new.billing)];
+    let repeated = documents.map(|(old, new)| {
+        let bytes = serde_json::to_vec(old).map_or(0, |json| json.len());
+        if bytes < LONG_BYTES { 0 } else { bytes * (1 + usize::from(old == new)) }
+    });
+    repeated.iter().sum()
 }
 
 /// The next changes to log, as many as one statement takes, by the place of their draft.

@@ -19,6 +19,8 @@ pub mod turn;
 
 use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 
 use sqlx::PgConnection;
 use tokio::sync::{mpsc, oneshot};
@@ -39,8 +41,16 @@ use crate::worker::replica::Replica;
 #[derive(Clone)]
 pub struct Writer {
     jobs: mpsc::UnboundedSender<(Lane, Job)>,
-    /// Each caller holds a clone while it waits.
-    waiter: Arc<Arc<()>>,
+    waiting: Arc<AtomicUsize>,
+}
+
+/// Counts a caller for as long as it waits.
+struct Counted<'a>(&'a AtomicUsize);
+
+impl Drop for Counted<'_> {
+    fn drop(&mut self) {
+        self.0.fetch_sub(1, Relaxed);
+    }
 }
 
 /// A write that has the lock to itself. Dropping it undoes it whole.
@@ -60,12 +70,12 @@ impl Writer {
     pub fn new(database: &Database, replica: &Arc<Replica>) -> Self {
         let (jobs, arrivals) = mpsc::unbounded_channel();
         tokio::spawn(WriteQueue::new(database, replica, &jobs, arrivals).run());
-        Self { jobs, waiter: Arc::default() }
+        Self { jobs, waiting: Arc::default() }
     }
 
     /// How many writes wait for their turn, or for their group's commit.
     pub fn waiting(&self) -> usize {
-        Arc::strong_count(&*self.waiter) - 1
+        self.waiting.load(Relaxed)
     }
 
     /// Runs `work` under the write lock, on facts that hold every write before it, and returns once
@@ -111,7 +121,8 @@ impl Writer {
             caller.count_in(team.key)?;
         }
         self.jobs.send((Lane::of(caller, team), job)).map_err(|_| unavailable())?;
-        let _waiting = Arc::clone(&*self.waiter);
+        self.waiting.fetch_add(1, Relaxed);
+        let _counted = Counted(&self.waiting);
         answer.await.map_err(|_| unavailable())?
     }
 }

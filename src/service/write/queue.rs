@@ -179,7 +179,9 @@ impl WriteQueue {
         // A task of its own, so that it can be passed over.
         tokio::spawn(async move {
             for (lane, member) in group.store().await {
-                drop(again.upgrade().map(|queue| queue.send((lane, Job::Grouped(member)))));
+                if let Some(queue) = again.upgrade() {
+                    drop(queue.send((lane, Job::Grouped(member))));
+                }
             }
         });
     }

@@ -155,35 +155,6 @@ pub async fn team_ids(
     Ok(rows.into_iter().map(|row| (TeamKey(row.key), row.id)).collect())
 }
 
-/// A resource that a person owns or is the subject of.
-#[derive(serde::Serialize)]
-pub struct Tie {
-    pub resource_type: String,
-    pub resource_id: String,
-    pub is_owner: bool,
-    /// Set if the resource is about them.
-    pub purpose: Option<String>,
-}
-
-/// Up to `limit` of the user's ties, after a type and ID.
-pub async fn ties(
-    sql: &mut PgConnection,
-    user: Uuid,
-    after: (&str, &str),
-    limit: usize,
-) -> sqlx::Result<Vec<Tie>> {
-    sqlx::query_as!(
-        Tie,
-        r#"SELECT type AS resource_type, id AS resource_id, coalesce(owner_key = $1, false) AS "is_owner!",
-            CASE WHEN subject_key = $1 THEN purpose END AS purpose
-        FROM resources WHERE (owner_key = $1 OR subject_key = $1) AND (type, id) > ($2, $3)
-            AND team_key NOT IN (SELECT key FROM teams WHERE sweep_revision IS NOT NULL)
-        ORDER BY type, id LIMIT $4"#,
-        user,
-        after.0,
-        after.1,
-        limit as i64,
-    )
-    .fetch_all(sql)
-    .await
-}
+#[doc(hidden)]
+#[cfg(not(clippy))]
+pub use crate::old_paths::store_access::*;

@@ -6,12 +6,18 @@
 use std::cell::{Cell, RefCell};
 use std::collections::HashMap;
 use std::sync::{Arc, Weak};
+use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use tokio::sync::oneshot;
 use uuid::Uuid;
 
 use crate::domain::turns::Turns;
+
+/// A call that rests does so after this much work, for so many times as long, up to a limit.
+const WORK: Duration = Duration::from_millis(1);
+const REST: u32 = 4;
+const LONGEST_REST: Duration = Duration::from_millis(100);
 
 tokio::task_local! {
     /// The use cases between a transport and the pool need not pass it along.
@@ -23,11 +29,27 @@ struct Call {
     party: Cell<Uuid>,
     /// A call that holds one connection gets another without a turn, or two could block each other.
     turn: RefCell<Weak<Turn>>,
+    /// When it last rested, if it is one that must.
+    rested: Cell<Option<Instant>>,
 }
 
 /// Runs a call, whose audit connections count for `party`. Work outside one takes no turns.
-pub async fn on_behalf_of<T>(party: Uuid, call: impl Future<Output = T>) -> T {
-    CALL.scope(Call { party: party.into(), turn: RefCell::default() }, call).await
+pub async fn on_behalf_of<T>(party: Uuid, rests: bool, call: impl Future<Output = T>) -> T {
+    let rested = rests.then(Instant::now).into();
+    CALL.scope(Call { party: party.into(), turn: RefCell::default(), rested }, call).await
+}
+
+/// Lets checks in between two steps of a long read. A call that rests also leaves the processor,
+/// and Postgres, idle for most of the time.
+pub async fn give_way() {
+    let worked = CALL.try_with(|call| call.rested.get()).ok().flatten().map(|at| at.elapsed());
+    match worked.filter(|worked| *worked >= WORK) {
+        Some(worked) => {
+            tokio::time::sleep((worked * REST).min(LONGEST_REST)).await;
+            CALL.try_with(|call| call.rested.set(Some(Instant::now()))).unwrap_or_default();
+        }
+        None => tokio::task::yield_now().await,
+    }
 }
 
 /// Counts the rest of the present call for another party, such as the team that it is about.

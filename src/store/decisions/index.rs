@@ -16,7 +16,7 @@ use super::bytes::{Reader, damaged, put};
 use super::partitions::{await_writers, try_lock};
 use super::terms::{self, HASH_BITS, Lookup};
 use crate::domain::time::Time;
-use crate::store::audit::Pool;
+use crate::store::audit::{Pool, turns};
 
 /// A segment is due at either of these. They bound what a search reads without the index.
 const DUE_ENTRIES: i64 = 1_000_000;
@@ -290,6 +290,7 @@ async fn collect(
             if offset >= MAX_WIDTH || postings.len() >= MAX_POSTINGS {
                 return Ok(Some((*segment, postings)));
             }
+            turns::give_way().await;
             seen.clear();
             terms::of(&Block::unpack(&row.body)?.entries()?, |hash| {
                 if seen.insert(hash) {

@@ -14,6 +14,7 @@ use super::scope::Scope;
 use super::terms::Lookup;
 use super::unpacked::Unpacked;
 use crate::domain::time::Time;
+use crate::store::audit::turns;
 
 /// One fetch ends with the block that reaches either.
 const FETCH_BYTES: usize = 512 * 1024;
@@ -96,8 +97,7 @@ impl<'a> Scan<'a> {
         loop {
             if let Some((origin, last_time, body)) = self.blocks.pop() {
                 if last_time >= self.from {
-                    // Checks get their turn between any two blocks.
-                    tokio::task::yield_now().await;
+                    turns::give_way().await;
                     return Ok(Some(Piece { block: Block::unpack(&body)?, origin }));
                 }
             } else if let Some(span) = self.spans.pop() {

@@ -18,7 +18,7 @@ use crate::store::statement::{Statement, part};
 const MARK: char = '\u{1}';
 
 /// Below this, a digest and a row of its own would save little.
-const LONG_BYTES: usize = 512;
+pub const LONG_BYTES: usize = 512;
 
 type Members<'a> = BTreeMap<&'a str, &'a RawValue>;
 

@@ -25,7 +25,7 @@ pub async fn lock(
     let wait = lock_wait(silence);
     let text = format!(
         "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL idle_in_transaction_session_timeout = {}; \
-         SET LOCAL lock_timeout = {}; SET LOCAL statement_timeout = '60s'; \
+         SET LOCAL lock_timeout = {}; SET LOCAL statement_timeout = '60s'; SET LOCAL jit = off; \
          SELECT * FROM lock_head(); SELECT * FROM small_changes({known}, {BROUGHT_ENTRIES}, {BROUGHT_BYTES})",
         silence.as_millis(),
         wait.as_millis(),

@@ -3,7 +3,7 @@
 pub mod change_log;
 mod copied;
 pub mod directory;
-mod documents;
+pub mod documents;
 pub mod lock;
 pub mod policy;
 pub mod rows;

@@ -1,7 +1,7 @@
 //! A large team is gone when its deletion returns, though its rows are not.
 
 use serde_json::{Value, json};
-use teamgate::service::teams::deletion::SWEEP_ROWS;
+use teamgate::service::teams::deletion::{SMALL_ROWS, SWEEP_ROWS};
 
 use crate::support::app::App;
 use crate::support::process::eventually;
@@ -9,12 +9,12 @@ use crate::support::rpc::Rpc;
 use crate::support::sql::{execute, number};
 use crate::support::steps::{acme, project};
 
-const PROJECTS: usize = 2 * SWEEP_ROWS + 100;
+const PROJECTS: usize = SMALL_ROWS + 50;
 
 /// Keeps the first chunk from being removed.
 const STALL: &str = "CREATE FUNCTION stall() RETURNS trigger LANGUAGE plpgsql AS $$
         BEGIN RAISE 'not yet'; END $$;
-    CREATE TRIGGER stall BEFORE DELETE ON resources FOR EACH ROW WHEN (OLD.id = 'p0100')
+    CREATE TRIGGER stall BEFORE DELETE ON resources FOR EACH ROW WHEN (OLD.id = 'p0050')
         EXECUTE FUNCTION stall()";
 
 /// `acme` has just been deleted by its owner, and all its rows remain.

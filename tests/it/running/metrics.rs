@@ -30,6 +30,9 @@ async fn calls_are_counted_by_method_and_outcome() {
     assert!(app.allowed("sue", "read_projects", "acme").await);
     assert!(!app.allowed("sue", "billing", "acme").await);
     app.stranger().authz().check(question("annabel", "billing", "acme")).await.unwrap_err();
+    // Neither a check nor a write uses the pool.
+    let user = teamgate::proto::GetUserRequest { user_id: "annabel".into() };
+    app.admin().admin().get_user(user).await.unwrap();
     for path in ["/invented-1", "/invented-2", "/livez"] {
         get(&app.url(path)).await;
     }

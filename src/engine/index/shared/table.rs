@@ -30,26 +30,31 @@ impl<T> Default for Table<T> {
 }
 
 impl<T: Keyed<Key: Hash + Eq> + Clone> Table<T> {
-    /// Fills one shard after another, each with no room to spare. Of items with one key it keeps any.
+    /// Its shards have no room to spare. Of items with one key it keeps the last.
     pub fn of(items: impl IntoIterator<Item = T>) -> Self {
+        let items = items.into_iter();
+        match items.size_hint() {
+            (least, Some(most)) if least == most => Self::of_counted(most, items),
+            _ => {
+                let items: Vec<T> = items.collect();
+                Self::of_counted(items.len(), items.into_iter())
+            }
+        }
+    }
+
+    fn of_counted(count: usize, items: impl Iterator<Item = T>) -> Self {
         let hasher = RandomState::default();
         let rehash = |item: &T| hasher.hash_one(item.key());
-        let mut items: Vec<_> = items.into_iter().map(|item| (rehash(&item), item)).collect();
-        let count = items.len().div_ceil(SNUG_ITEMS).max(1);
-        items.sort_unstable_by_key(|(hash, _)| shard_of(*hash, count));
-        let mut items = items.into_iter();
-        let fill = |position| {
-            let rest = items.as_slice();
-            let size = rest.partition_point(|(hash, _)| shard_of(*hash, count) == position);
-            let mut shard = HashTable::with_capacity(size);
-            for (hash, item) in items.by_ref().take(size) {
-                shard.entry(hash, |old: &T| old.key() == item.key(), rehash).insert(item);
-            }
-            Arc::new(shard)
-        };
-        let shards: Vec<_> = (0..count).map(fill).collect();
-        let len = shards.iter().map(|shard| shard.len()).sum();
-        Self { shards: Arc::new(shards), hasher, len }
+        let number = count.div_ceil(SNUG_ITEMS).max(1);
+        let mut shards: Vec<_> =
+            (0..number).map(|_| HashTable::with_capacity(count / number)).collect();
+        for item in items {
+            let hash = rehash(&item);
+            let shard = &mut shards[shard_of(hash, number)];
+            shard.entry(hash, |old: &T| old.key() == item.key(), rehash).insert(item);
+        }
+        let len = shards.iter().map(HashTable::len).sum();
+        Self { shards: Arc::new(shards.into_iter().map(Arc::new).collect()), hasher, len }
     }
 
     pub fn len(&self) -> usize {
