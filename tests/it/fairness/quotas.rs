@@ -7,18 +7,10 @@ use teamgate::client::{detail, retry_delay};
 use teamgate::service::auth::caller::REVOKING;
 use tonic::{Code, Status};
 
-use crate::support::app::App;
-use crate::support::line::{LONG_LOCK, Line};
+use super::scene;
+use crate::support::line::Line;
 use crate::support::process::{eventually, run, teamgate};
-use crate::support::rpc::{METHODS, Rpc, reason};
-
-async fn scene(flags: &[&str]) -> (App, Rpc) {
-    let app = App::with(&[flags, &LONG_LOCK].concat()).await;
-    let root = Rpc(app.admin());
-    root.cast().await;
-    root.staffed_team("acme").await;
-    (app, root)
-}
+use crate::support::rpc::{METHODS, reason};
 
 fn question(user: &str, team: &str) -> Value {
     json!({"user_id": user, "permission": "read_team", "team_id": team})

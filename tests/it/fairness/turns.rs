@@ -3,19 +3,10 @@
 use serde_json::json;
 use sqlx::Executor;
 
-use crate::support::app::App;
-use crate::support::line::{LONG_LOCK, Line};
+use super::scene;
+use crate::support::line::Line;
 use crate::support::process::eventually;
-use crate::support::rpc::Rpc;
 use crate::support::sql::{execute, number};
-
-async fn scene(flags: &[&str]) -> (App, Rpc) {
-    let app = App::with(&[flags, &LONG_LOCK].concat()).await;
-    let root = Rpc(app.admin());
-    root.cast().await;
-    root.staffed_team("acme").await;
-    (app, root)
-}
 
 #[tokio::test]
 async fn a_team_waits_behind_one_of_anothers_writes_and_not_behind_all() {
