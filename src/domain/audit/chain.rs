@@ -58,7 +58,12 @@ impl Erasable {
     }
 
     pub fn text(&self) -> Option<&str> {
-        self.salted.as_ref()?.get(SALT_DIGITS..)
+        Self::unsalted(self.salted.as_ref()?)
+    }
+
+    /// The text of a stored column.
+    pub fn unsalted(salted: &str) -> Option<&str> {
+        salted.get(SALT_DIGITS..)
     }
 
     /// Whether the text, unless it is erased, is what was written.

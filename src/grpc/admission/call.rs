@@ -169,7 +169,7 @@ impl Api {
         }
     }
 
-    /// The intake paces the refusals of large messages itself, once it has freed their memory.
+    /// A large message's refusal is not held back here, since it would keep its room in the intake.
     async fn answer<R>(&self, caller: Caller, result: Result<R>, is_large: bool) -> Reply<R> {
         let error = match caller.audited(result) {
             Ok(reply) => return Ok(Response::new(reply)),

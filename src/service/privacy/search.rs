@@ -6,7 +6,7 @@ use serde::Deserialize;
 use sqlx::PgConnection;
 use uuid::Uuid;
 
-use crate::domain::audit::chain::{Erasable, Hash};
+use crate::domain::audit::chain::Erasable;
 use crate::domain::change::PersonEdit;
 use crate::domain::email::Email;
 use crate::domain::error::Result;
@@ -154,5 +154,5 @@ pub(super) async fn traces_of(
 }
 
 fn unsalted(salted: String) -> String {
-    Erasable { salted: Some(salted), digest: Hash::default() }.text().unwrap_or_default().to_owned()
+    Erasable::unsalted(&salted).unwrap_or_default().to_owned()
 }

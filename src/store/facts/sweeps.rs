@@ -2,7 +2,7 @@
 
 use sqlx::PgConnection;
 
-use crate::domain::audit::chain::{Erasable, Hash};
+use crate::domain::audit::chain::Erasable;
 use crate::domain::facts::Actor;
 use crate::domain::id::{KeyId, TeamKey, UserKey};
 
@@ -38,7 +38,6 @@ pub async fn cause(
     );
     Ok(entry.fetch_optional(sql).await?.map(|row| {
         let actor = Actor { user: row.actor_user.map(UserKey), key: row.actor_key.map(KeyId) };
-        let reason = Erasable { salted: row.reason, digest: Hash::default() };
-        (actor, reason.text().map(str::to_owned))
+        (actor, row.reason.as_deref().and_then(Erasable::unsalted).map(str::to_owned))
     }))
 }
