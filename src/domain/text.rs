@@ -107,6 +107,9 @@ pub fn is_invisible(character: char) -> bool {
 
 /// The text without its invisible characters, in NFC.
 pub fn visible(text: &str) -> String {
+    if text.is_ascii() {
+        return text.to_owned();
+    }
     text.chars().filter(|character| !is_invisible(*character)).nfc().collect()
 }
 

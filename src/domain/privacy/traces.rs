@@ -7,6 +7,7 @@
 
 use std::collections::BTreeSet;
 
+use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use uuid::Uuid;
@@ -31,6 +32,15 @@ pub struct Traces {
     words: BTreeSet<String>,
 }
 
+/// Which of a person's traces stand in a text, wherever and whenever it was written.
+#[derive(Debug, Default)]
+pub struct Mentions {
+    word: bool,
+    uuid: bool,
+    /// By their places in [`Traces::addresses`].
+    addresses: BTreeSet<usize>,
+}
+
 impl Traces {
     /// Adds one of the records that the person has had.
     pub fn add(&mut self, person: &Person) {
@@ -47,31 +57,50 @@ impl Traces {
 
     /// Whether `text` names them. It was written at `time`, in `team` or for the whole system.
     pub fn are_in(&self, text: &str, team: Option<Uuid>, time: Time) -> bool {
-        if team.is_some_and(|team| self.teams.contains(&team)) && self.could_be_in(text) {
-            return true;
-        }
-        let text = fold(text);
-        let held = self.addresses.iter().filter(|had| had.includes(time)).map(|had| &had.email);
-        let mut spellings = held.flat_map(|it| [fold(it.as_str()), fold(it.folded().as_str())]);
-        spellings.any(|address| holds(&text, &address))
-            || self.uuids().any(|id| holds(&text, &fold(id)))
-    }
-
-    /// As [`Self::are_in`], for a team's name, settings and billing details.
-    pub fn are_in_details(&self, details: &Value, team: Option<Uuid>, time: Time) -> bool {
-        let inner = |value| self.are_in_details(value, team, time);
-        match details {
-            Value::String(text) => self.are_in(text, team, time),
-            Value::Array(items) => items.iter().any(inner),
-            Value::Object(fields) => fields.values().any(inner),
-            _ => false,
-        }
+        self.are_meant(&self.mentions(text), team, time)
     }
 
     /// Whether `text`, which is known to concern them, holds any word that could identify them.
     pub fn could_be_in(&self, text: &str) -> bool {
+        self.mentions(text).word
+    }
+
+    /// Whether these mentions name them, in a text that was written there and then.
+    pub fn are_meant(&self, mentions: &Mentions, team: Option<Uuid>, time: Time) -> bool {
+        let had_it = |place: &usize| self.addresses.get(*place).is_some_and(|it| it.includes(time));
+        mentions.uuid
+            || (mentions.word && team.is_some_and(|team| self.teams.contains(&team)))
+            || mentions.addresses.iter().any(had_it)
+    }
+
+    /// In a team's name, settings and billing details.
+    pub fn mentions_in_details(&self, details: &Value) -> Mentions {
+        let add = |all: Mentions, value| all.and(self.mentions_in_details(value));
+        match details {
+            Value::String(text) => self.mentions(text),
+            Value::Array(items) => items.iter().fold(Mentions::default(), add),
+            Value::Object(fields) => fields.values().fold(Mentions::default(), add),
+            _ => Mentions::default(),
+        }
+    }
+
+    fn mentions(&self, text: &str) -> Mentions {
         let text = fold(text);
-        self.words.iter().chain(&self.ips).any(|word| holds(&text, word))
+        let is_there = |word: &str| holds(&text, &fold(word));
+        let has =
+            |had: &Tenure| is_there(had.email.as_str()) || is_there(had.email.folded().as_str());
+        Mentions {
+            word: self.words.iter().chain(&self.ips).any(|word| holds(&text, word)),
+            uuid: self.uuids().any(|id| is_there(id)),
+            addresses: self.addresses.iter().positions(has).collect(),
+        }
+    }
+}
+
+impl Mentions {
+    fn and(mut self, more: Self) -> Self {
+        self.addresses.extend(more.addresses);
+        Self { word: self.word || more.word, uuid: self.uuid || more.uuid, ..self }
     }
 }
 
@@ -88,10 +117,12 @@ fn holds(text: &str, word: &str) -> bool {
         }
         _ => false,
     };
-    text.match_indices(word).any(|(start, _)| {
-        !goes_on(&mut text[..start].chars().rev())
-            && !goes_on(&mut text[start + word.len()..].chars())
-    })
+    // `contains` is several times as quick, and nearly always settles it.
+    text.contains(word)
+        && text.match_indices(word).any(|(start, _)| {
+            !goes_on(&mut text[..start].chars().rev())
+                && !goes_on(&mut text[start + word.len()..].chars())
+        })
 }
 
 fn fold(text: &str) -> String {

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeSet, HashMap};
 
+use itertools::Itertools;
 use serde::Deserialize;
 use sqlx::PgConnection;
 use uuid::Uuid;
@@ -13,10 +14,10 @@ use crate::domain::error::Result;
 use crate::domain::facts::Person;
 use crate::domain::id::UserKey;
 use crate::domain::invitation::Invitation;
-use crate::domain::privacy::traces::Traces;
+use crate::domain::privacy::traces::{Mentions, Traces};
 use crate::engine::{Index, User};
 use crate::store::audit::changes;
-use crate::store::facts::directory;
+use crate::store::facts::{directory, documents};
 use crate::store::identity::addresses;
 use crate::store::invitations;
 use crate::store::privacy::erasure::{self, Texts};
@@ -24,6 +25,7 @@ use crate::worker::blocking;
 
 /// Revisions of the change log that one statement searches.
 const SPAN: i64 = 50_000;
+const DOCUMENTS_AT_ONCE: usize = 100;
 
 /// The entries of the change log, up to `searched`, that must lose a part.
 #[derive(Default)]
@@ -31,6 +33,8 @@ pub(super) struct Findings {
     pub personal: BTreeSet<i64>,
     pub reasons: BTreeSet<i64>,
     searched: i64,
+    /// What the documents of the entries that are being read hold of the person, by digest.
+    documents: HashMap<String, Mentions>,
     /// Whether each invitation to one of their addresses was meant for them.
     invitations: HashMap<Uuid, bool>,
     /// The salted reason of the write that is being read, and its entries that revoked a key. Their
@@ -65,9 +69,37 @@ impl Findings {
             let last = head.revision.min(self.searched + SPAN);
             let rows = erasure::texts(sql, user, self.searched, last).await?;
             self.searched = rows.items.last().filter(|_| rows.cut).map_or(last, |row| row.revision);
+            self.search_documents(sql, &rows.items, traces).await?;
             blocking::heavy(|| rows.items.into_iter().for_each(|row| self.read(row, user, traces)));
         }
         Ok(received)
+    }
+
+    /// Searches each document of these entries once, however many of them repeat it.
+    async fn search_documents(
+        &mut self,
+        sql: &mut PgConnection,
+        rows: &[Texts],
+        traces: &Traces,
+    ) -> Result<()> {
+        let named: BTreeSet<&str> =
+            rows.iter().flat_map(|row| &row.documents).map(String::as_str).collect();
+        self.documents.retain(|digest, _| named.contains(digest.as_str()));
+        let new = named.into_iter().filter(|digest| !self.documents.contains_key(*digest));
+        for mut digests in new.collect_vec().chunks(DOCUMENTS_AT_ONCE) {
+            while !digests.is_empty() {
+                let found = documents::read(sql, digests).await?;
+                let last = found.items.last().filter(|_| found.cut).map(|it| it.0.as_str());
+                let rest = digests.partition_point(|it| last.is_none_or(|last| *it <= last));
+                digests = &digests[rest..];
+                let search = |(digest, json): (String, String)| {
+                    let details = serde_json::from_str(&json).unwrap_or_default();
+                    (digest, traces.mentions_in_details(&details))
+                };
+                blocking::heavy(|| self.documents.extend(found.items.into_iter().map(search)));
+            }
+        }
+        Ok(())
     }
 
     fn read(&mut self, mut row: Texts, user: UserKey, traces: &Traces) {
@@ -78,9 +110,12 @@ impl Findings {
             (None, None) => false,
         };
         let names_them = |details: &str| {
+            let in_rest =
+                traces.mentions_in_details(&serde_json::from_str(details).unwrap_or_default());
+            let in_documents = row.documents.iter().filter_map(|digest| self.documents.get(digest));
+            let mut mentions = in_documents.chain([&in_rest]);
             row.invitation.is_none()
-                && serde_json::from_str(details)
-                    .is_ok_and(|details| traces.are_in_details(&details, row.team_key, row.time))
+                && mentions.any(|mentions| traces.are_meant(mentions, row.team_key, row.time))
         };
         if personal.is_some_and(|personal| about || names_them(&personal)) {
             self.personal.insert(row.revision);

@@ -10,8 +10,11 @@ use std::collections::BTreeMap;
 use itertools::Itertools;
 use serde_json::value::RawValue;
 use sha2::{Digest, Sha256};
+use sqlx::PgConnection;
 
 use crate::domain::audit::chain::Erasable;
+use crate::domain::page::Batch;
+use crate::store::fitting::fitting;
 use crate::store::statement::{Statement, part};
 
 /// Starts a frame, and parts it. No salt starts with it, and JSON holds it only in escaped form.
@@ -79,4 +82,29 @@ impl<'a> Documents<'a> {
         );
         Ok(())
     }
+}
+
+/// A stored personal part with `null` in place of each of its documents, and their digests.
+pub fn without_documents(stored: String) -> (String, Vec<String>) {
+    let Some(frame) = stored.strip_prefix(MARK) else { return (stored, Vec::new()) };
+    let digests = frame.split(MARK).skip(1).step_by(2).map(str::to_owned).collect();
+    (frame.split(MARK).step_by(2).join("null"), digests)
+}
+
+/// The first of these documents that fit in memory, each with its digest, in order of digest.
+pub async fn read(
+    sql: &mut PgConnection,
+    digests: &[&str],
+) -> sqlx::Result<Batch<(String, String)>> {
+    let rows = fitting!(
+        sql,
+        query!(),
+        rows: "NOT MATERIALIZED (SELECT digest, content FROM change_documents WHERE digest = ANY ($1))",
+        order: "digest",
+        // They are parsed one at a time.
+        documents: "0",
+        text: "octet_length(content)",
+        digests as _,
+    )?;
+    Ok(rows.map(|row| (row.digest, row.content)))
 }

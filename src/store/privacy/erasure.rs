@@ -9,6 +9,7 @@ use uuid::Uuid;
 use crate::domain::id::UserKey;
 use crate::domain::page::Batch;
 use crate::domain::time::Time;
+use crate::store::facts::documents::without_documents;
 use crate::store::fitting::fitting;
 
 /// The erasable texts of one entry of the change log, salt included.
@@ -21,7 +22,9 @@ pub struct Texts {
     pub actor_user: Option<Uuid>,
     /// The ID of the invitation that the entry is about, if any.
     pub invitation: Option<String>,
+    /// Its long members are left out. `documents` has their digests.
     pub personal: Option<String>,
+    pub documents: Vec<String>,
     pub reason: Option<String>,
 }
 
@@ -36,7 +39,7 @@ pub async fn texts(
     let rows = fitting!(
         sql,
         query!(),
-        columns: "revision, time, kind, user_key, team_key, actor_user, whole(part) AS personal,
+        columns: "revision, time, kind, user_key, team_key, actor_user, part AS personal,
             whole(reason) AS reason,
             CASE WHEN kind LIKE 'invitation.%' THEN substring(body FROM '\"invitation_id\":\"(.{36})') END AS invitation",
         rows: "NOT MATERIALIZED (SELECT *
@@ -45,21 +48,25 @@ pub async fn texts(
         order: "revision",
         // They are parsed one at a time.
         documents: "0",
-        text: "whole_bytes(part) + whole_bytes(reason)",
+        text: "coalesce(octet_length(part), 0) + whole_bytes(reason)",
         user.0,
         after,
         last,
     )?;
-    Ok(rows.map(|row| Texts {
-        revision: row.revision,
-        time: row.time,
-        kind: row.kind,
-        user_key: row.user_key,
-        team_key: row.team_key,
-        actor_user: row.actor_user,
-        invitation: row.invitation,
-        personal: row.personal,
-        reason: row.reason,
+    Ok(rows.map(|row| {
+        let (personal, documents) = row.personal.map(without_documents).unzip();
+        Texts {
+            revision: row.revision,
+            time: row.time,
+            kind: row.kind,
+            user_key: row.user_key,
+            team_key: row.team_key,
+            actor_user: row.actor_user,
+            invitation: row.invitation,
+            personal,
+            documents: documents.unwrap_or_default(),
+            reason: row.reason,
+        }
     }))
 }
 

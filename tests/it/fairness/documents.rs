@@ -88,3 +88,30 @@ async fn a_document_goes_with_the_last_entry_that_has_it() {
     execute(&app.database_url, "DELETE FROM changes").await;
     assert_eq!(documents().await, 0);
 }
+
+#[tokio::test]
+async fn an_erasure_judges_a_shared_document_by_each_entry_that_has_it() {
+    let (_app, root) = acme().await;
+    root.ok("CreateUser", json!({"id": "pat", "display_name": "Pat Quill"})).await;
+    root.ok("AddMember", json!({"team_id": "acme", "user_id": "pat", "role": "viewer"})).await;
+    root.ok("CreateTeam", json!({"id": "other"})).await;
+    let update = async |team: &str, settings: Value| {
+        root.ok("UpdateTeam", json!({"team_id": team, "settings": settings})).await;
+    };
+    // More than one fetch of documents takes, by number and by size.
+    for number in 0..120 {
+        update("acme", json!({"text": format!("{number} {}", "x".repeat(30_000))})).await;
+    }
+    let naming = json!({"contacts": [long("ask Pat Quill")]});
+    update("acme", naming.clone()).await;
+    update("other", naming.clone()).await;
+    root.ok("UpdateTeam", json!({"team_id": "acme", "name": "Renamed"})).await;
+    root.ok("EraseUser", json!({"user_id": "pat"})).await;
+
+    let entries = newest(&root, "team.updated").await;
+    let kept: Vec<_> = entries.iter().map(|entry| entry["erased"] != true).collect();
+    assert_eq!(kept, [vec![false, true, false], vec![true; 120]].concat());
+    let settings = |at: usize| &entries[at]["after"]["settings"];
+    assert_eq!([0, 1, 2].map(settings), [&json!({}), &naming, &json!({})]);
+    assert_eq!(root.ok("VerifyChain", json!({})).await["faults"], json!([]));
+}
