@@ -204,6 +204,17 @@ impl crate::engine::Index {
     ) -> impl Iterator<Item = &'a crate::engine::User> + use<'a> {
         self.resource_holders(resource, after)
     }
+
+    #[deprecated = "use `team_rows_removal`, and then remove the team itself"]
+    pub fn team_removal(
+        &self,
+        team: crate::domain::id::TeamKey,
+        facts: crate::domain::facts::TeamFacts,
+    ) -> Vec<crate::domain::change::Change> {
+        let before = Some(Box::new(facts));
+        let itself = crate::domain::change::Change::Team { team, before, after: None };
+        self.team_rows_removal(team).chain([itself]).collect()
+    }
 }
 
 impl crate::engine::ResourceTable {

@@ -132,12 +132,6 @@ impl Index {
         self.grant_removals(user, On::Team(team), |_| true).collect()
     }
 
-    /// The team with all its rows, however many.
-    pub fn team_removal(&self, team: TeamKey, facts: TeamFacts) -> Vec<Change> {
-        let itself = Change::Team { team, before: Some(Box::new(facts)), after: None };
-        self.team_rows_removal(team).chain([itself]).collect()
-    }
-
     /// Takes every role and grant that the user has, anywhere.
     pub fn access_removal(&self, user: &User) -> Vec<Change> {
         self.grant_removals(user, On::Anything, |_| true).collect()
