@@ -17,8 +17,6 @@ pub struct Options {
 
 /// A request of `AuthZService`.
 pub trait Asking: prost::Message {
-    const HAS_QUOTA: bool = true;
-
     fn take_options(&mut self) -> Result<Options>;
 
     /// For its caller's quota: how many items it asks about, and the team that it names first.

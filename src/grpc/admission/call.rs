@@ -81,8 +81,7 @@ impl Api {
         let options = request.get_mut().take_options();
         let (ip, headers) = (peer(&request), request.metadata());
         let mut caller = self.caller(name, ip, headers, options, Entrance::Usual).await?;
-        let admitted = if Q::HAS_QUOTA { caller.admit(&self.service.quotas, 1) } else { Ok(()) };
-        let mut turn = admitted.map(|()| Vec::new());
+        let mut turn = caller.admit(&self.service.quotas, 1).map(|()| Vec::new());
         if caller.is_metered() {
             // Boxed, as is the pause below: a key's check would carry these futures along.
             turn = Box::pin(meter_question(&caller, request.get_ref())).await;

@@ -10,28 +10,28 @@ use std::sync::Arc;
 use std::thread::available_parallelism;
 use std::time::Duration;
 
-use axum::body::{Body, Bytes};
+use axum::body::Body;
 use axum::extract::{Request, State};
 use axum::middleware::{Next, from_fn_with_state};
 use axum::response::Response;
 use http::header::AUTHORIZATION;
 use http::request::Parts;
-use http_body_util::BodyExt;
 use tokio::sync::{Semaphore, SemaphorePermit};
 use tokio::time::timeout;
 use tonic::Status;
 use tonic::service::Routes;
 
 use super::call::{Large, credentials};
+use super::message::{Arriving, PREFIX, malformed};
 use super::unread::Unread;
 use super::weight::{PER_BYTE, Shape, Shapes};
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::identity::key::KEY_PREFIX;
 use crate::grpc::{Api, MAX_POLICY_BYTES};
 use crate::proto::DESCRIPTORS;
-use crate::service::auth::caller::REVOKING;
+use crate::service::auth::caller::{REVOKING, UNMETERED};
 use crate::service::auth::screening::Sender;
-use crate::service::quotas::{LARGE_CALL, Need};
+use crate::service::quotas::{LARGE_CALL, Need, Resting};
 use crate::service::{Call, Caller, Credentials, Service};
 use crate::worker::blocking;
 
@@ -50,9 +50,6 @@ const QUESTIONS: &str = "/teamgate.v1.AuthZService/";
 
 /// How long a message may take to arrive.
 const PATIENCE: Duration = Duration::from_secs(60);
-
-/// A flag for compression, and the length.
-const PREFIX: usize = 5;
 
 /// Envoy can be set to let a request through when this call fails. So in place of a refusal its
 /// handler gets an empty message, which it denies.
@@ -103,9 +100,9 @@ async fn admit(State(intake): State<Arc<Intake>>, request: Request, next: Next) 
             let weight = room.as_ref().map_or(0, |room| room.taken.num_permits());
             let is_question = head.uri.path().starts_with(QUESTIONS);
             // Their own turn comes first, so that one sender has one place in the shared line.
-            let _own_turn = match room.as_ref().filter(|_| is_question) {
-                Some(room) => room.sender.take_turn(Need::Decoder).await,
-                None => Vec::new(),
+            let _own_turn = match &room {
+                Some(room) => Resting::after(room.sender.take_turn(Need::LargeRequest).await),
+                None => None,
             };
             let _turn = intake.turn(is_question && weight >= LONG_WEIGHT).await;
             if room.is_some() {
@@ -139,14 +136,8 @@ impl Intake {
         mut body: Body,
         shape: Shape,
     ) -> Result<(Vec<u8>, Option<Room<'_>>), Status> {
-        let mut bytes = Vec::new();
-        while bytes.len() < PREFIX {
-            bytes.extend_from_slice(&data(&mut body).await?.ok_or_else(malformed)?);
-        }
-        let [0, a, b, c, d, ..] = bytes[..] else {
-            return Err(Status::unimplemented("compressed requests are not supported"));
-        };
-        let length = u32::from_be_bytes([a, b, c, d]) as usize;
+        let arriving = Arriving::begin(&mut body).await?;
+        let length = arriving.length;
         if length > MAX_POLICY_BYTES {
             let cause = format_args!("is {length} bytes long; the limit is {MAX_POLICY_BYTES}");
             return Err(too_large(cause).into());
@@ -156,14 +147,8 @@ impl Intake {
             room.insert(self.room(head, &mut body).await?).grow_to(length * PER_BYTE)?;
         }
 
-        bytes.reserve_exact((PREFIX + length).saturating_sub(bytes.len()));
-        while bytes.len() <= PREFIX + length
-            && let Some(more) = data(&mut body).await?
-        {
-            bytes.extend_from_slice(&more);
-        }
-        let message = bytes.get(PREFIX..).filter(|message| message.len() == length);
-        let weight = blocking::sized(length / 256, || self.shapes.weigh(shape, message?));
+        let bytes = arriving.finish(&mut body).await?;
+        let weight = blocking::sized(length / 256, || self.shapes.weigh(shape, &bytes[PREFIX..]));
         let weight = weight.ok_or_else(malformed)?;
         if room.is_none() && weight > MAX_LIGHT_WEIGHT {
             room = Some(self.room(head, &mut body).await?);
@@ -202,20 +187,19 @@ impl Intake {
         }
         let peer_ip = request.remote_addr().map(|address| address.ip().to_canonical());
         let method = head.uri.path().rsplit('/').next();
-        let name = REVOKING.into_iter().find(|name| Some(*name) == method);
+        let revoking = REVOKING.into_iter().find(|name| Some(*name) == method);
+        let name = if head.uri.path() == EXT_AUTHZ { Some(UNMETERED) } else { revoking };
         let call = Call { peer_ip, ..Call::named(name.unwrap_or("LargeRequest")) };
         let Service { auth, quotas, .. } = &*self.service;
         let mut sender = auth.screen(credentials, call).await.map_err(Error::not_started)?;
-        if head.uri.path() != EXT_AUTHZ
-            && let Err(error) = sender.admit(quotas, LARGE_CALL)
-        {
+        if let Err(error) = sender.admit(quotas, LARGE_CALL) {
             // What is left unread would block the other calls on its connection.
             *body = Body::empty();
             sender.pace(quotas, &error, LARGE_CALL).await;
             return Err(error);
         }
         let budget = match sender.sender() {
-            _ if name.is_some() => &self.revoking,
+            _ if revoking.is_some() => &self.revoking,
             Sender::User => &self.users,
             Sender::Key => &self.keys,
         };
@@ -238,15 +222,6 @@ impl Room<'_> {
         })?);
         Ok(())
     }
-}
-
-async fn data(body: &mut Body) -> Result<Option<Bytes>, Status> {
-    let frame = body.frame().await.transpose().map_err(|cause| Status::from_error(cause.into()))?;
-    Ok(frame.and_then(|frame| frame.into_data().ok()))
-}
-
-fn malformed() -> Error {
-    Error::invalid("request", "is not one whole protobuf message, or nests deeper than 100 levels")
 }
 
 fn too_large(cause: impl std::fmt::Display) -> Error {

@@ -4,6 +4,7 @@ pub mod asking;
 pub mod call;
 pub mod deadline;
 pub mod intake;
+mod message;
 pub mod shortcut;
 pub mod unread;
 pub mod weight;

@@ -11,15 +11,13 @@ use crate::grpc::{Api, Reply};
 use crate::proto::envoy::authorization_server::Authorization;
 use crate::proto::envoy::check_response::HttpResponse;
 use crate::proto::envoy::{self, CheckRequest, CheckResponse, HeaderValueOption};
+use crate::service::auth::caller::UNMETERED;
 use crate::wire::access::{Access, PLAIN_ERRORS};
 
 /// Envoy's `OVERWRITE_IF_EXISTS_OR_ADD`.
 const OVERWRITE: i32 = 2;
 
 impl Asking for CheckRequest {
-    /// Any visitor could use up the gateway's quota, and Envoy can be set to allow on an error.
-    const HAS_QUOTA: bool = false;
-
     fn take_options(&mut self) -> Result<Options> {
         Ok(Options::default())
     }
@@ -33,7 +31,7 @@ impl Asking for CheckRequest {
 impl Authorization for Api {
     async fn check(&self, request: Request<CheckRequest>) -> Reply<CheckResponse> {
         let may_fail = request.metadata().contains_key(PLAIN_ERRORS);
-        let reply = self.ask("ExtAuthz", request, |service, caller, request| async move {
+        let reply = self.ask(UNMETERED, request, |service, caller, request| async move {
             let request = forwarded(&request)?;
             Ok(match service.gateway.judge_request(&caller, &request).await? {
                 Ok(access) => allow(&access, &request),

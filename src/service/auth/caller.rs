@@ -15,6 +15,10 @@ use crate::engine::{Index, Site, User};
 use crate::service::quotas::Ticket;
 use crate::worker::decision_log::DecisionLog;
 
+/// Envoy's call, to which no quota applies. Any visitor could use up the gateway's, and Envoy can be
+/// set to allow on an error.
+pub const UNMETERED: &str = "ExtAuthz";
+
 /// The RPCs and the console's forms that take access away, or can.
 pub const REVOKING: [&str; 30] = [
     "ChangeRole",

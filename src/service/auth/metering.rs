@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use tokio::sync::OwnedSemaphorePermit;
 
-use super::caller::{Caller, Identity};
+use super::caller::{Caller, Identity, UNMETERED};
 use crate::domain::error::{Error, Result};
 use crate::domain::facts::Actor;
 use crate::domain::id::TeamKey;
@@ -15,7 +15,7 @@ impl Caller {
     /// Counts the call as `size` in flight, for as long as any clone of this caller lives.
     #[inline]
     pub fn admit(&mut self, quotas: &Arc<Quotas>, size: u32) -> Result<()> {
-        if let Some(payer) = self.payer() {
+        if let Some(payer) = self.payer().filter(|_| self.call.name != UNMETERED) {
             self.ticket = quotas.admit(payer, self.call.revokes(), size)?.map(Arc::new);
         }
         Ok(())

@@ -23,9 +23,9 @@ pub(super) struct Meter {
     owner: &'static str,
     limits: Limits,
     usage: Mutex<Usage>,
-    /// Places for its calls that use Postgres, and for its long questions. The others wait.
+    /// Places for its calls that use Postgres, its large requests and its long questions.
     pub database: Arc<Semaphore>,
-    pub decoder: Arc<Semaphore>,
+    pub large_request: Arc<Semaphore>,
     pub processor: Arc<Semaphore>,
 }
 
@@ -51,7 +51,7 @@ impl Meter {
             limits,
             usage: Mutex::new(Usage { in_flight: 0, calls: now, bytes: now, refusals: now }),
             database: Arc::new(Semaphore::new(database)),
-            decoder: Arc::new(Semaphore::new(processor)),
+            large_request: Arc::new(Semaphore::new(processor)),
             processor: Arc::new(Semaphore::new(processor)),
         }
     }

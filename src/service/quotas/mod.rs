@@ -10,7 +10,7 @@ mod meter;
 
 use std::collections::HashMap;
 use std::sync::{Arc, OnceLock};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use tokio::sync::OwnedSemaphorePermit;
@@ -21,12 +21,15 @@ use crate::domain::error::Result;
 use crate::domain::id::{KeyId, TeamKey, UserKey};
 use crate::domain::identity::key::Key;
 
-/// How many calls run at once: those that use Postgres, and long questions.
+/// How many calls run at once: those that use Postgres, and long questions or large requests.
 const USER_TURNS: (usize, usize) = (16, 1);
 const SHARED_TURNS: (usize, usize) = (128, 4);
 
 /// A large message counts as this many calls in flight, for the memory that it takes.
 pub const LARGE_CALL: u32 = 8;
+
+/// The longest rest after a turn. A turn that lasts longer has mostly waited.
+const MAX_REST: Duration = Duration::from_millis(250);
 
 pub struct Quotas {
     config: QuotaConfig,
@@ -59,9 +62,33 @@ pub struct Ticket {
 #[derive(Clone, Copy)]
 pub enum Need {
     Database,
-    /// To decode a large question.
-    Decoder,
+    LargeRequest,
     Processor,
+}
+
+/// A turn that stays taken after its end for as long again. Without such gaps, a call that needs the
+/// processor several times, as a write does, would wait for it each time.
+pub struct Resting {
+    turn: Vec<OwnedSemaphorePermit>,
+    taken: Instant,
+}
+
+impl Resting {
+    pub fn after(turn: Vec<OwnedSemaphorePermit>) -> Option<Self> {
+        (!turn.is_empty()).then(|| Self { turn, taken: Instant::now() })
+    }
+}
+
+impl Drop for Resting {
+    fn drop(&mut self) {
+        let (turn, rest) = (std::mem::take(&mut self.turn), self.taken.elapsed().min(MAX_REST));
+        if let Ok(runtime) = tokio::runtime::Handle::try_current() {
+            runtime.spawn(async move {
+                tokio::time::sleep(rest).await;
+                drop(turn);
+            });
+        }
+    }
 }
 
 impl Quotas {
@@ -143,7 +170,7 @@ impl Ticket {
         for meter in self.meters() {
             let places = match need {
                 Need::Database => &meter.database,
-                Need::Decoder => &meter.decoder,
+                Need::LargeRequest => &meter.large_request,
                 Need::Processor => &meter.processor,
             };
             turn.extend(Arc::clone(places).acquire_owned().await.ok());

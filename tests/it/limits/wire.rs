@@ -55,3 +55,17 @@ async fn what_anyone_may_send_is_at_most_16_kib() {
         assert!(refusal.message().contains("16384"), "{refusal}");
     }
 }
+
+#[tokio::test]
+async fn a_check_is_answered_only_if_it_is_one_whole_message() {
+    let app = App::start().await;
+    let check = frame(&question("ann", "billing", "acme").encode_to_vec());
+    let call = async |body: Vec<u8>| send(&app.admin(), "AuthZService/Check", body.into()).await;
+    let (twice, short) = ([&check[..], &check].concat(), check[..check.len() - 1].to_vec());
+    for body in [twice, short, Vec::new(), frame(&[0xff]).to_vec()] {
+        assert_refused(call(body).await, "one whole");
+    }
+    let compressed = [&[1], &check[1..]].concat();
+    assert_eq!(call(compressed).await.unwrap_err().code(), Code::Unimplemented);
+    call(check.to_vec()).await.unwrap();
+}
