@@ -225,7 +225,7 @@ impl Follower {
         &self,
         kept: Option<KeptConnection>,
     ) -> Result<(KeptConnection, Arc<Index>, Duration), Fault> {
-        let mut kept = self.database.keep(kept).await?;
+        let mut kept = self.database.keep_for_lookups(kept).await?;
         let (index, trip) = catch_up(&self.replica, &mut kept.sql, &self.replaying).await?;
         Ok((kept, index, trip))
     }

@@ -35,6 +35,7 @@ pub struct Database {
 pub struct KeptConnection {
     pub sql: PgConnection,
     opened: Instant,
+    uses_indexes: bool,
 }
 
 impl Database {
@@ -69,8 +70,26 @@ impl Database {
     pub async fn keep(&self, kept: Option<KeptConnection>) -> sqlx::Result<KeptConnection> {
         match kept.filter(|kept| self.servers.is_current(kept.opened.elapsed())) {
             Some(kept) => Ok(kept),
-            None => Ok(KeptConnection { sql: self.connect().await?, opened: Instant::now() }),
+            None => Ok(KeptConnection {
+                sql: self.connect().await?,
+                opened: Instant::now(),
+                uses_indexes: false,
+            }),
         }
+    }
+
+    /// As [`Self::keep`], for a connection that only looks rows up by their keys. Its statements keep
+    /// their plans, and one that was made for a short table would go on scanning it as it grew.
+    pub async fn keep_for_lookups(
+        &self,
+        kept: Option<KeptConnection>,
+    ) -> sqlx::Result<KeptConnection> {
+        let mut kept = self.keep(kept).await?;
+        if !std::mem::replace(&mut kept.uses_indexes, true) {
+            let settings = sqlx::raw_sql("SET enable_seqscan = off; SET jit = off");
+            within(CONNECT_TIMEOUT, sqlx::Executor::execute(&mut kept.sql, settings)).await?;
+        }
+        Ok(kept)
     }
 
     /// One more pool, for as long as the process runs.

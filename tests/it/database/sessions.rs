@@ -2,12 +2,15 @@
 
 use std::time::Duration;
 
-use sqlx::{PgConnection, Row};
+use sqlx::{Executor, PgConnection, Row};
 use teamgate::domain::secret::Secret;
 use teamgate::store::database::Database;
+use teamgate::store::facts::change_log;
 
 use super::{administer, serves};
+use crate::support::app::App;
 use crate::support::postgres::Cluster;
+use crate::support::sql::execute;
 
 const HOSTILE: [(&str, &str, &str); 7] = [
     ("default_transaction_isolation", "serializable", "read committed"),
@@ -46,4 +49,22 @@ async fn every_kind_of_connection_has_our_settings() {
         check(&mut pool.acquire().await.unwrap()).await;
     }
     serves(&cluster.url(), &cluster.superuser_url("teamgate")).await;
+}
+
+#[tokio::test]
+async fn the_follower_does_not_scan_a_change_log_that_was_short_when_it_began() {
+    let app = App::start().await;
+    execute(&app.database_url, "ANALYZE changes").await;
+    let scans = async |sql: &mut PgConnection| -> i64 {
+        sql.execute("BEGIN").await.unwrap();
+        for _ in 0..10 {
+            assert!(!change_log::entries(sql, 0, 1).await.unwrap().is_empty());
+        }
+        let count = sqlx::query_scalar("SELECT pg_stat_get_xact_numscans('changes'::regclass)");
+        count.fetch_one(sql).await.unwrap()
+    };
+    let url = Secret::new(&app.database_url);
+    let database = Database::new(&url, 2, Duration::from_secs(10)).unwrap();
+    assert!(scans(&mut database.keep(None).await.unwrap().sql).await > 0);
+    assert_eq!(scans(&mut database.keep_for_lookups(None).await.unwrap().sql).await, 0);
 }
