@@ -25,7 +25,8 @@ use crate::worker::blocking;
 
 /// Revisions of the change log that one statement searches.
 const SPAN: i64 = 50_000;
-const DOCUMENTS_AT_ONCE: usize = 100;
+/// At most half a megabyte, which takes Postgres and this process a few milliseconds each.
+const DOCUMENTS_AT_ONCE: usize = 8;
 
 /// The entries of the change log, up to `searched`, that must lose a part.
 #[derive(Default)]
@@ -86,18 +87,12 @@ impl Findings {
             rows.iter().flat_map(|row| &row.documents).map(String::as_str).collect();
         self.documents.retain(|digest, _| named.contains(digest.as_str()));
         let new = named.into_iter().filter(|digest| !self.documents.contains_key(*digest));
-        for mut digests in new.collect_vec().chunks(DOCUMENTS_AT_ONCE) {
-            while !digests.is_empty() {
-                let found = documents::read(sql, digests).await?;
-                let last = found.items.last().filter(|_| found.cut).map(|it| it.0.as_str());
-                let rest = digests.partition_point(|it| last.is_none_or(|last| *it <= last));
-                digests = &digests[rest..];
-                let search = |(digest, json): (String, String)| {
-                    let details = serde_json::from_str(&json).unwrap_or_default();
-                    (digest, traces.mentions_in_details(&details))
-                };
-                blocking::heavy(|| self.documents.extend(found.items.into_iter().map(search)));
-            }
+        let search = |(digest, json): (String, String)| {
+            (digest, traces.mentions_in_details(&serde_json::from_str(&json).unwrap_or_default()))
+        };
+        for digests in new.collect_vec().chunks(DOCUMENTS_AT_ONCE) {
+            let found = documents::read(sql, digests).await?;
+            blocking::heavy(|| self.documents.extend(found.into_iter().map(search)));
         }
         Ok(())
     }

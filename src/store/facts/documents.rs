@@ -13,8 +13,6 @@ use sha2::{Digest, Sha256};
 use sqlx::PgConnection;
 
 use crate::domain::audit::chain::Erasable;
-use crate::domain::page::Batch;
-use crate::store::fitting::fitting;
 use crate::store::statement::{Statement, part};
 
 /// Starts a frame, and parts it. No salt starts with it, and JSON holds it only in escaped form.
@@ -91,20 +89,11 @@ pub fn without_documents(stored: String) -> (String, Vec<String>) {
     (frame.split(MARK).step_by(2).join("null"), digests)
 }
 
-/// The first of these documents that fit in memory, each with its digest, in order of digest.
-pub async fn read(
-    sql: &mut PgConnection,
-    digests: &[&str],
-) -> sqlx::Result<Batch<(String, String)>> {
-    let rows = fitting!(
-        sql,
-        query!(),
-        rows: "NOT MATERIALIZED (SELECT digest, content FROM change_documents WHERE digest = ANY ($1))",
-        order: "digest",
-        // They are parsed one at a time.
-        documents: "0",
-        text: "octet_length(content)",
-        digests as _,
-    )?;
-    Ok(rows.map(|row| (row.digest, row.content)))
+/// These documents, each with its digest.
+pub async fn read(sql: &mut PgConnection, digests: &[&str]) -> sqlx::Result<Vec<(String, String)>> {
+    let query = sqlx::query!(
+        "SELECT digest, content FROM change_documents WHERE digest = ANY ($1)",
+        digests as _
+    );
+    query.map(|row| (row.digest, row.content)).fetch_all(sql).await
 }

@@ -98,9 +98,9 @@ async fn an_erasure_judges_a_shared_document_by_each_entry_that_has_it() {
     let update = async |team: &str, settings: Value| {
         root.ok("UpdateTeam", json!({"team_id": team, "settings": settings})).await;
     };
-    // More than one fetch of documents takes, by number and by size.
-    for number in 0..120 {
-        update("acme", json!({"text": format!("{number} {}", "x".repeat(30_000))})).await;
+    // More than one fetch of documents takes.
+    for number in 0..20 {
+        update("acme", json!({"text": long(&number.to_string())})).await;
     }
     let naming = json!({"contacts": [long("ask Pat Quill")]});
     update("acme", naming.clone()).await;
@@ -110,7 +110,7 @@ async fn an_erasure_judges_a_shared_document_by_each_entry_that_has_it() {
 
     let entries = newest(&root, "team.updated").await;
     let kept: Vec<_> = entries.iter().map(|entry| entry["erased"] != true).collect();
-    assert_eq!(kept, [vec![false, true, false], vec![true; 120]].concat());
+    assert_eq!(kept, [vec![false, true, false], vec![true; 20]].concat());
     let settings = |at: usize| &entries[at]["after"]["settings"];
     assert_eq!([0, 1, 2].map(settings), [&json!({}), &naming, &json!({})]);
     assert_eq!(root.ok("VerifyChain", json!({})).await["faults"], json!([]));
