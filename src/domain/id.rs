@@ -122,6 +122,9 @@ fn name(field: &str, text: &str) -> Result<()> {
     let allowed = |character: char| {
         character.is_ascii_alphanumeric() || matches!(character, '_' | '.' | ':' | '/' | '-')
     };
+    if (1..=MAX_LINE_BYTES).contains(&text.len()) && text.bytes().all(|byte| allowed(byte.into())) {
+        return Ok(());
+    }
     opaque(field, text)?;
     match text.chars().find(|character| !allowed(*character)) {
         Some(character) => Err(Error::invalid(

@@ -11,6 +11,7 @@ use crate::domain::facts::Classification;
 use crate::domain::id::{ResourceType, TeamId, TeamKey};
 use crate::domain::time::Time;
 use crate::engine::index::resources::ListKey;
+use crate::engine::index::shared::Sorted;
 use crate::engine::rules::PermissionIx;
 use crate::engine::{Index, Resource, ResourceTable, Site, Team, User};
 
@@ -23,6 +24,8 @@ type Clearances = HashMap<TeamKey, Classification>;
 const SKIPS_PER_LIST: usize = 48;
 /// From this many of a user's teams it is estimated how many have a list.
 const SAMPLED_TEAMS: usize = 256;
+/// If skipping would find fewer than this before it is given up, it is not begun.
+const FEW_FINDS: usize = 100;
 /// How often [`in_teams`] shows how far it has come.
 const SKIPS_PER_MARK: usize = 256;
 
@@ -169,7 +172,7 @@ impl Index {
 ///
 /// Each team has a list of its own, but merging thousands of them takes long before the first item
 /// comes. So this reads everyone's list and skips the other teams' resources, and turns to merging
-/// only when that has cost as much as the merge will.
+/// only when that has cost as much as the merge will, or plainly would.
 ///
 /// The others that it yields are marks of its progress, which the decision drops. Without them it
 /// would search on for its next resource, though the other streams fill the page long before.
@@ -182,8 +185,14 @@ fn in_teams<'a>(
     let list_of = move |(team, most): (&TeamKey, &Classification)| {
         (class <= *most).then(|| table.sorted(ListKey::InTeam(*team, class)))?
     };
-    let sampled = cleared.iter().take(SAMPLED_TEAMS).filter_map(list_of).count();
-    let mut skips = sampled * cleared.len().div_ceil(SAMPLED_TEAMS) * SKIPS_PER_LIST;
+    let sample = cleared.iter().take(SAMPLED_TEAMS).filter_map(list_of).map(Sorted::rough_len);
+    let scale = cleared.len().div_ceil(SAMPLED_TEAMS);
+    let (lists, theirs) = sample.fold((0, 0), |sum, len| (sum.0 + scale, sum.1 + scale * len));
+    let all = table.sorted(ListKey::Anywhere(class)).map_or(0, Sorted::rough_len);
+    let mut skips = lists * SKIPS_PER_LIST;
+    if skips * theirs < FEW_FINDS.min(theirs) * all {
+        skips = 0;
+    }
     let (mut everyones, mut merged) = (table.list(ListKey::Anywhere(class), after), None);
     from_fn(move || {
         while merged.is_none() {

@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use itertools::Itertools;
 use triomphe::Arc;
 
-use super::shared::{Sorted, Table};
+use super::shared::{Probe, Sorted, Table};
 use crate::domain::facts::{Classification, ResourceFacts};
 use crate::domain::id::{ResourceId, TeamKey, UserKey};
 
@@ -39,59 +39,18 @@ impl ResourceTable {
     pub(in crate::engine) fn of(mut resources: Vec<Arc<Resource>>) -> Self {
         resources.sort_unstable_by(|one, two| one.id.cmp(&two.id));
         // These two come first, so that the steps below take the memory that they need for a moment.
-        let mut table = Self::default();
-        table.file_all(&resources, |facts| facts.owner, ListKey::OwnedBy);
+        let mut lists = dealt(&resources, |facts| facts.owner, ListKey::OwnedBy);
         let in_team = |(team, class)| ListKey::InTeam(team, class);
-        table.file_all(&resources, |facts| Some((facts.team, facts.classification)), in_team);
+        lists.extend(dealt(&resources, |facts| Some((facts.team, facts.classification)), in_team));
+        let mut file = |key, belongs: &dyn Fn(&ResourceFacts) -> bool| {
+            let list = Sorted::of(resources.iter().filter(|it| belongs(&it.facts)).cloned());
+            lists.extend((!list.is_empty()).then_some((key, list)));
+        };
         for class in Classification::ALL {
-            table.file(ListKey::Anywhere(*class), &resources, |it| it.classification == *class);
+            file(ListKey::Anywhere(*class), &|facts| facts.classification == *class);
         }
-        table.file(ListKey::WithDataSubject, &resources, |facts| facts.subject.is_some());
-        table.by_id = Table::of(resources);
-        table
-    }
-
-    fn file(
-        &mut self,
-        key: ListKey,
-        resources: &[Arc<Resource>],
-        belongs: impl Fn(&ResourceFacts) -> bool,
-    ) {
-        let list = Sorted::of(resources.iter().filter(|it| belongs(&it.facts)).cloned());
-        if !list.is_empty() {
-            self.lists.insert((key, list));
-        }
-    }
-
-    /// Deals the resources out to the many lists of one kind. It reads them only in order, since any
-    /// other way would miss the cache for each, and counts first, so that no list has to grow.
-    fn file_all<H: Hash + Eq>(
-        &mut self,
-        resources: &[Arc<Resource>],
-        heading_of: impl Fn(&ResourceFacts) -> Option<H>,
-        key_of: impl Fn(H) -> ListKey,
-    ) {
-        const UNLISTED: u32 = u32::MAX;
-        let (mut numbers, mut sizes) = (HashMap::default(), Vec::new());
-        let mut numbered = vec![UNLISTED; resources.len()];
-        for (resource, number) in resources.iter().zip(&mut numbered) {
-            let Some(heading) = heading_of(&resource.facts) else { continue };
-            *number = *numbers.entry(heading).or_insert_with(|| {
-                sizes.push(0_u32);
-                sizes.len() as u32 - 1
-            });
-            sizes[*number as usize] += 1;
-        }
-        let lists = sizes.into_iter().map(|size| Vec::with_capacity(size as usize));
-        let mut lists = lists.collect_vec();
-        for (resource, number) in resources.iter().zip(numbered) {
-            if let Some(list) = lists.get_mut(number as usize) {
-                list.push(Arc::clone(resource));
-            }
-        }
-        for (heading, number) in numbers {
-            self.lists.insert((key_of(heading), Sorted::of(take(&mut lists[number as usize]))));
-        }
+        file(ListKey::WithDataSubject, &|facts| facts.subject.is_some());
+        Self { lists: Table::of(lists), by_id: Table::of(resources) }
     }
 
     /// The teams that have a resource here, some more than once.
@@ -108,8 +67,8 @@ impl ResourceTable {
     }
 
     #[inline]
-    pub(super) fn guess(&self, id: &ResourceId) -> Option<&Arc<Resource>> {
-        self.by_id.guess(id.as_str())
+    pub(super) fn probe(&self, id: &ResourceId) -> Probe<'_, Arc<Resource>> {
+        self.by_id.probe(id.as_str())
     }
 
     pub fn len(&self) -> usize {
@@ -186,6 +145,36 @@ impl ListKey {
     pub(in crate::engine) fn of(team: Option<TeamKey>, classification: Classification) -> Self {
         team.map_or(Self::Anywhere(classification), |team| Self::InTeam(team, classification))
     }
+}
+
+/// Deals the resources out to the many lists of one kind. It reads them only in order, since any
+/// other way would miss the cache for each, and counts first, so that no list has to grow.
+fn dealt<H: Hash + Eq>(
+    resources: &[Arc<Resource>],
+    heading_of: impl Fn(&ResourceFacts) -> Option<H>,
+    key_of: impl Fn(H) -> ListKey,
+) -> Vec<(ListKey, Sorted<Arc<Resource>>)> {
+    const UNLISTED: u32 = u32::MAX;
+    let (mut numbers, mut sizes) = (HashMap::default(), Vec::new());
+    let mut numbered = vec![UNLISTED; resources.len()];
+    for (resource, number) in resources.iter().zip(&mut numbered) {
+        let Some(heading) = heading_of(&resource.facts) else { continue };
+        *number = *numbers.entry(heading).or_insert_with(|| {
+            sizes.push(0_u32);
+            sizes.len() as u32 - 1
+        });
+        sizes[*number as usize] += 1;
+    }
+    let mut lists = sizes.into_iter().map(|size| Vec::with_capacity(size as usize)).collect_vec();
+    for (resource, number) in resources.iter().zip(numbered) {
+        if let Some(list) = lists.get_mut(number as usize) {
+            list.push(Arc::clone(resource));
+        }
+    }
+    let filed = |(heading, number): (H, u32)| {
+        (key_of(heading), Sorted::of(take(&mut lists[number as usize])))
+    };
+    numbers.into_iter().map(filed).collect()
 }
 
 fn keys_of(facts: &ResourceFacts) -> impl Iterator<Item = ListKey> {

@@ -9,6 +9,7 @@ mod escalation;
 mod follower;
 mod loading;
 mod model;
+mod sorted;
 mod step;
 
 use std::collections::BTreeMap;

@@ -10,7 +10,7 @@ mod table;
 use triomphe::Arc;
 
 pub use sorted::Sorted;
-pub use table::Table;
+pub use table::{Probe, Table};
 
 /// An item that carries the key under which it is filed.
 pub trait Keyed {

@@ -1,6 +1,7 @@
 //! A list in the byte order of its items' keys, in chunks, of which an edit copies one.
 
 use std::iter::{from_fn, once};
+use std::slice;
 
 use triomphe::Arc;
 
@@ -8,15 +9,23 @@ use super::Keyed;
 
 const CHUNK_ITEMS: usize = 512;
 
+/// It is never empty.
+type Chunk<T> = Arc<Vec<T>>;
+
 #[derive(Debug, Clone)]
-pub struct Sorted<T> {
-    /// None of them is empty.
-    chunks: Arc<Vec<Arc<Vec<T>>>>,
+pub struct Sorted<T>(Chunks<T>);
+
+/// Most lists are short. Holding their one chunk directly saves memory, and two misses of the cache.
+#[derive(Debug, Clone)]
+enum Chunks<T> {
+    None,
+    One(Chunk<T>),
+    Many(Arc<Vec<Chunk<T>>>),
 }
 
 impl<T> Default for Sorted<T> {
     fn default() -> Self {
-        Self { chunks: Arc::default() }
+        Self(Chunks::None)
     }
 }
 
@@ -27,10 +36,14 @@ impl<T: Keyed<Key = str> + Clone> Sorted<T> {
         loop {
             buffer.extend(items.by_ref().take(CHUNK_ITEMS));
             if buffer.is_empty() {
-                return Self { chunks: Arc::new(exact(&mut chunks)) };
+                break;
             }
             chunks.push(Arc::new(exact(&mut buffer)));
         }
+        Self(match chunks.len() {
+            0 | 1 => chunks.pop().map_or(Chunks::None, Chunks::One),
+            _ => Chunks::Many(Arc::new(exact(&mut chunks))),
+        })
     }
 
     /// One list for each run of entries under the same heading.
@@ -47,57 +60,106 @@ impl<T: Keyed<Key = str> + Clone> Sorted<T> {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.chunks.is_empty()
+        self.chunks().is_empty()
+    }
+
+    /// Exact for a short list. It takes every chunk of a long one to be full.
+    pub fn rough_len(&self) -> usize {
+        match self.chunks() {
+            [only] => only.len(),
+            chunks => chunks.len() * CHUNK_ITEMS,
+        }
     }
 
     /// Files the item in place of any with the same key.
     pub fn insert(&mut self, item: T) {
-        let chunks = Arc::make_mut(&mut self.chunks);
-        if chunks.last().and_then(|chunk| chunk.last()).is_none_or(|last| last.key() < item.key()) {
-            match chunks.last_mut() {
-                Some(chunk) if chunk.len() < CHUNK_ITEMS => Arc::make_mut(chunk).push(item),
-                _ => {
-                    chunks.reserve_exact(usize::from(chunks.is_empty()));
-                    chunks.push(Arc::new(vec![item]));
-                }
-            }
-            return;
+        let count = self.chunks().len();
+        let position = chunk_of(self.chunks(), item.key());
+        let Some(chunk) = self.chunks_mut().get_mut(position) else {
+            return self.add_chunk(0, vec![item]);
+        };
+        let found = chunk.binary_search_by(|other| other.key().cmp(item.key()));
+        // Items that come in order leave full chunks behind.
+        if position + 1 == count && found == Err(CHUNK_ITEMS) {
+            return self.add_chunk(count, vec![item]);
         }
-        let position = chunk_of(chunks, item.key());
-        let chunk = Arc::make_mut(&mut chunks[position]);
-        match chunk.binary_search_by(|other| other.key().cmp(item.key())) {
+        let chunk = Arc::make_mut(chunk);
+        match found {
             Ok(found) => chunk[found] = item,
             Err(gap) => chunk.insert(gap, item),
         }
         if chunk.len() > CHUNK_ITEMS {
             let upper = chunk.split_off(CHUNK_ITEMS / 2);
             chunk.shrink_to_fit();
-            chunks.insert(position + 1, Arc::new(upper));
+            self.add_chunk(position + 1, upper);
         }
     }
 
     pub fn remove(&mut self, key: &str) {
-        let position = chunk_of(&self.chunks, key);
-        let Some(chunk) = self.chunks.get(position) else { return };
+        let position = chunk_of(self.chunks(), key);
+        let Some(chunk) = self.chunks().get(position) else { return };
         let Ok(found) = chunk.binary_search_by(|other| other.key().cmp(key)) else { return };
-        let chunks = Arc::make_mut(&mut self.chunks);
-        if chunks[position].len() == 1 {
-            chunks.remove(position);
+        if chunk.len() > 1 {
+            Arc::make_mut(&mut self.chunks_mut()[position]).remove(found);
+        } else if let Chunks::Many(chunks) = &mut self.0 {
+            Arc::make_mut(chunks).remove(position);
         } else {
-            Arc::make_mut(&mut chunks[position]).remove(found);
+            self.0 = Chunks::None;
         }
     }
 
     /// The items whose key is greater than `key`. No key is empty, so `""` gives them all.
-    pub fn after(&self, key: &str) -> impl Iterator<Item = &T> + use<'_, T> {
-        let chunks = &self.chunks[chunk_of(&self.chunks, key)..];
-        let (first, rest) = match chunks.split_first() {
-            Some((first, rest)) => {
-                (&first[first.partition_point(|item| item.key() <= key)..], rest)
+    pub fn after(&self, key: &str) -> After<'_, T> {
+        let mut rest = self.chunks()[chunk_of(self.chunks(), key)..].iter();
+        let first = rest.next().map_or(&[][..], |chunk| chunk);
+        let start = if key.is_empty() { 0 } else { first.partition_point(|it| it.key() <= key) };
+        After { items: first[start..].iter(), rest }
+    }
+
+    fn chunks(&self) -> &[Chunk<T>] {
+        match &self.0 {
+            Chunks::None => &[],
+            Chunks::One(chunk) => slice::from_ref(chunk),
+            Chunks::Many(chunks) => chunks,
+        }
+    }
+
+    fn chunks_mut(&mut self) -> &mut [Chunk<T>] {
+        match &mut self.0 {
+            Chunks::None => &mut [],
+            Chunks::One(chunk) => slice::from_mut(chunk),
+            Chunks::Many(chunks) => Arc::make_mut(chunks).as_mut_slice(),
+        }
+    }
+
+    fn add_chunk(&mut self, position: usize, items: Vec<T>) {
+        match &mut self.0 {
+            Chunks::None => self.0 = Chunks::One(Arc::new(items)),
+            Chunks::One(only) => {
+                let mut chunks = vec![Arc::clone(only)];
+                chunks.insert(position, Arc::new(items));
+                self.0 = Chunks::Many(Arc::new(chunks));
             }
-            None => (&[][..], chunks),
-        };
-        first.iter().chain(rest.iter().flat_map(|chunk| chunk.iter()))
+            Chunks::Many(chunks) => Arc::make_mut(chunks).insert(position, Arc::new(items)),
+        }
+    }
+}
+
+/// It is small, since a merge of many lists moves each about.
+pub struct After<'a, T> {
+    items: slice::Iter<'a, T>,
+    rest: slice::Iter<'a, Chunk<T>>,
+}
+
+impl<'a, T> Iterator for After<'a, T> {
+    type Item = &'a T;
+
+    #[inline]
+    fn next(&mut self) -> Option<&'a T> {
+        self.items.next().or_else(|| {
+            self.items = self.rest.next()?.iter();
+            self.items.next()
+        })
     }
 }
 
@@ -108,7 +170,8 @@ fn exact<T>(items: &mut Vec<T>) -> Vec<T> {
     moved
 }
 
-/// The first chunk that ends at or after `key`.
-fn chunk_of<T: Keyed<Key = str>>(chunks: &[Arc<Vec<T>>], key: &str) -> usize {
-    chunks.partition_point(|chunk| chunk.last().is_some_and(|last| last.key() < key))
+/// The first chunk that ends at or after `key`, or else the last.
+fn chunk_of<T: Keyed<Key = str>>(chunks: &[Chunk<T>], key: &str) -> usize {
+    let earlier = &chunks[..chunks.len().saturating_sub(1)];
+    earlier.partition_point(|chunk| chunk.last().is_some_and(|last| last.key() < key))
 }

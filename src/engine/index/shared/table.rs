@@ -23,6 +23,19 @@ pub struct Table<T> {
     len: usize,
 }
 
+pub struct Probe<'a, T> {
+    shard: &'a HashTable<T>,
+    hash: u64,
+}
+
+impl<'a, T> Probe<'a, T> {
+    /// Nearly always what [`Table::get`] finds, but without reading the item to make sure.
+    #[inline]
+    pub fn guess(&self) -> Option<&'a T> {
+        self.shard.find(self.hash, |_| true)
+    }
+}
+
 impl<T> Default for Table<T> {
     fn default() -> Self {
         Self { shards: Arc::new(vec![Arc::default()]), hasher: RandomState::default(), len: 0 }
@@ -67,15 +80,15 @@ impl<T: Keyed<Key: Hash + Eq> + Clone> Table<T> {
 
     #[inline]
     pub fn get(&self, key: &T::Key) -> Option<&T> {
-        let hash = self.hasher.hash_one(key);
-        self.shards[shard_of(hash, self.shards.len())].find(hash, |item| item.key() == key)
+        let Probe { shard, hash } = self.probe(key);
+        shard.find(hash, |item| item.key() == key)
     }
 
-    /// Nearly always what [`Self::get`] finds, but without reading the item to make sure.
+    /// The first half of a lookup, which reads little memory.
     #[inline]
-    pub fn guess(&self, key: &T::Key) -> Option<&T> {
+    pub fn probe(&self, key: &T::Key) -> Probe<'_, T> {
         let hash = self.hasher.hash_one(key);
-        self.shards[shard_of(hash, self.shards.len())].find(hash, |_| true)
+        Probe { shard: &self.shards[shard_of(hash, self.shards.len())], hash }
     }
 
     /// The caller must leave the item's key as it is.
