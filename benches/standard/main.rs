@@ -55,7 +55,7 @@ pub struct Options {
     /// The loops of `abuse`; all of them if none is named
     #[arg(long = "loop", value_name = "LOOP")]
     loops: Vec<abuse::Loop>,
-    /// The binary of release 17b79a4, with which `writes` compares
+    /// The binary of release 17b79a4, with which `size` and `writes` compare
     #[arg(long, env = "TEAMGATE_OLD_BINARY")]
     old_binary: Option<PathBuf>,
     /// The Cerbos binary
@@ -165,12 +165,8 @@ async fn run(options: Options) -> Result<()> {
     if options.wants(Part::Engine) {
         checks::decision_function(&options, &stage).await?;
     }
-    if options.wants(Part::Tenfold) {
-        let mut tenfold = Stage::build(&postgres, "tenfold", 10.0).await?;
-        records::size(&options, &mut stage, Some(&mut tenfold)).await?;
-        tenfold.remove().await?;
-    } else if options.wants(Part::Size) {
-        records::size(&options, &mut stage, None).await?;
+    if options.wants(Part::Size) || options.wants(Part::Tenfold) {
+        records::size(&options, &mut stage, &postgres, options.wants(Part::Tenfold)).await?;
     }
     if options.wants(Part::Lists) {
         records::lists(&options, &stage).await?;

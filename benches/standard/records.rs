@@ -3,7 +3,8 @@
 use std::path::Path;
 use std::time::Instant;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
+use itertools::{Itertools, izip};
 use teamgate::cli::postgres::Postgres;
 use teamgate::proto::*;
 
@@ -160,38 +161,69 @@ pub async fn import(stage: &Stage, postgres: &Postgres, folder: &Path) -> Result
     Ok(())
 }
 
-/// With a larger stage, also how each figure grows.
-pub async fn size(options: &Options, stage: &mut Stage, larger: Option<&mut Stage>) -> Result<()> {
-    let mut stages: Vec<&mut Stage> = [stage].into_iter().chain(larger).collect();
-    let mut starts = vec![Series::default(); stages.len()];
-    for _ in 0..3 {
-        for (stage, starts) in stages.iter_mut().zip(&mut starts) {
-            starts.0.push(stage.restart().await?);
-        }
-    }
-    let scripts =
-        [(&mut stages[0].checks(None), PEAK), (&mut stages[stages.len() - 1].checks(None), PEAK)];
-    let [rate, larger_rate] =
-        alternate(options, scripts, |script, pace| script.run(pace, options.round() / 2))?;
-    let memory = |stage: &Stage| {
-        peak_megabytes(stage.replica.pid()).map(|megabytes| Series(vec![megabytes]))
-    };
-
+/// Also against release 17b79a4, if its binary is there, and against ten times the data.
+pub async fn size(
+    options: &Options,
+    stage: &mut Stage,
+    postgres: &Postgres,
+    tenfold: bool,
+) -> Result<()> {
     heading("Memory and start");
-    row("Peak resident memory, under load", &memory(stages[0])?, "MB", Target::AtMost(243.0));
-    row("From start to ready", &starts[0], "s", Target::AtMost(2.0));
-    let [stage, larger] = &stages[..] else {
-        return stages[0].expect_logged(rate.calls() + larger_rate.calls()).await;
-    };
-    row(
-        "Ten times the data: memory",
-        &memory(larger)?.over(&memory(stage)?),
-        "×",
-        Target::AtMost(11.0),
-    );
-    row("Ten times the data: start", &starts[1].over(&starts[0]), "×", Target::AtMost(11.0));
-    let ratio = larger_rate.of(|run| run.rate).over(&rate.of(|run| run.rate));
-    row("Ten times the data: Check rate", &ratio, "×", Target::AtLeast(0.8));
-    stage.expect_logged(rate.calls()).await?;
-    larger.expect_logged(larger_rate.calls()).await
+    let [own] = Size::of(options, [stage]).await?;
+    row("Peak resident memory, under load", &own.memory, "MB", Target::None);
+    row("From start to ready", &own.start, "s", Target::AtMost(2.0));
+    let mut checks = own.rate.calls();
+    if let Some(binary) = &options.old_binary {
+        let mut old = Stage::of(postgres, "earlier", Data::generate(1.0), Some(binary)).await?;
+        let [own, its] = Size::of(options, [stage, &mut old]).await?;
+        row("Release 17b79a4: memory", &its.memory, "MB", Target::None);
+        row("Release 17b79a4: start", &its.start, "s", Target::None);
+        row("Memory ÷ release 17b79a4", &own.memory.over(&its.memory), "×", Target::AtMost(1.0));
+        checks += own.rate.calls();
+        old.remove().await?;
+    }
+    if tenfold {
+        let mut larger = Stage::build(postgres, "tenfold", 10.0).await?;
+        let [own, its] = Size::of(options, [stage, &mut larger]).await?;
+        let in_step = Target::AtMost(11.0);
+        row("Ten times the data: memory", &its.memory.over(&own.memory), "×", in_step);
+        row("Ten times the data: start", &its.start.over(&own.start), "×", in_step);
+        let ratio = its.rate.of(|run| run.rate).over(&own.rate.of(|run| run.rate));
+        row("Ten times the data: Check rate", &ratio, "×", Target::AtLeast(0.8));
+        checks += own.rate.calls();
+        larger.expect_logged(its.rate.calls()).await?;
+        larger.remove().await?;
+    }
+    stage.expect_logged(checks).await
+}
+
+struct Size {
+    start: Series,
+    memory: Series,
+    rate: Runs,
+}
+
+impl Size {
+    /// The stages take turns, at starting and then at checks.
+    async fn of<const N: usize>(
+        options: &Options,
+        mut stages: [&mut Stage; N],
+    ) -> Result<[Self; N]> {
+        let mut starts = [(); N].map(|()| Series::default());
+        for _ in 0..3 {
+            for (stage, starts) in stages.iter_mut().zip(&mut starts) {
+                starts.0.push(stage.restart().await?);
+            }
+        }
+        let mut scripts = stages.each_ref().map(|stage| stage.checks(None));
+        let scripts = scripts.each_mut().map(|script| (script, PEAK));
+        let rates =
+            alternate(options, scripts, |script, pace| script.run(pace, options.round() / 2))?;
+        let mut sizes = Vec::new();
+        for (stage, start, rate) in izip!(stages, starts, rates) {
+            let memory = Series(vec![peak_megabytes(stage.replica.pid())?]);
+            sizes.push(Self { start, memory, rate });
+        }
+        sizes.into_iter().collect_array().context("a stage is missing")
+    }
 }

@@ -159,9 +159,13 @@ impl Stage {
 
     /// Grants that each move an expiry, in a team that no question is about.
     pub async fn writes(&self, team: &str) -> Result<Script> {
+        self.writes_to(team, self.data.users.min(1_000)).await
+    }
+
+    /// As [`Self::writes`], going round so many rows.
+    pub async fn writes_to(&self, team: &str, users: usize) -> Result<Script> {
         let request = CreateTeamRequest { id: team.into(), ..Default::default() };
         self.admin().membership().create_team(request).await?;
-        let users = self.data.users.min(1_000);
         let requests = (0..2 * users).map(|n| AddMemberRequest {
             team_id: team.into(),
             user_id: format!("user-{}", n % users),

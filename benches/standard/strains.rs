@@ -86,17 +86,26 @@ pub async fn deletion(stage: &mut Stage) -> Result<()> {
 pub async fn open_transaction(options: &Options, postgres: &Postgres) -> Result<()> {
     let before = Stage::build(postgres, "untouched", 0.1).await?;
     let after = Stage::build(postgres, "held", 0.1).await?;
-    let mut writes = [before.writes("written").await?, after.writes("written").await?];
+    let rows = after.data.users;
+    let mut writes = [before.writes_to("all", rows).await?, after.writes_to("all", rows).await?];
+    let mut rewrites = [before.writes("few").await?, after.writes("few").await?];
+    for script in &mut writes {
+        together([(script, PEAK)], Until::Calls(rows))?;
+    }
     let mut holder = PgConnection::connect(&after.url).await?;
     let snapshot = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SELECT FROM teams LIMIT 1";
     sqlx::raw_sql(snapshot).execute(&mut holder).await?;
     // One at a time, so that each has a commit of its own.
     let alone = Pace::InFlight(1);
-    together([(&mut writes[1], alone)], Until::Calls(WRITES_UNDER_SNAPSHOT))?;
+    together([(&mut rewrites[1], alone)], Until::Calls(WRITES_UNDER_SNAPSHOT))?;
 
     heading("After 20,000 writes under an open transaction ÷ before");
     let mut checks = [before.checks(None), after.checks(None)];
-    for (name, scripts) in [("Checks", &mut checks), ("Writes", &mut writes)] {
+    for (name, scripts) in [
+        ("Checks", &mut checks),
+        ("Writes to other rows", &mut writes),
+        ("Writes to the 1,000 rows that those rewrote", &mut rewrites),
+    ] {
         for (how, pace) in [("one at a time", alone), ("64 in flight", PEAK)] {
             let scripts = scripts.each_mut().map(|script| (script, pace));
             let runs =
