@@ -92,6 +92,7 @@ pub async fn peak_rates(options: &Options, stage: &Stage, folder: &Path) -> Resu
     row("Check ÷ SQL per check", &check.over(&sql), "×", Target::AtLeast(5.0));
     row("Check ÷ Cerbos", &check.over(&cerbos), "×", Target::AtLeast(8.0));
     row("`BatchCheck` ÷ Check, in decisions", &batch.over(&check), "×", Target::AtLeast(8.0));
+    row("`BatchCheck` ÷ empty call, in decisions", &batch.over(&empty), "×", Target::None);
     for (name, runs) in
         [("Check", &runs[0]), ("the empty call", &runs[1]), ("`BatchCheck`", &runs[4])]
     {

@@ -4,6 +4,7 @@
 
 pub mod background;
 mod config;
+pub mod gathering;
 mod health;
 mod mail;
 pub mod tls;
@@ -13,6 +14,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Context;
+use futures_util::TryStreamExt;
 use tokio::net::TcpListener;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::task::JoinSet;
@@ -20,6 +22,7 @@ use tokio::time::{sleep, timeout};
 use tonic::transport::server::TcpIncoming;
 
 pub use self::config::{ServerConfig, configured};
+use self::gathering::Gathering;
 use crate::http::console;
 use crate::http::monitoring::Monitoring;
 use crate::service::Service;
@@ -72,7 +75,8 @@ impl Server {
         if let Some(tls) = grpc_tls {
             builder = builder.tls_config(tls)?;
         }
-        let incoming = TcpIncoming::from(grpc_listener).with_nodelay(Some(true));
+        let incoming =
+            TcpIncoming::from(grpc_listener).with_nodelay(Some(true)).map_ok(Gathering::new);
         let stop = service.stopping.clone();
         let grpc = builder.serve_with_incoming_shutdown(
             grpc::Deadlines(grpc::Shortcut::new(api, routes)),

@@ -141,10 +141,11 @@ impl User {
     /// The rows for one team or, with `None`, the global ones.
     #[inline]
     pub(super) fn team_rows(&self, team: Option<TeamKey>) -> &[TeamGrantRow] {
-        let rest = match team {
-            Some(_) => &self.team_rows[self.team_rows.partition_point(|row| row.team < team)..],
-            None => &self.team_rows[..],
-        };
+        // Numbers are in the order of the keys, and compare several times as quickly.
+        let number = |team: Option<TeamKey>| team.map(|team| team.0.as_u128());
+        let is_earlier = |row: &TeamGrantRow| number(row.team) < number(team);
+        let rest =
+            &self.team_rows[team.map_or(0, |_| self.team_rows.partition_point(is_earlier))..];
         &rest[..rest.iter().take_while(|row| row.team == team).count()]
     }
 

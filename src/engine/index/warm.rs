@@ -1,4 +1,4 @@
-//! Brings what some questions will need into the processor's cache.
+//! Brings what a batch of questions will need into the processor's cache.
 //!
 //! A question reads a few places in memory, each only once the last has arrived, and that waiting
 //! is most of its time. Here short loops take one such step for every user and resource, so the

@@ -68,7 +68,6 @@ impl Checks {
         caller.may_ask(&question.user, &question.place)?;
         let permission = caller.index.rules().permission(question.permission.as_str())?;
         self.decisions.room(1).await;
-        caller.index.warm(std::iter::once(question));
         let answer = caller.index.check(&question.user, permission, &question.place, caller.now);
         self.decisions.record(&caller.checked(question, &answer))?;
         Ok(caller.discreet(&question.place, answer))

@@ -2,6 +2,7 @@
 
 mod connections;
 mod deadlines;
+mod gathering;
 mod health;
 mod metrics;
 mod shutdown;
