@@ -73,14 +73,19 @@ impl Traces {
             || mentions.addresses.iter().any(had_it)
     }
 
-    /// In a team's name, settings and billing details.
-    pub fn mentions_in_details(&self, details: &Value) -> Mentions {
-        let add = |all: Mentions, value| all.and(self.mentions_in_details(value));
+    /// In JSON, such as a team's settings. The keys of its first `own_levels` are Teamgate's, and
+    /// name nobody.
+    pub fn mentions_in_details(&self, details: &Value, own_levels: usize) -> Mentions {
+        let inner = |value| self.mentions_in_details(value, own_levels.saturating_sub(1));
+        let none = Mentions::default();
         match details {
             Value::String(text) => self.mentions(text),
-            Value::Array(items) => items.iter().fold(Mentions::default(), add),
-            Value::Object(fields) => fields.values().fold(Mentions::default(), add),
-            _ => Mentions::default(),
+            Value::Array(items) => items.iter().map(inner).fold(none, Mentions::and),
+            Value::Object(fields) => {
+                let keys = fields.keys().filter(|_| own_levels == 0).map(|key| self.mentions(key));
+                keys.chain(fields.values().map(inner)).fold(none, Mentions::and)
+            }
+            _ => none,
         }
     }
 

@@ -25,6 +25,8 @@ use crate::worker::blocking;
 
 /// Revisions of the change log that one statement searches.
 const SPAN: i64 = 50_000;
+/// An entry's personal part has `before` and `after`, and in those `name`, `settings` and so on.
+const FRAMING_LEVELS: usize = 2;
 /// At most half a megabyte, which takes Postgres and this process a few milliseconds each.
 const DOCUMENTS_AT_ONCE: usize = 8;
 
@@ -88,7 +90,10 @@ impl Findings {
         self.documents.retain(|digest, _| named.contains(digest.as_str()));
         let new = named.into_iter().filter(|digest| !self.documents.contains_key(*digest));
         let search = |(digest, json): (String, String)| {
-            (digest, traces.mentions_in_details(&serde_json::from_str(&json).unwrap_or_default()))
+            (
+                digest,
+                traces.mentions_in_details(&serde_json::from_str(&json).unwrap_or_default(), 0),
+            )
         };
         for digests in new.collect_vec().chunks(DOCUMENTS_AT_ONCE) {
             let found = documents::read(sql, digests).await?;
@@ -105,8 +110,10 @@ impl Findings {
             (None, None) => false,
         };
         let names_them = |details: &str| {
-            let in_rest =
-                traces.mentions_in_details(&serde_json::from_str(details).unwrap_or_default());
+            let in_rest = traces.mentions_in_details(
+                &serde_json::from_str(details).unwrap_or_default(),
+                FRAMING_LEVELS,
+            );
             let in_documents = row.documents.iter().filter_map(|digest| self.documents.get(digest));
             let mut mentions = in_documents.chain([&in_rest]);
             row.invitation.is_none()

@@ -115,3 +115,19 @@ async fn an_erasure_judges_a_shared_document_by_each_entry_that_has_it() {
     assert_eq!([0, 1, 2].map(settings), [&json!({}), &naming, &json!({})]);
     assert_eq!(root.ok("VerifyChain", json!({})).await["faults"], json!([]));
 }
+
+#[tokio::test]
+async fn an_erasure_finds_a_person_in_the_keys_of_settings_but_not_in_an_entrys_own() {
+    let (app, root) = acme().await;
+    let user = json!({"id": "billing", "display_name": "Before", "email": "kim@example.com"});
+    root.ok("CreateUser", user).await;
+    root.grant("acme", "billing", "viewer").await;
+    let approvers = json!({"kim@example.com": true});
+    let (short, padded) = (json!({"by": approvers}), json!({"by": approvers, "text": long("x")}));
+    for settings in [short, json!({}), padded, json!({}), json!({"theme": "dark"})] {
+        root.ok("UpdateTeam", json!({"team_id": "acme", "settings": settings})).await;
+    }
+    root.ok("EraseUser", json!({"user_id": "billing"})).await;
+    assert_eq!(copies(&app, "kim@example.com").await, 0);
+    assert_eq!(newest(&root, "team.updated").await[0]["after"]["settings"]["theme"], "dark");
+}
