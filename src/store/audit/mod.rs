@@ -9,10 +9,10 @@ use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
 use std::time::Duration;
 
-use sqlx::{AssertSqlSafe, PgConnection, PgPool, Postgres};
+use sqlx::{AssertSqlSafe, Connection, PgConnection, PgPool, Postgres};
 
 use self::turns::{Line, Turn};
-use super::database::{Database, within};
+use super::database::{Database, PING_TIMEOUT, within};
 
 const CONNECTIONS: u32 = 4;
 const WAIT: Duration = Duration::from_secs(20);
@@ -37,6 +37,14 @@ impl Pool {
             pool.max_connections(CONNECTIONS).acquire_timeout(WAIT).idle_timeout(IDLE)
         });
         Self { connections, line: Line::new(CONNECTIONS as usize) }
+    }
+
+    /// Whether it has a connection that answers, or that is in use.
+    pub async fn is_connected(&self) -> bool {
+        match self.connections.try_acquire() {
+            Some(mut idle) => within(PING_TIMEOUT, idle.ping()).await.is_ok(),
+            None => self.connections.size() > 0,
+        }
     }
 
     /// One snapshot, for a caller who is waiting.

@@ -16,15 +16,17 @@ use crate::store::audit::Pool;
 use crate::store::database::{Database, is_transient};
 use crate::store::schema::{self, Migrate, SchemaError};
 
+const AWAY: &str = "the decision log's database is unavailable";
+
 #[derive(Clone)]
 pub struct Databases {
     main: Pool,
-    own: Option<Pool>,
+    own: Option<(Pool, Database)>,
 }
 
 impl Databases {
     pub fn new(main: &Pool, own: Option<&Database>) -> Self {
-        Self { main: main.clone(), own: own.map(Pool::new) }
+        Self { main: main.clone(), own: own.map(|own| (Pool::new(own), own.clone())) }
     }
 
     /// The log's own database. It fails if there is one that this replica was not given, since
@@ -33,7 +35,16 @@ impl Databases {
         if self.own.is_none() && pairing(&mut *self.main.read().await?).await?.log_in.is_some() {
             return Err(Error::new(Reason::Unavailable, SchemaError::LogElsewhere));
         }
-        Ok(self.own.as_ref())
+        let Some((pool, database)) = &self.own else { return Ok(None) };
+        // The pool would try for 20 seconds, and then not say which database is away.
+        if !pool.is_connected().await {
+            let probe = database.connect().await.map_err(|cause| {
+                tracing::warn!(%cause, "{AWAY}");
+                Error::new(Reason::Unavailable, format_args!("{AWAY}; try again shortly"))
+            })?;
+            probe.close().await.ok();
+        }
+        Ok(Some(pool))
     }
 
     /// The one with the newest entries first.

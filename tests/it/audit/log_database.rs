@@ -133,3 +133,28 @@ async fn a_wrong_database_is_refused_and_left_as_it_was() {
     run(migrate).await.ok();
     assert_eq!(stored(&spare).await, 0);
 }
+
+#[tokio::test]
+async fn a_call_that_cannot_reach_the_logs_database_says_that_it_is_that_one() {
+    let log = database().await;
+    let (app, rpc) = scene(&[FLAG, &log]).await;
+    decisions(&rpc, json!({})).await;
+    let name = url::Url::parse(&log).unwrap().path()[1..].to_owned();
+    let set = async |allowed: bool| {
+        let statements = format!(
+            "ALTER DATABASE {name} ALLOW_CONNECTIONS {allowed}; COMMIT;
+            SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity
+            WHERE datname = '{name}' AND usename = current_user"
+        );
+        sql::execute(&app.database_url, statements.leak()).await;
+    };
+    set(false).await;
+    let once = Rpc(rpc.0.with_retries(0));
+    for (call, request) in [("ListDecisions", json!({})), ("EraseUser", json!({"user_id": "cam"}))]
+    {
+        let message = once.refused(call, request, "UNAVAILABLE").await;
+        assert!(message.contains("the decision log's database"), "{message}");
+    }
+    set(true).await;
+    decisions(&rpc, json!({})).await;
+}
