@@ -14,7 +14,7 @@ Exit codes:
   1  the answer is no: denied, a policy test failed, a log does not verify
   2  bad usage or input, or the request breaks a rule
   3  the key is missing or invalid, or may not make this call
-  4  the server or its database cannot be reached; try again
+  4  the server or its database cannot be reached, or a quota is reached; try again
   5  any other failure";
 
 const NO: u8 = 1;

@@ -219,11 +219,13 @@ async fn meter_question(
     question: &impl Asking,
 ) -> Result<Vec<OwnedSemaphorePermit>> {
     let (items, team) = question.extent();
+    // First, since a team counts the call itself when it is named.
+    caller.charge(1, 0);
     if let Some(team) = caller.index.team(&TeamId::stored(team)) {
         caller.count_in(team.key)?;
     }
     let items = items.min(MAX_BATCH);
-    caller.charge(1 + items / ITEMS_IN_A_CALL, items * ITEM_BYTES + question.encoded_len());
+    caller.charge(items / ITEMS_IN_A_CALL, items * ITEM_BYTES + question.encoded_len());
     Ok(if items > 1 { caller.take_turn(Need::Processor).await } else { Vec::new() })
 }
 

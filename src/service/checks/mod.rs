@@ -59,6 +59,12 @@ pub struct Checks {
     pub(super) decisions: DecisionLog,
 }
 
+/// A question that names only a resource counts for that resource's team.
+#[inline]
+fn count_in_its_team(caller: &Caller, answer: &Answer<'_>) -> Result<()> {
+    answer.site.and_then(|site| site.team).map_or(Ok(()), |team| caller.count_in(team))
+}
+
 impl Checks {
     pub async fn check<'a>(
         &self,
@@ -69,6 +75,7 @@ impl Checks {
         let permission = caller.index.rules().permission(question.permission.as_str())?;
         self.decisions.room(1).await;
         let answer = caller.index.check(&question.user, permission, &question.place, caller.now);
+        count_in_its_team(caller, &answer)?;
         self.decisions.record(&caller.checked(question, &answer))?;
         Ok(caller.discreet(&question.place, answer))
     }
@@ -179,6 +186,7 @@ impl Checks {
                 (answer, caller.call.name)
             }
         };
+        count_in_its_team(caller, &answer)?;
         self.decisions.record(&caller.answered(
             DecisionKind::Guard,
             user,

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 use tokio::sync::Semaphore;
 
-use super::Limits;
+use super::{Limits, Party};
 use crate::domain::error::{Error, Reason, Result};
 
 /// How much of each allowance may be used at once, after a quiet time.
@@ -18,9 +18,10 @@ const LOG_BURST: Duration = Duration::from_secs(60);
 const REFUSAL_GAP: Duration = Duration::from_millis(2);
 const REFUSAL_LIMIT: Duration = Duration::from_secs(2);
 
+const WARNING_GAP: Duration = Duration::from_secs(60);
+
 pub(super) struct Meter {
-    /// Such as "this user".
-    owner: &'static str,
+    party: Party,
     limits: Limits,
     usage: Mutex<Usage>,
     /// Places for its calls that use Postgres, its large requests and its long questions.
@@ -35,6 +36,8 @@ struct Usage {
     calls: Instant,
     bytes: Instant,
     refusals: Instant,
+    /// When the operator may next be told of a refusal.
+    warning: Instant,
 }
 
 /// A call's part of what is in flight.
@@ -44,12 +47,18 @@ pub(super) struct Place {
 }
 
 impl Meter {
-    pub fn new(owner: &'static str, limits: Limits, (database, processor): (usize, usize)) -> Self {
+    pub fn new(party: Party, limits: Limits, (database, processor): (usize, usize)) -> Self {
         let now = Instant::now();
         Self {
-            owner,
+            party,
             limits,
-            usage: Mutex::new(Usage { in_flight: 0, calls: now, bytes: now, refusals: now }),
+            usage: Mutex::new(Usage {
+                in_flight: 0,
+                calls: now,
+                bytes: now,
+                refusals: now,
+                warning: now,
+            }),
             database: Arc::new(Semaphore::new(database)),
             large_request: Arc::new(Semaphore::new(processor)),
             processor: Arc::new(Semaphore::new(processor)),
@@ -72,11 +81,20 @@ impl Meter {
             usage.in_flight += size;
             return Ok(Place { meter: Arc::clone(self), size });
         };
-        let (owner, seconds) = (self.owner, wait.as_secs() + 1);
+        let ((owner, key), seconds) = (self.party.name(), wait.as_secs() + 1);
+        let warns = usage.warning <= now;
+        if warns {
+            usage.warning = now + WARNING_GAP;
+        }
+        drop(usage);
+        if warns {
+            tracing::warn!(owner, %key, quota = limit, "a quota is reached");
+        }
         let message = format_args!(
-            "{owner} has reached its quota of {number} {what}; try again in {seconds} s"
+            "this {owner} has reached its quota of {number} {what}; try again in {seconds} s"
         );
-        let error = Error::new(Reason::RateLimited, message).with("quota", limit);
+        let error =
+            Error::new(Reason::RateLimited, message).with("quota", limit).with("quota_of", owner);
         Err(error.with("retry_after_seconds", seconds))
     }
 

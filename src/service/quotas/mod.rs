@@ -14,6 +14,7 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use tokio::sync::OwnedSemaphorePermit;
+use uuid::Uuid;
 
 pub use self::config::{Limits, QuotaConfig};
 use self::meter::{Meter, Place};
@@ -42,6 +43,17 @@ enum Party {
     User { user: UserKey, revokes: bool },
     Key { key: KeyId, revokes: bool },
     Team(TeamKey),
+}
+
+impl Party {
+    /// What it is, and the key by which the logs know it.
+    fn name(self) -> (&'static str, Uuid) {
+        match self {
+            Self::User { user, .. } => ("user", user.0),
+            Self::Key { key, .. } => ("key", key.0),
+            Self::Team(team) => ("team", team.0),
+        }
+    }
 }
 
 /// Whose quota a call counts for.
@@ -122,28 +134,22 @@ impl Quotas {
         match payer {
             Payer::User(user) => {
                 let party = Party::User { user, revokes };
-                Some(self.meter(party, "this user", self.config.user_quota, USER_TURNS))
+                Some(self.meter(party, self.config.user_quota, USER_TURNS))
             }
             Payer::Key(key) => self.config.of_key(key).map(|limits| {
-                self.meter(Party::Key { key: key.id, revokes }, "this key", limits, SHARED_TURNS)
+                self.meter(Party::Key { key: key.id, revokes }, limits, SHARED_TURNS)
             }),
         }
     }
 
-    fn meter(
-        &self,
-        party: Party,
-        owner: &'static str,
-        limits: Limits,
-        turns: (usize, usize),
-    ) -> Arc<Meter> {
+    fn meter(&self, party: Party, limits: Limits, turns: (usize, usize)) -> Arc<Meter> {
         let (meters, next_clearing) = &mut *self.meters.lock();
         if meters.len() >= *next_clearing {
             meters.retain(|_, meter| Arc::strong_count(meter) > 1 || !meter.is_at_rest());
             *next_clearing = (meters.len() * 2).max(1_024);
         }
         Arc::clone(
-            meters.entry(party).or_insert_with(|| Arc::new(Meter::new(owner, limits, turns))),
+            meters.entry(party).or_insert_with(|| Arc::new(Meter::new(party, limits, turns))),
         )
     }
 }
@@ -153,7 +159,7 @@ impl Ticket {
     pub fn count_in(&self, team: TeamKey) -> Result<()> {
         if self.team.get().is_none() {
             let limits = self.quotas.config.team_quota;
-            let meter = self.quotas.meter(Party::Team(team), "this team", limits, SHARED_TURNS);
+            let meter = self.quotas.meter(Party::Team(team), limits, SHARED_TURNS);
             drop(self.team.set(meter.enter(1)?));
             meter.charge(1, 0);
         }

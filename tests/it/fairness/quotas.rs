@@ -30,6 +30,7 @@ fn assert_over(result: Result<Value, Status>, owner: &str, quota: &str) -> Durat
     assert_eq!((status.code(), reason(&status)), (Code::ResourceExhausted, "RATE_LIMITED"));
     assert!(status.message().starts_with(owner), "{status}");
     assert_eq!(detail(&status, "quota").as_deref(), Some(quota));
+    assert_eq!(detail(&status, "quota_of").as_deref(), owner.strip_prefix("this "));
     retry_delay(&status).unwrap()
 }
 
@@ -169,4 +170,28 @@ fn each_call_with_room_of_its_own_exists() {
             .any(|verb| name.to_lowercase().contains(verb))
     };
     assert_eq!(names.iter().find(|name| sounds_like_it(name) && !REVOKING.contains(name)), None);
+}
+
+#[tokio::test]
+async fn a_check_counts_once_for_its_team_whether_it_names_that_or_a_resource() {
+    let project = json!({"type": "project", "id": "plan"});
+    let by_resource = json!({"user_id": "owner", "permission": "read_team", "resource": project});
+    for request in [question("owner", "acme"), by_resource] {
+        let (app, root) = scene(&["--team-quota", "rate=1"]).await;
+        let resources = json!([{"type": "project", "id": "plan", "team_id": "acme"}]);
+        root.ok("PutResources", json!({"resources": resources})).await;
+        let (owner, mut answered) = (root.acting("owner"), 0);
+        let ask = async || owner.call("Check", request.clone()).await;
+        while ask().await.is_ok() {
+            answered += 1;
+            assert!(answered < 1_000, "it was never refused");
+        }
+        assert!(answered > 10, "{answered} is less than ten seconds' worth");
+        assert_over(
+            eventually("a refusal", async || ask().await.err().map(Err)).await,
+            "this team",
+            "rate",
+        );
+        assert_eq!(app.log().matches("a quota is reached").count(), 1);
+    }
 }
