@@ -175,6 +175,7 @@ async fn run(options: Options) -> Result<()> {
         records::writes(&options, &stage, &postgres).await?;
     }
     if options.wants(Part::Far) {
+        stage.empty_log().await?;
         far::measure(&options, &mut stage).await?;
     }
     if options.wants(Part::OpenTransaction) {
@@ -200,6 +201,7 @@ async fn run(options: Options) -> Result<()> {
         log::measure(&mut stage).await?;
     }
     if options.wants(Part::Tls) {
+        stage.empty_log().await?;
         tls::measure(&options, &mut stage, &mut postgres, &folder.path).await?;
     }
     drop(stage);

@@ -197,6 +197,12 @@ impl Stage {
         execute(&self.url, crate::log::EMPTY).await
     }
 
+    /// For a part that counts entries after others that have left some. A stop stores the last of them.
+    pub async fn empty_log(&mut self) -> Result<()> {
+        self.restart().await?;
+        execute(&self.url, crate::log::EMPTY).await
+    }
+
     fn expected(&self) -> Vec<bool> {
         self.questions.iter().map(|question| question.allowed).collect_vec()
     }
