@@ -1,18 +1,24 @@
-//! Sends the replies that are ready together in one write.
+//! Has a connection take its calls in, and send its replies out, some dozens at a time.
 //!
 //! Say the barrier releases 16 checks of one connection. tokio runs the connection's task right after
 //! the first that wakes it, so each reply would take a system call, which costs more than the check.
-//! Here the connection first lets the other tasks run. No timer is involved.
+//! Or say 1,000 calls have piled up during a stall. Begun all at once they would outgrow the
+//! processor's cache, take twice as long each, and so keep the pile from shrinking.
+//!
+//! In both cases the connection first lets the other tasks run. No timer is involved.
 
 use std::io::{IoSlice, Result};
 use std::pin::Pin;
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, ready};
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tonic::transport::server::Connected;
 
 /// A write of this size is worth its system call.
 const ENOUGH_BYTES: usize = 8 << 10;
+
+/// After reading this much, the connection lets the calls in it run.
+pub const TURN_BYTES: usize = 4 << 10;
 
 /// On a connection whose calls come one at a time, only one write in so many waits.
 const MAX_GAP: u8 = 63;
@@ -27,11 +33,13 @@ pub struct Gathering<S> {
     /// How many writes leave at once after a wait that gathered nothing, and how many still do.
     gap: u8,
     left: u8,
+    /// The bytes that were read since a read last had to wait.
+    read: usize,
 }
 
 impl<S> Gathering<S> {
     pub fn new(socket: S) -> Self {
-        Self { socket, offered: None, gap: 0, left: FIRST_WRITES }
+        Self { socket, offered: None, gap: 0, left: FIRST_WRITES, read: 0 }
     }
 
     fn waits(&mut self, bytes: usize) -> bool {
@@ -88,7 +96,15 @@ impl<S: AsyncRead + Unpin> AsyncRead for Gathering<S> {
         cx: &mut Context<'_>,
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<Result<()>> {
-        Pin::new(&mut self.socket).poll_read(cx, buffer)
+        let earlier = std::mem::take(&mut self.read);
+        if earlier >= TURN_BYTES {
+            cx.waker().wake_by_ref();
+            return Poll::Pending;
+        }
+        let filled = buffer.filled().len();
+        ready!(Pin::new(&mut self.socket).poll_read(cx, buffer))?;
+        self.read = earlier + buffer.filled().len() - filled;
+        Poll::Ready(Ok(()))
     }
 }
 

@@ -41,6 +41,9 @@ const MEMORY: Duration = Duration::from_secs(60);
 /// How often a round lets other tasks run, so that more readers can share its query.
 const MAX_YIELDS: usize = 8;
 
+/// So many readers are worth a query. More would only push each other out of the cache.
+const ENOUGH_READERS: usize = 64;
+
 struct Follower {
     replica: Arc<Replica>,
     database: Database,
@@ -235,6 +238,9 @@ impl Follower {
     async fn gather(&self) {
         let mut waiting = self.replica.waiting();
         for _ in 0..MAX_YIELDS {
+            if waiting >= ENOUGH_READERS {
+                break;
+            }
             yield_now().await;
             if std::mem::replace(&mut waiting, self.replica.waiting()) == waiting {
                 break;

@@ -1,12 +1,12 @@
-//! When a connection's write waits for other replies, and when it does not.
+//! When a connection lets other tasks run before it writes or reads, and when it does not.
 
 use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::task::{Context, Wake, Waker};
 
-use teamgate::server::gathering::{FIRST_WRITES, Gathering};
-use tokio::io::{AsyncWrite, duplex};
+use teamgate::server::gathering::{FIRST_WRITES, Gathering, TURN_BYTES};
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf, duplex};
 
 #[derive(Default)]
 struct Wakes(AtomicUsize);
@@ -47,4 +47,21 @@ fn lone_replies_seldom_wait() {
 fn a_write_that_the_socket_holds_up_does_not_wake_itself_again() {
     let (taken, wakes) = offer(100, [50, 100].into_iter().chain(51..100));
     assert_eq!((taken.iter().filter(|taken| **taken).count(), wakes), (1, 2));
+}
+
+#[test]
+fn a_pile_of_calls_is_read_a_turn_at_a_time_and_whole() {
+    let pile = Vec::from_iter((0..3 * TURN_BYTES).map(|number| (number % 251) as u8));
+    let (wakes, mut socket) = (Arc::new(Wakes::default()), Gathering::new(&pile[..]));
+    let (waker, mut read, mut turns) = (Waker::from(Arc::clone(&wakes)), Vec::new(), Vec::new());
+    while read.len() < pile.len() {
+        let mut room = [0; TURN_BYTES / 2];
+        let (context, mut room) = (&mut Context::from_waker(&waker), ReadBuf::new(&mut room));
+        if Pin::new(&mut socket).poll_read(context, &mut room).is_pending() {
+            turns.push(read.len());
+        }
+        read.extend_from_slice(room.filled());
+    }
+    assert_eq!((read == pile, turns), (true, vec![TURN_BYTES, 2 * TURN_BYTES]));
+    assert_eq!(wakes.0.load(Ordering::Relaxed), 2);
 }
