@@ -72,7 +72,7 @@ impl Resources {
                 Err(_) if caller.user().is_some() && !caller.is_admin() => None,
                 permit => Some(permit?),
             };
-            let counts = blocking::sized(resources.len(), || {
+            blocking::sized(resources.len(), || {
                 let (mut seen, mut counts) = (HashSet::new(), PutCounts::default());
                 for (position, put) in resources.iter().enumerate() {
                     let (Put::Whole(ResourceSpec { name, .. }) | Put::Part { name, .. }) = put;
@@ -93,9 +93,8 @@ impl Resources {
                     counts.changed += usize::from(!changes.is_empty());
                     write.record(&permit, changes)?;
                 }
-                Ok::<_, Error>(counts)
-            })?;
-            Ok(counts)
+                Ok(counts)
+            })
         });
         written.await
     }
@@ -111,7 +110,7 @@ impl Resources {
             (resources.first().and_then(|name| caller.home_of(name)), resources.to_vec());
         let written = self.writer.decide(caller, lane, move |write, caller| {
             let permit = caller.scope(KeyScope::Resources)?;
-            let deleted = blocking::sized(resources.len(), || {
+            blocking::sized(resources.len(), || {
                 resources.iter().try_fold(0, |deleted, resource| {
                     if caller.index.resource(&resource.kind, &resource.id).is_none() {
                         return Ok(deleted);
@@ -120,8 +119,7 @@ impl Resources {
                     let deleted = deleted + usize::from(!changes.is_empty());
                     write.record(&permit, changes).map(|()| deleted)
                 })
-            })?;
-            Ok(deleted)
+            })
         });
         written.await
     }

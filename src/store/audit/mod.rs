@@ -9,10 +9,10 @@ use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
 use std::time::Duration;
 
-use sqlx::{AssertSqlSafe, Connection, PgConnection, PgPool, Postgres};
+use sqlx::{AssertSqlSafe, PgConnection, PgPool, Postgres};
 
 use self::turns::{Line, Turn};
-use super::database::{Database, PING_TIMEOUT, within};
+use super::database::{Database, PING_TIMEOUT, answers, within};
 
 const CONNECTIONS: u32 = 4;
 const WAIT: Duration = Duration::from_secs(20);
@@ -42,7 +42,7 @@ impl Pool {
     /// Whether it has a connection that answers, or that is in use.
     pub async fn is_connected(&self) -> bool {
         match self.connections.try_acquire() {
-            Some(mut idle) => within(PING_TIMEOUT, idle.ping()).await.is_ok(),
+            Some(mut idle) => answers(&mut idle, PING_TIMEOUT).await.is_ok(),
             None => self.connections.size() > 0,
         }
     }

@@ -122,7 +122,7 @@ pub fn lock_wait(write_lock: Duration) -> Duration {
     write_lock * 2 + Duration::from_secs(1)
 }
 
-async fn answers(connection: &mut PgConnection, limit: Duration) -> sqlx::Result<bool> {
+pub(super) async fn answers(connection: &mut PgConnection, limit: Duration) -> sqlx::Result<bool> {
     within(limit, connection.ping()).await.map(|()| true)
 }
 
