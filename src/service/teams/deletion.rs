@@ -66,8 +66,8 @@ impl Teams {
             if is_done {
                 return Ok(());
             }
-            // Leaves others the lock, and every replica's processor, at least half of the time.
-            tokio::time::sleep(started.elapsed()).await;
+            // Leaves others the lock, and every replica's processor, two thirds of the time.
+            tokio::time::sleep(started.elapsed() * 2).await;
         }
     }
 }
