@@ -137,3 +137,6 @@ SELECT * FROM (
     FROM resource_grants
 ) AS held
 WHERE (team_key = ANY (ARRAY(SELECT key FROM teams WHERE sweep_revision IS NOT NULL))) IS NOT TRUE;
+
+-- A person's export would otherwise read every item of every review.
+CREATE INDEX review_items_by_user ON review_items (user_key);

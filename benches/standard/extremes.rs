@@ -1,6 +1,6 @@
 //! Lopsided data: how long its lists take, and whether its calls hold up other people's checks.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 use teamgate::domain::policy::policy_file;
@@ -189,7 +189,11 @@ pub async fn measure(options: &Options, stage: &mut Stage) -> Result<()> {
         let policy = Some(policy_file::parse("policy.toml", &text)?.into());
         admin.admin().apply_policy(ApplyPolicyRequest { policy, ..Default::default() }).await
     })
-    .await
+    .await?;
+    // That opened a review, whose grants would otherwise be copied beside the next part.
+    let patient = admin.with_timeout(Duration::from_secs(90));
+    patient.audit().list_campaigns(ListCampaignsRequest::default()).await?;
+    Ok(())
 }
 
 async fn beside<T>(

@@ -131,18 +131,23 @@ impl Audit {
 
     /// Copies the grants into each campaign that has just opened. That can be millions of rows, so
     /// it happens outside the write, and whoever reads a campaign makes sure of it first.
-    pub(in crate::service) async fn fill_campaigns(&self) -> Result<()> {
-        loop {
-            if !campaigns::any_unfilled(&mut *self.pool.read().await?).await? {
-                return Ok(());
-            }
-            self.digest_uses(TimeDelta::zero()).await?;
-            let index = self.replica.fresh().await?;
-            let flagging = self.flagging(&index, time::now(), None);
-            let mut sql = self.pool.work().await?;
-            campaigns::fill_next(&mut sql, &flagging).await?;
-            sql.commit().await?;
+    pub(super) async fn fill_campaigns(&self) -> Result<()> {
+        while self.fill_next_campaign().await? {}
+        Ok(())
+    }
+
+    /// Returns whether there was one to fill.
+    pub(in crate::service) async fn fill_next_campaign(&self) -> Result<bool> {
+        if !campaigns::any_unfilled(&mut *self.pool.read().await?).await? {
+            return Ok(false);
         }
+        self.digest_uses(TimeDelta::zero()).await?;
+        let index = self.replica.fresh().await?;
+        let flagging = self.flagging(&index, time::now(), None);
+        let mut sql = self.pool.work().await?;
+        campaigns::fill_next(&mut sql, &flagging).await?;
+        sql.commit().await?;
+        Ok(true)
     }
 
     pub(super) async fn campaign(&self, id: Uuid, among: Selection) -> Result<Campaign> {

@@ -83,12 +83,12 @@ impl Upkeep {
     /// One round, as of `now`. A step that fails holds up no other; each is logged and returned.
     pub async fn round(&self, now: Time) -> Vec<Error> {
         let steps = [
+            ("index decisions", self.index_decisions(now).await),
             ("finish erasures", self.finish_erasures().await),
             ("digest the use of grants", self.audit.digest_uses(TimeDelta::seconds(30)).await),
             ("open the scheduled review", self.open_review(now).await),
-            ("fill campaigns", self.audit.fill_campaigns().await),
+            ("fill campaigns", self.fill_campaigns(now).await),
             ("end the reviews of deleted teams", self.end_reviews().await),
-            ("index decisions", self.index_decisions(now).await),
             ("reread past days", self.reread_days(now).await),
             ("drop old decisions", self.drop_days(now).await),
             ("drop expired grants", self.drop_expired_grants(now).await),
@@ -109,6 +109,14 @@ impl Upkeep {
         let Some(period) = self.audit.due_period(now).await? else { return Ok(()) };
         let system = self.auth.system(Call::named("ScheduledReview")).await?;
         self.audit.open_scheduled_campaign(&system, period, now).await
+    }
+
+    /// Many campaigns take many minutes, in which searches of the decision log must not slow down.
+    async fn fill_campaigns(&self, now: Time) -> Result<()> {
+        while self.audit.fill_next_campaign().await? {
+            self.index_decisions(now).await?;
+        }
+        Ok(())
     }
 
     /// A team's deletion ends its reviews, but for items past what one write takes, those of a

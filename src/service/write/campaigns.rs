@@ -21,7 +21,8 @@ use crate::worker::blocking::heavy;
 pub const TIME_TO_REVIEW: TimeDelta = TimeDelta::days(30);
 
 impl Write {
-    /// Opens a campaign for the roles that this write has widened, if anyone holds them.
+    /// Opens a campaign for the roles that this write has widened, if anyone holds them. Changes in
+    /// quick succession share one, since each would copy the very same grants.
     pub(super) async fn review_widened_roles(&mut self) -> Result<()> {
         if !self.changes_policy() {
             return Ok(());
@@ -37,6 +38,9 @@ impl Write {
             held.then(|| opening(name, Trigger::PolicyChange, &widened, caller.now))
         });
         let Some(opening) = opening else { return Ok(()) };
+        if campaigns::awaits_copy(self.transaction().await?, &opening.role_keys).await? {
+            return Ok(());
+        }
         let opened = self.insert_campaign(&opening).await?;
         self.follow_with(opened)
     }

@@ -61,6 +61,17 @@ pub async fn any_unfilled(sql: &mut PgConnection) -> sqlx::Result<bool> {
     Ok(found.fetch_optional(sql).await?.is_some())
 }
 
+/// Whether a change of policy has opened a campaign for all of these roles whose grants are yet to be
+/// copied. That copy then waits for this transaction. One that has begun does not count.
+pub async fn awaits_copy(sql: &mut PgConnection, roles: &[i32]) -> sqlx::Result<bool> {
+    let found = sqlx::query!(
+        "SELECT id FROM review_campaigns
+        WHERE NOT filled AND trigger = 'policy_change' AND role_keys @> $1 LIMIT 1 FOR SHARE SKIP LOCKED",
+        roles,
+    );
+    Ok(found.fetch_optional(sql).await?.is_some())
+}
+
 /// Copies the grants in force into one campaign that has no items yet, if there is one.
 pub async fn fill_next(sql: &mut PgConnection, flagging: &Flagging) -> sqlx::Result<()> {
     let campaign = sqlx::query!(

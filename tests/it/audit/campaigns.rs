@@ -4,6 +4,7 @@ use serde_json::json;
 
 use super::*;
 use crate::support::process::eventually;
+use crate::support::sql;
 
 async fn open(rpc: &Rpc, request: Value) -> Value {
     rpc.ok("CreateCampaign", request).await["campaign"]["id"].clone()
@@ -152,6 +153,37 @@ async fn a_policy_change_opens_a_campaign_for_the_roles_that_it_widened() {
         assert_eq!(lines(&opened, "roles")[0], roles, "{wider}");
         assert_eq!(items(&rpc, &opened[0]["id"], "", "user_id grant/role").await, ["dee chief"]);
     }
+}
+
+#[tokio::test]
+async fn changes_in_quick_succession_share_a_campaign_until_its_copy_begins() {
+    let (app, rpc) = scene(&[]).await;
+    let url = &app.database_url;
+    let count = async || sql::number(url, "SELECT count(*) FROM review_campaigns").await;
+    let widen = async |role: &str, level: i32| {
+        app.policy(&format!("[roles.{role}]\nlevel = {level}")).await.unwrap();
+    };
+    app.policy("[roles.clerk]\n[roles.chief]").await.unwrap();
+    app.member("acme", "dee", "clerk").await;
+    app.member("acme", "dee", "chief").await;
+
+    // A copy starts by digesting the use of grants.
+    let no_copy = sql::execute(url, "BEGIN; SELECT FROM grant_uses_progress FOR UPDATE").await;
+    for level in 2..6 {
+        widen("clerk", level).await;
+    }
+    assert_eq!(count().await, 1);
+    widen("chief", 2).await;
+    assert_eq!(count().await, 2, "another role needs its own");
+    let copying = sql::execute(url, "BEGIN; SELECT FROM review_campaigns FOR UPDATE").await;
+    app.member("acme", "cam", "clerk").await;
+    widen("clerk", 6).await;
+    assert_eq!(count().await, 3, "a copy that has begun may have missed a holder");
+
+    drop((copying, no_copy));
+    let opened = rpc.all("ListCampaigns", json!({}), "campaigns", 1).await;
+    assert_eq!(lines(&opened, "roles"), ["clerk", "chief", "clerk"]);
+    assert_eq!(items(&rpc, &opened[0]["id"], "", "user_id").await, ["cam", "dee"]);
 }
 
 #[tokio::test]
