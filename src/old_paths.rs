@@ -55,7 +55,6 @@ pub mod engine {
     pub use crate::engine::Grant as Share;
     pub use crate::engine::checks::explain;
     pub use crate::engine::checks::scope;
-    pub use crate::engine::index::shared;
     pub use crate::engine::policy::impact;
     pub use crate::engine::policy::offline;
     pub use crate::engine::policy::policy_test;
@@ -181,6 +180,10 @@ pub mod store_audit {
         pub use crate::store::privacy::pending::{begin, lock, pending, save};
         pub use crate::store::privacy::reviews::clean_reviews;
     }
+}
+
+pub mod store_campaigns {
+    pub use crate::store::audit::review_items::{Item, ItemSelection, decide, items};
 }
 
 pub mod store_change_log {

@@ -6,7 +6,6 @@ use super::exit::No;
 use super::remote::Remote;
 use super::{input, output};
 use crate::domain::checks::verdict::Verdict;
-use crate::domain::facts::Classification;
 use crate::proto::{self, check_request, explain_request};
 
 pub const EXAMPLES: &str = "\
@@ -14,6 +13,7 @@ Examples:
   teamgate check ann read_projects --team acme
   teamgate check ann edit_projects --resource project:42
   teamgate check ann edit_projects --resource project:43 --team acme --owner ann
+  teamgate check ann read_projects --resource project:44 --parent folder:plans
   teamgate explain ann billing --team acme
 
 Exits with 0 if allowed and 1 if denied. Any other code means that there is no answer.";
@@ -36,6 +36,9 @@ pub struct Args {
     /// Describes a resource that is not registered: public, internal, confidential or restricted
     #[arg(long, requires = "resource", value_name = "CLASS")]
     classification: Option<String>,
+    /// Describes a resource that is not registered: the registered one that it lies in
+    #[arg(long, requires = "resource", value_name = "TYPE:ID", value_parser = input::resource_ref)]
+    parent: Option<proto::ResourceRef>,
     #[command(flatten)]
     remote: Remote,
 }
@@ -51,23 +54,22 @@ impl Args {
         let Some(resource) = &self.resource else { return Ok(request) };
         let resource = input::resource("--resource", resource)?;
         let (r#type, id) = (resource.kind.to_string(), resource.id.to_string());
-        request.target = Some(if self.owner.is_none() && self.classification.is_none() {
-            check_request::Target::Resource(proto::ResourceRef { r#type, id })
-        } else {
-            let class = self.classification.as_deref().unwrap_or("internal");
-            let class = Classification::parse("--classification", class)?;
-            let name = format!("CLASSIFICATION_{}", class.as_str().to_uppercase());
-            check_request::Target::DescribedResource(proto::DescribedResource {
-                r#type,
-                id,
-                team_id: request.team_id.clone(),
-                owner_id: self.owner.clone().unwrap_or_default(),
-                classification: proto::Classification::from_str_name(&name)
-                    .unwrap_or_default()
-                    .into(),
-                ..Default::default()
-            })
-        });
+        request.target = Some(
+            if self.owner.is_none() && self.classification.is_none() && self.parent.is_none() {
+                check_request::Target::Resource(proto::ResourceRef { r#type, id })
+            } else {
+                let class = self.classification.as_deref().unwrap_or("internal");
+                check_request::Target::DescribedResource(proto::DescribedResource {
+                    r#type,
+                    id,
+                    team_id: request.team_id.clone(),
+                    owner_id: self.owner.clone().unwrap_or_default(),
+                    classification: input::classification("--classification", class)?,
+                    parent: self.parent.clone(),
+                    ..Default::default()
+                })
+            },
+        );
         Ok(request)
     }
 }
@@ -119,6 +121,9 @@ pub(super) fn explanation_lines(answer: &proto::ExplainResponse) -> Vec<String> 
             until.unwrap_or_default(),
             role.explanation,
         ));
+        if !role.path.is_empty() {
+            lines.push(format!("      {}", role.path));
+        }
         if role.inheritance_path.len() + role.permission_path.len() > 2 {
             let (roles, permissions) =
                 (role.inheritance_path.join(" → "), role.permission_path.join(" → "));
@@ -145,6 +150,9 @@ pub(super) fn explanation_json(answer: &proto::ExplainResponse) -> Value {
             "inheritance_path": role.inheritance_path,
             "permission_path": role.permission_path,
             "expire_time": output::time(role.expire_time),
+            "path": output::filled(role.path.clone()),
+            "group_path": role.group_path,
+            "resource_path": role.resource_path.iter().map(output::resource).collect::<Value>(),
         })
     });
     json!({

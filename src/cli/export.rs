@@ -7,13 +7,16 @@ use serde_json::Value;
 use super::output;
 use super::remote::Remote;
 use crate::domain::formats::cell;
-use crate::proto::{ExportMembersRequest, ExportResourcesRequest};
+use crate::proto::*;
 
 const EXAMPLES: &str = "\
 Examples:
   teamgate export members > members.csv
   teamgate export members --team acme --bom > acme.csv
-  teamgate export resources --json";
+  teamgate export resources --json
+  teamgate export roles > roles.csv
+  teamgate export groups > groups.csv
+  teamgate export shares > shares.csv";
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
@@ -38,60 +41,109 @@ enum Command {
     /// Print every registered resource, as `import resources` reads them
     #[command(after_help = EXAMPLES)]
     Resources,
+    /// Print the teams' own roles, as `import roles` reads them
+    #[command(after_help = EXAMPLES)]
+    Roles,
+    /// Print every group with its members and roles, as `import groups` reads them
+    #[command(after_help = EXAMPLES)]
+    Groups,
+    /// Print every unexpired grant on a resource, as `import shares` reads them
+    #[command(after_help = EXAMPLES)]
+    Shares,
 }
 
 pub async fn run(Args { command, team, bom, remote }: Args) -> anyhow::Result<()> {
     let (mut bulk, team_id) = (remote.client()?.bulk(), team.unwrap_or_default());
-    let columns = match command {
-        Command::Members => ["user", "email", "name", "team", "role", "expires", "initial_status"],
-        Command::Resources => {
-            ["type", "id", "team", "owner", "classification", "data_subject", "purpose"]
-        }
-    };
-    let mut file = File::new(columns.into(), remote.output.json, bom);
-    match command {
-        Command::Members => {
-            let request = ExportMembersRequest { team_id, for_resources: true };
-            let mut parts = bulk.export_members(request).await?.into_inner();
+    macro_rules! file {
+        ($call:expr, $cells:ident, $columns:literal) => {{
+            let mut file = File::new($columns.split(',').collect(), remote.output.json, bom);
+            let mut parts = $call.await?.into_inner();
             while let Some(part) = parts.message().await? {
-                for row in part.rows {
-                    let status = output::label(row.initial_status().as_str_name(), "USER_STATUS_");
-                    let expires = output::time(row.expire_time).unwrap_or_default();
-                    file.add(&[
-                        row.user_id,
-                        row.email,
-                        row.display_name,
-                        row.team_id,
-                        row.role,
-                        expires,
-                        status.unwrap_or_default(),
-                    ]);
-                }
+                part.rows.into_iter().for_each(|row| file.add(&$cells(row)));
             }
-        }
-        Command::Resources => {
-            let mut parts =
-                bulk.export_resources(ExportResourcesRequest { team_id }).await?.into_inner();
-            while let Some(part) = parts.message().await? {
-                for row in part.rows {
-                    let class =
-                        output::label(row.classification().as_str_name(), "CLASSIFICATION_");
-                    let [owner, class, subject] =
-                        [row.owner_id, class, row.data_subject_id].map(Option::unwrap_or_default);
-                    file.add(&[
-                        row.r#type,
-                        row.id,
-                        row.team_id,
-                        owner,
-                        class,
-                        subject,
-                        row.purpose,
-                    ]);
-                }
-            }
-        }
+            file
+        }};
     }
+    let file = match command {
+        Command::Members => file!(
+            bulk.export_members(ExportMembersRequest { team_id, for_resources: true }),
+            member,
+            "user,email,name,team,role,expires,initial_status"
+        ),
+        Command::Resources => file!(
+            bulk.export_resources(ExportResourcesRequest { team_id }),
+            resource,
+            "type,id,team,owner,classification,data_subject,purpose,parent_type,parent_id"
+        ),
+        Command::Roles => file!(
+            bulk.export_roles(ExportRolesRequest { team_id }),
+            role,
+            "team,role,permissions,level,clearance,description"
+        ),
+        Command::Groups => file!(
+            bulk.export_groups(ExportGroupsRequest { team_id }),
+            group,
+            "team,group,group_name,user,member_group,role,expires"
+        ),
+        Command::Shares => file!(
+            bulk.export_shares(ExportSharesRequest { team_id }),
+            share,
+            "type,id,user,group,holders_of_role,everyone,role,cascade,expires"
+        ),
+    };
     Ok(file.print()?)
+}
+
+fn member(row: MemberRow) -> [String; 7] {
+    let status = output::label(row.initial_status().as_str_name(), "USER_STATUS_");
+    let [expires, status] = [output::time(row.expire_time), status].map(Option::unwrap_or_default);
+    [row.user_id, row.email, row.display_name, row.team_id, row.role, expires, status]
+}
+
+fn resource(row: ResourceRow) -> [String; 9] {
+    let class = output::classification(row.classification());
+    let [owner, class, subject, parent_type] =
+        [row.owner_id, class, row.data_subject_id, row.parent_type].map(Option::unwrap_or_default);
+    [
+        row.r#type,
+        row.id,
+        row.team_id,
+        owner,
+        class,
+        subject,
+        row.purpose,
+        parent_type,
+        row.parent_id,
+    ]
+}
+
+fn role(row: RoleRow) -> [String; 6] {
+    let (level, clearance) =
+        (row.level.map(|it| it.to_string()), output::classification(row.clearance()));
+    let [level, clearance, description] =
+        [level, clearance, row.description].map(Option::unwrap_or_default);
+    [row.team_id, row.role, row.permissions.join(" "), level, clearance, description]
+}
+
+fn group(row: GroupRow) -> [String; 7] {
+    let expires = output::time(row.expire_time).unwrap_or_default();
+    [row.team_id, row.group_id, row.name, row.user_id, row.member_group_id, row.role, expires]
+}
+
+fn share(row: ShareRow) -> [String; 9] {
+    let expires = output::time(row.expire_time).unwrap_or_default();
+    let [everyone, cascade] = [row.everyone, row.cascade()].map(|flag| flag.to_string());
+    [
+        row.r#type,
+        row.id,
+        row.user_id,
+        row.group_id,
+        row.holders_of_role,
+        everyone,
+        row.role,
+        cascade,
+        expires,
+    ]
 }
 
 /// CSV, or a JSON array with an object on each line.

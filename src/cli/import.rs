@@ -10,15 +10,14 @@ use tonic::{Code, Status};
 use super::input::{self, bad};
 use super::output::{self, Output, count};
 use super::remote::Remote;
-use crate::convert::rows::MESSAGE_ROWS;
+use crate::convert::rows;
 use crate::domain::error::Result;
 use crate::domain::formats::date::DateOrder;
 use crate::domain::import::BadRow;
 use crate::domain::import::import_file::{self, Options, Parsed};
+use crate::domain::import::sharing_files;
 use crate::domain::import::sheet::Choice;
-use crate::proto::{
-    ImportMembersRequest, ImportProgress, ImportResourcesRequest, ImportedGlobalRole,
-};
+use crate::proto::*;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -26,6 +25,11 @@ Examples:
   teamgate import members hr.csv --column user='Staff number' --date-order dmy
   teamgate import members staff.csv --team acme --role member --only Status=A
   teamgate import resources projects.csv
+  teamgate import roles roles.csv
+  teamgate import groups groups.csv --team acme
+  teamgate import shares shares.csv
+
+Files that name each other go in this order: roles, members, resources, groups, shares.
 
 If any row is bad, each is reported by its line and nothing is written. To finish an import that
 was interrupted, run it again.";
@@ -45,17 +49,32 @@ enum Command {
     #[command(after_help = EXAMPLES)]
     Members {
         #[command(flatten)]
-        source: FileArgs,
-        /// Whether 03/04/2027 has the day first (dmy) or the month (mdy)
-        #[arg(long, env = "TEAMGATE_DATE_ORDER", value_name = "ORDER", value_parser = date_order)]
-        date_order: Option<DateOrder>,
+        source: DatedFile,
         /// The role of every row, for a file without that column
         #[arg(long, value_parser = filled)]
         role: Option<String>,
     },
-    /// Register resources; columns: type, id, team, owner, classification, data_subject, purpose
+    /// Register resources; columns: type, id, team, owner, classification, data_subject, purpose, parent_type, parent_id
     #[command(after_help = EXAMPLES)]
     Resources(FileArgs),
+    /// Write teams' own roles; columns: team, role, permissions, level, clearance, description
+    #[command(after_help = EXAMPLES)]
+    Roles(FileArgs),
+    /// Create groups, and give them members and roles; columns: team, group, group_name, user, member_group, role, expires
+    #[command(after_help = EXAMPLES)]
+    Groups(DatedFile),
+    /// Grant roles on resources; columns: type, id, user, group, holders_of_role, everyone, role, cascade, expires
+    #[command(after_help = EXAMPLES)]
+    Shares(DatedFile),
+}
+
+#[derive(clap::Args)]
+struct DatedFile {
+    #[command(flatten)]
+    source: FileArgs,
+    /// Whether 03/04/2027 has the day first (dmy) or the month (mdy)
+    #[arg(long, env = "TEAMGATE_DATE_ORDER", value_name = "ORDER", value_parser = date_order)]
+    date_order: Option<DateOrder>,
 }
 
 #[derive(clap::Args)]
@@ -101,14 +120,19 @@ fn choice(text: &str) -> Result<Choice> {
 }
 
 pub async fn run(Args { command, remote }: Args) -> anyhow::Result<()> {
-    let (Command::Members { source, .. } | Command::Resources(source)) = &command;
+    let (source, date_order) = match &command {
+        Command::Members { source: it, .. } | Command::Groups(it) | Command::Shares(it) => {
+            (&it.source, it.date_order)
+        }
+        Command::Resources(source) | Command::Roles(source) => (source, None),
+    };
     let (name, mut client) = (input::name(&source.file), remote.client()?);
     if remote.reason.is_none() {
         client = client.with_reason(&format!("import of {name}"));
     }
     let mut options = Options {
         encoding: source.encoding.clone(),
-        date_order: None,
+        date_order,
         verbatim_ids: source.verbatim_ids,
         columns: source.columns.clone(),
         values: Vec::from_iter(source.team.clone().map(|team| ("team".into(), team))),
@@ -116,37 +140,33 @@ pub async fn run(Args { command, remote }: Args) -> anyhow::Result<()> {
         ignored: source.ignored.clone(),
     };
     let of_members = matches!(command, Command::Members { .. });
-    let (job, replies) = match &command {
-        Command::Members { date_order, role, .. } => {
-            options.date_order = *date_order;
-            options.values.extend(role.clone().map(|role| ("role".into(), role)));
-            let parsed = import_file::members(&name, &input::bytes(&source.file)?, &options)?;
+    let bytes = input::bytes(&source.file)?;
+    // The calls differ only in the names of their types.
+    macro_rules! send {
+        ($read:path, $request:ident, $call:ident) => {{
+            let parsed = $read(&name, &bytes, &options)?;
+            drop(bytes);
             let (job, parts) = Job::start(name, source.dry_run, of_members, parsed);
-            let parts = parts.map(|(row_count, dry_run, rows)| ImportMembersRequest {
-                row_count,
-                dry_run,
-                rows,
-            });
-            let replies = client.bulk().import_members(parts).await;
+            let parts =
+                parts.map(|(row_count, dry_run, rows)| $request { row_count, dry_run, rows });
+            let replies = client.bulk().$call(parts).await;
             (
                 job,
                 replies.map(|replies| replies.into_inner().map_ok(|reply| reply.progress).boxed()),
             )
+        }};
+    }
+    let (job, replies) = match &command {
+        Command::Members { role, .. } => {
+            options.values.extend(role.clone().map(|role| ("role".into(), role)));
+            send!(import_file::members, ImportMembersRequest, import_members)
         }
         Command::Resources(_) => {
-            let parsed = import_file::resources(&name, &input::bytes(&source.file)?, &options)?;
-            let (job, parts) = Job::start(name, source.dry_run, of_members, parsed);
-            let parts = parts.map(|(row_count, dry_run, rows)| ImportResourcesRequest {
-                row_count,
-                dry_run,
-                rows,
-            });
-            let replies = client.bulk().import_resources(parts).await;
-            (
-                job,
-                replies.map(|replies| replies.into_inner().map_ok(|reply| reply.progress).boxed()),
-            )
+            send!(import_file::resources, ImportResourcesRequest, import_resources)
         }
+        Command::Roles(_) => send!(sharing_files::roles, ImportRolesRequest, import_roles),
+        Command::Groups(_) => send!(sharing_files::groups, ImportGroupsRequest, import_groups),
+        Command::Shares(_) => send!(sharing_files::shares, ImportSharesRequest, import_shares),
     };
     job.follow(replies?, remote.output).await
 }
@@ -166,7 +186,7 @@ struct Job {
 
 impl Job {
     /// Also returns each message's row count, dry-run flag and rows.
-    fn start<R: Send + 'static, M: From<R> + 'static>(
+    fn start<R: Send + 'static, M: From<R> + prost::Message + 'static>(
         file_name: String,
         dry_run: bool,
         of_members: bool,
@@ -182,9 +202,9 @@ impl Job {
         // With bad rows here the server still judges the rest, so that one run reports them all.
         let (total, only_judge, sent) =
             (rows.len() as u32, dry_run || !bad.is_empty(), bar.clone());
-        let parts = stream::iter(rows).chunks(MESSAGE_ROWS).map(move |rows| {
+        let parts = stream::iter(rows::parts::<R, M>(rows)).map(move |rows| {
             sent.inc(rows.len() as u64);
-            (total, only_judge, rows.into_iter().map(M::from).collect())
+            (total, only_judge, rows)
         });
         (
             Self {

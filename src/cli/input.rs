@@ -6,12 +6,13 @@ use std::path::Path;
 
 use chrono::TimeDelta;
 
-use crate::convert;
 use crate::domain::error::{Error, Reason, Result};
+use crate::domain::facts::Classification;
 use crate::domain::formats::{date, decode};
 use crate::domain::id::{ResourceId, ResourceRef, ResourceType};
 use crate::domain::text::quote;
 use crate::domain::time::{Time, now};
+use crate::{convert, proto};
 
 const MAX_FILE_BYTES: u64 = 1 << 30;
 
@@ -87,6 +88,19 @@ pub fn resource(field: &str, text: &str) -> Result<ResourceRef> {
         kind: ResourceType::parse(field, &text[..colon].replace("\\:", ":"))?,
         id: ResourceId::parse(field, &text[colon + 1..])?,
     })
+}
+
+/// A flag's or an argument's [`resource`], as a call takes it.
+pub fn resource_ref(text: &str) -> Result<proto::ResourceRef> {
+    let ResourceRef { kind, id } = resource("the resource", text)?;
+    Ok(proto::ResourceRef { r#type: kind.to_string(), id: id.to_string() })
+}
+
+/// A flag's value such as `confidential`, as a call takes it.
+pub fn classification(field: &str, text: &str) -> Result<i32> {
+    let name =
+        format!("CLASSIFICATION_{}", Classification::parse(field, text)?.as_str().to_uppercase());
+    Ok(proto::Classification::from_str_name(&name).unwrap_or_default().into())
 }
 
 /// When a role that a command grants is to end.

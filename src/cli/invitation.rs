@@ -12,7 +12,7 @@ use crate::proto::*;
 
 const EXAMPLES: &str = "\
 Examples:
-  teamgate invitation create acme bob@example.com member
+  teamgate invitation create acme bob@example.com member --group design
   teamgate invitation create acme eve@example.com viewer --ttl 7d --expires 2030-01-01
   teamgate invitation list acme --status pending
   teamgate invitation resend 0b6e3c1a-5d0e-4f6b-9a57-2f1d7c8e4b90 --no-mail
@@ -36,6 +36,9 @@ enum Command {
         team: String,
         email: String,
         role: String,
+        /// A group that they join with the role; repeat it for several
+        #[arg(long = "group", value_name = "GROUP")]
+        groups: Vec<String>,
         #[command(flatten)]
         expires: Expires,
         #[command(flatten)]
@@ -89,11 +92,12 @@ impl Delivery {
 pub async fn run(Args { command, remote }: Args) -> anyhow::Result<()> {
     let mut invitations = InvitationServiceClient::new(remote.client()?.transport());
     let (invitation, token) = match command {
-        Command::Create { team, email, role, expires, delivery } => {
+        Command::Create { team, email, role, groups, expires, delivery } => {
             let request = CreateInvitationRequest {
                 team_id: team,
                 email,
                 role,
+                group_ids: groups,
                 ttl: delivery.ttl(),
                 role_expire_time: expires.time(),
                 send_mail: Some(!delivery.no_mail),
@@ -154,6 +158,7 @@ fn invitation_json(invitation: Invitation) -> Value {
         "team_id": invitation.team_id,
         "email": invitation.email,
         "role": invitation.role,
+        "group_ids": invitation.group_ids,
         "role_expire_time": output::time(invitation.role_expire_time),
         "status": output::label(invitation.status().as_str_name(), "INVITATION_STATUS_"),
         "revoke_cause": invitation.revoke_cause,

@@ -5,6 +5,7 @@ mod check;
 pub mod dev;
 pub mod exit;
 pub mod export;
+mod group;
 pub mod health;
 pub mod import;
 pub mod input;
@@ -15,6 +16,8 @@ pub mod output;
 pub mod policy;
 pub mod postgres;
 pub mod remote;
+mod resource;
+mod role;
 mod routes;
 mod serve;
 mod team;
@@ -67,9 +70,9 @@ enum Command {
     /// Check a route file, or show which of its rules a request falls under
     #[command(after_help = routes::EXAMPLES)]
     Routes(routes::Args),
-    /// Load members or resources from a CSV file
+    /// Load roles, members, resources, groups or shares from a CSV file
     Import(import::Args),
-    /// Print members or resources as CSV
+    /// Print roles, members, resources, groups or shares as CSV
     Export(export::Args),
     /// Manage users and their global roles
     User(user::Args),
@@ -77,6 +80,12 @@ enum Command {
     Team(team::Args),
     /// Manage who holds which role in a team
     Member(member::Args),
+    /// Manage a team's groups, their members and their roles
+    Group(group::Args),
+    /// Manage a team's own roles
+    Role(role::Args),
+    /// Register resources, put them in trees, and share them
+    Resource(resource::Args),
     /// Invite people to teams by email
     Invitation(invitation::Args),
     /// Manage service keys
@@ -135,6 +144,9 @@ async fn run(command: Command) -> anyhow::Result<()> {
         Command::User(args) => user::run(args).await,
         Command::Team(args) => team::run(args).await,
         Command::Member(args) => member::run(args).await,
+        Command::Group(args) => group::run(args).await,
+        Command::Role(args) => role::run(args).await,
+        Command::Resource(args) => resource::run(args).await,
         Command::Invitation(args) => invitation::run(args).await,
         Command::Key(args) => key::run(args).await,
         Command::Audit(args) => audit::run(*args).await,

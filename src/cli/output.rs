@@ -11,6 +11,8 @@ use itertools::Itertools;
 use prost_types::value::Kind;
 use serde_json::Value;
 
+use crate::proto;
+
 #[derive(Debug, Clone, Copy, clap::Args)]
 #[group(skip)]
 pub struct Output {
@@ -129,6 +131,20 @@ pub fn time(time: Option<prost_types::Timestamp>) -> Option<String> {
 /// A protobuf enum's name without its prefix, in lower case: `label(r.as_str_name(), "ROLE_SCOPE_")`.
 pub fn label(name: &str, prefix: &str) -> Option<String> {
     Some(name.strip_prefix(prefix)?.to_lowercase()).filter(|label| label != "unspecified")
+}
+
+/// `TYPE:ID`, as `input::resource` reads it.
+pub fn resource(name: &proto::ResourceRef) -> String {
+    format!("{}:{}", name.r#type.replace(':', "\\:"), name.id)
+}
+
+pub fn classification(class: proto::Classification) -> Option<String> {
+    label(class.as_str_name(), "CLASSIFICATION_")
+}
+
+/// `None` for a field that is not set.
+pub fn filled(text: String) -> Option<String> {
+    Some(text).filter(|text| !text.is_empty())
 }
 
 /// A profile, settings or billing document as JSON.

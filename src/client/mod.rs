@@ -39,12 +39,15 @@ pub use self::transport::Transport;
 use crate::proto::admin_service_client::AdminServiceClient;
 use crate::proto::audit_service_client::AuditServiceClient;
 use crate::proto::auth_z_service_client::AuthZServiceClient;
+use crate::proto::batch_service_client::BatchServiceClient;
 use crate::proto::bulk_service_client::BulkServiceClient;
+use crate::proto::group_service_client::GroupServiceClient;
 use crate::proto::identity_service_client::IdentityServiceClient;
 use crate::proto::invitation_service_client::InvitationServiceClient;
 use crate::proto::membership_service_client::MembershipServiceClient;
 use crate::proto::privacy_service_client::PrivacyServiceClient;
 use crate::proto::resource_service_client::ResourceServiceClient;
+use crate::proto::role_service_client::RoleServiceClient;
 pub use crate::wire::access::Access;
 use crate::wire::{acting, escape};
 
@@ -141,10 +144,13 @@ services! {
     admin: AdminServiceClient,
     audit: AuditServiceClient,
     authz: AuthZServiceClient,
+    batch: BatchServiceClient,
     bulk: BulkServiceClient,
+    groups: GroupServiceClient,
     identity: IdentityServiceClient,
     invitations: InvitationServiceClient,
     membership: MembershipServiceClient,
     privacy: PrivacyServiceClient,
     resources: ResourceServiceClient,
+    roles: RoleServiceClient,
 }

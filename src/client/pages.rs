@@ -76,6 +76,8 @@ listings! {
     ListTeamIdsRequest => authz.list_team_ids.ids: String,
     ListUserIdsRequest => authz.list_user_ids.ids: String,
     ListVisibleUserIdsRequest => authz.list_visible_user_ids.ids: String,
+    ListGroupMembersRequest => groups.list_group_members.members: GroupMember,
+    ListGroupsRequest => groups.list_groups.groups: Group,
     ListSignInsRequest => identity.list_sign_ins.sign_ins: SignInRecord,
     ListInvitationsRequest => invitations.list_invitations.invitations: Invitation,
     ListGrantableRolesRequest => membership.list_grantable_roles.roles: GrantableRole,
@@ -84,4 +86,5 @@ listings! {
     ListConsentChangesRequest => privacy.list_consent_changes.changes: Change,
     ListConsentsRequest => privacy.list_consents.consents: Consent,
     ListResourceGrantsRequest => resources.list_resource_grants.grants: ResourceGrant,
+    ListCustomRolesRequest => roles.list_custom_roles.roles: CustomRole,
 }

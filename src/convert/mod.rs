@@ -110,10 +110,24 @@ pub fn user_status(suspended: bool) -> i32 {
 
 pub fn resource_ref(resource: Option<proto::ResourceRef>) -> Result<ResourceRef> {
     let resource = resource.ok_or_else(|| Error::invalid("resource", "is missing"))?;
+    named(["resource.type", "resource.id"], &resource)
+}
+
+pub fn parent(parent: Option<&proto::ResourceRef>) -> Result<Option<ResourceRef>> {
+    parent.map(|parent| named(["parent.type", "parent.id"], parent)).transpose()
+}
+
+fn named([kind, id]: [&str; 2], name: &proto::ResourceRef) -> Result<ResourceRef> {
     Ok(ResourceRef {
-        kind: ResourceType::parse("resource.type", &resource.r#type)?,
-        id: ResourceId::parse("resource.id", &resource.id)?,
+        kind: ResourceType::parse(kind, &name.r#type)?,
+        id: ResourceId::parse(id, &name.id)?,
     })
+}
+
+impl From<ResourceRef> for proto::ResourceRef {
+    fn from(name: ResourceRef) -> Self {
+        Self { r#type: name.kind.to_string(), id: name.id.to_string() }
+    }
 }
 
 pub fn data_subject(user: &str, purpose: &str) -> Result<Option<(UserId, Purpose)>> {

@@ -5,8 +5,11 @@ use std::collections::BTreeSet;
 use super::{text, texts};
 use crate::convert;
 use crate::domain::error::{Error, Result};
-use crate::domain::id::{ExclusionName, Permission, RoleName};
-use crate::domain::policy::{self, ExclusionSpec, PermissionSpec, PolicyFile, RoleSpec, WILDCARD};
+use crate::domain::id::{ExclusionName, Permission, ResourceType, RoleName};
+use crate::domain::policy::{
+    self, CustomRolesSpec, ExclusionSpec, PermissionSpec, PolicyFile, RoleSpec, SharingSpec,
+    TypeSpec, WILDCARD,
+};
 use crate::domain::text::{MAX_TEXT_BYTES, free_text};
 use crate::engine::writes::exclusion::Conflict;
 use crate::proto::*;
@@ -21,6 +24,7 @@ pub fn policy_file(policy: Option<Policy>) -> Result<PolicyFile> {
             description: free_text(&field("description"), &permission.description, MAX_TEXT_BYTES)?,
             owner_only: permission.owner_only,
             implies: names(&field("implies"), &permission.implies, Permission::parse)?,
+            types: names(&field("types"), &permission.types, ResourceType::parse)?,
         };
         file.permissions.insert(name, spec);
     }
@@ -42,6 +46,21 @@ pub fn policy_file(policy: Option<Policy>) -> Result<PolicyFile> {
         };
         file.exclusions.insert(name, spec);
     }
+    for (name, spec) in policy.types {
+        let name = ResourceType::parse("types", &name)?;
+        let parents = names(&format!("types.{name}.parents"), &spec.parents, ResourceType::parse)?;
+        file.features.types.insert(name, TypeSpec { parents });
+    }
+    if let Some(sharing) = policy.sharing {
+        let permission = Permission::parse("sharing.permission", &sharing.permission)?;
+        file.features.sharing = Some(SharingSpec { permission });
+    }
+    if let Some(custom) = policy.custom_roles {
+        file.features.custom_roles = Some(CustomRolesSpec {
+            permissions: names("custom_roles.permissions", &custom.permissions, Permission::parse)?,
+            managed_by: Permission::parse_optional("custom_roles.managed_by", &custom.managed_by)?,
+        });
+    }
     Ok(file)
 }
 
@@ -62,10 +81,11 @@ fn role_spec(name: &RoleName, mut role: RoleDefinition) -> Result<RoleSpec> {
         inherits: names(&field("inherits"), &role.inherits, RoleName::parse)?,
         permissions: names(&field("permissions"), &role.permissions, Permission::parse)?,
         every_permission,
+        public: role.public,
     })
 }
 
-fn names<T: Ord>(
+pub fn names<T: Ord>(
     field: &str,
     names: &[String],
     parse: fn(&str, &str) -> Result<T>,
@@ -74,12 +94,17 @@ fn names<T: Ord>(
 }
 
 impl From<PolicyFile> for Policy {
-    fn from(PolicyFile { permissions, roles, exclusions, renames }: PolicyFile) -> Self {
+    fn from(PolicyFile { permissions, roles, exclusions, features, renames }: PolicyFile) -> Self {
         let permissions = permissions.into_iter().map(|(name, spec)| {
-            let PermissionSpec { description, owner_only, implies } = spec;
+            let PermissionSpec { description, owner_only, implies, types } = spec;
             (
                 name.to_string(),
-                PermissionDefinition { description, owner_only, implies: texts(implies) },
+                PermissionDefinition {
+                    description,
+                    owner_only,
+                    implies: texts(implies),
+                    types: texts(types),
+                },
             )
         });
         let roles = roles.into_iter().map(|(name, spec)| {
@@ -97,6 +122,7 @@ impl From<PolicyFile> for Policy {
                 inherits: texts(spec.inherits),
                 permissions: wildcard.into_iter().chain(texts(spec.permissions)).collect(),
                 renamed_from: text(renames.get(&name)),
+                public: spec.public,
             };
             (name.to_string(), role)
         });
@@ -104,10 +130,22 @@ impl From<PolicyFile> for Policy {
             exclusions.into_iter().map(|(name, ExclusionSpec { description, roles })| {
                 (name.to_string(), ExclusionDefinition { description, roles: texts(roles) })
             });
+        let types = features.types.into_iter();
+        let types = types.map(|(name, spec)| {
+            (name.to_string(), TypeDefinition { parents: texts(spec.parents) })
+        });
         Self {
             permissions: permissions.collect(),
             roles: roles.collect(),
             exclusions: exclusions.collect(),
+            types: types.collect(),
+            sharing: features
+                .sharing
+                .map(|it| SharingDefinition { permission: it.permission.to_string() }),
+            custom_roles: features.custom_roles.map(|it| CustomRolesDefinition {
+                permissions: texts(it.permissions),
+                managed_by: text(it.managed_by),
+            }),
         }
     }
 }

@@ -6,9 +6,10 @@ use crate::domain::checks::question::{Described, Place, Question, Target};
 use crate::domain::checks::verdict::Verdict;
 use crate::domain::error::Result;
 use crate::domain::id::{Permission, ResourceId, ResourceType, TeamId, UserId};
+use crate::domain::sharing::Grantee;
 use crate::engine::RoleSource;
 use crate::engine::checks::decide::Outcome;
-use crate::engine::checks::explain::{Considered, Explanation};
+use crate::engine::checks::explain::{Considered, Explanation, Way};
 use crate::proto::*;
 
 /// A request's `target`, of which each has its own generated type.
@@ -48,6 +49,7 @@ fn described(resource: &DescribedResource) -> Result<Target> {
             resource.classification,
         )?,
         subject: convert::data_subject(&resource.data_subject_id, &resource.purpose)?,
+        parent: convert::parent(resource.parent.as_ref())?,
     })))
 }
 
@@ -81,6 +83,8 @@ pub fn decision_reason(verdict: Verdict) -> i32 {
         Verdict::UnknownTeam => DecisionReason::UnknownTeam,
         Verdict::UnknownResource => DecisionReason::UnknownResource,
         Verdict::TeamMismatch => DecisionReason::TeamMismatch,
+        Verdict::WrongParentType => DecisionReason::WrongParentType,
+        Verdict::WrongResourceType => DecisionReason::WrongResourceType,
         Verdict::ConsentMissing => DecisionReason::ConsentMissing,
         Verdict::NoRole => DecisionReason::NoRole,
         Verdict::PermissionNotHeld => DecisionReason::PermissionNotHeld,
@@ -112,7 +116,13 @@ impl From<Considered> for ConsideredRole {
             RoleSource::Resource => crate::proto::RoleSource::Resource,
             RoleSource::Global => crate::proto::RoleSource::Global,
         };
+        let Way { grantee, groups, resources, in_words } = considered.way;
         Self {
+            group_path: texts(groups),
+            holders_of_role: text(grantee.as_ref().map(|grantee| grantee.texts()[2])),
+            everyone: grantee == Some(Grantee::Everyone),
+            resource_path: resources.into_iter().map(Into::into).collect(),
+            path: in_words,
             role: considered.role.to_string(),
             source: source.into(),
             counted: considered.verdict.allows(),

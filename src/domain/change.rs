@@ -8,20 +8,26 @@
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
+use smol_str::SmolStr;
 
 use super::error::Error;
 use super::facts::{Person, ResourceFacts, TeamFacts, Terms};
-use super::id::{Purpose, ResourceRef, RoleKey, RoleName, TeamKey, UserKey};
+use super::id::{GroupId, GroupKey, Purpose, ResourceRef, RoleKey, RoleName, TeamKey, UserKey};
 use super::identity::key::Key;
 use super::policy::PolicyEdits;
 use super::secret::SecretHash;
+use super::sharing::{CustomRole, GroupFacts, Holders, Member, ShareTerms};
 use super::text::{JsonObject, MAX_LINE_BYTES, free_text, quote};
 
 /// The part of every [`Change::kind`] before its dot.
-const FAMILIES: [&str; 13] = [
+const FAMILIES: [&str; 17] = [
     "consent",
+    "custom_role",
     "email",
     "grant",
+    "group",
+    "group_grant",
+    "group_member",
     "invitation",
     "key",
     "log",
@@ -87,8 +93,45 @@ pub enum Change {
         resource: ResourceRef,
         role: RoleKey,
         role_name: RoleName,
+        before: Option<ShareTerms>,
+        after: Option<ShareTerms>,
+    },
+    Group {
+        team: TeamKey,
+        group: GroupKey,
+        id: GroupId,
+        before: Option<GroupFacts>,
+        after: Option<GroupFacts>,
+    },
+    GroupMember {
+        team: TeamKey,
+        group: GroupKey,
+        group_id: GroupId,
+        member: Member,
+        /// Set if the member is a group.
+        member_id: Option<GroupId>,
         before: Option<Terms>,
         after: Option<Terms>,
+    },
+    /// A team role for many people: on a resource or, for a group, in the team.
+    WideGrant {
+        team: TeamKey,
+        holders: Holders,
+        /// The group's ID or the role's name.
+        holders_name: SmolStr,
+        resource: Option<ResourceRef>,
+        role: RoleKey,
+        role_name: RoleName,
+        before: Option<ShareTerms>,
+        after: Option<ShareTerms>,
+    },
+    /// With neither side it only says that the key is used up.
+    CustomRole {
+        team: TeamKey,
+        role: RoleKey,
+        name: RoleName,
+        before: Option<Box<CustomRole>>,
+        after: Option<Box<CustomRole>>,
     },
     Consent {
         user: UserKey,
@@ -129,6 +172,30 @@ struct TeamDetails {
     name: String,
     settings: JsonObject,
     billing: JsonObject,
+}
+
+/// The personal part of a change to a group or a team's own role: its name or its description.
+#[derive(Serialize, Deserialize)]
+struct WordsEdit {
+    before: Option<String>,
+    after: Option<String>,
+}
+
+impl WordsEdit {
+    fn json(sides: [Option<&String>; 2]) -> serde_json::Result<Option<String>> {
+        let [before, after] = sides.map(Option::<&String>::cloned);
+        serde_json::to_string(&Self { before, after }).map(Some)
+    }
+
+    fn restore(json: Option<&str>, sides: [Option<&mut String>; 2]) -> serde_json::Result<()> {
+        let Some(Self { before, after }) = json.map(serde_json::from_str).transpose()? else {
+            return Ok(());
+        };
+        for (side, words) in sides.into_iter().zip([before, after]) {
+            side.zip(words).into_iter().for_each(|(side, words)| *side = words);
+        }
+        Ok(())
+    }
 }
 
 impl TeamDetails {
@@ -175,8 +242,19 @@ impl Change {
             Self::Team { before, after, .. } => ("team", before.is_some(), after.is_some()),
             Self::Grant { before, after, .. } => ("grant", before.is_some(), after.is_some()),
             Self::Resource { before, after, .. } => ("resource", before.is_some(), after.is_some()),
-            Self::ResourceGrant { before, after, .. } => {
+            Self::ResourceGrant { before, after, .. }
+            | Self::WideGrant { resource: Some(_), before, after, .. } => {
                 ("resource_grant", before.is_some(), after.is_some())
+            }
+            Self::WideGrant { before, after, .. } => {
+                ("group_grant", before.is_some(), after.is_some())
+            }
+            Self::Group { before, after, .. } => ("group", before.is_some(), after.is_some()),
+            Self::GroupMember { before, after, .. } => {
+                ("group_member", before.is_some(), after.is_some())
+            }
+            Self::CustomRole { before, after, .. } => {
+                ("custom_role", before.is_some(), after.is_some())
             }
         };
         let verb = match (existed, exists) {
@@ -195,14 +273,26 @@ impl Change {
             | Self::ResourceGrant { user, .. }
             | Self::Consent { user, .. } => Some(*user),
             Self::Event(event) => event.user,
-            Self::Team { .. } | Self::Resource { .. } | Self::Key { .. } | Self::Policy(_) => None,
+            Self::GroupMember { member, .. } => member.user(),
+            Self::Team { .. }
+            | Self::Group { .. }
+            | Self::WideGrant { .. }
+            | Self::CustomRole { .. }
+            | Self::Resource { .. }
+            | Self::Key { .. }
+            | Self::Policy(_) => None,
         }
     }
 
     /// The team in whose history the change belongs.
     pub fn team(&self) -> Option<TeamKey> {
         match self {
-            Self::Team { team, .. } | Self::ResourceGrant { team, .. } => Some(*team),
+            Self::Team { team, .. }
+            | Self::ResourceGrant { team, .. }
+            | Self::Group { team, .. }
+            | Self::GroupMember { team, .. }
+            | Self::WideGrant { team, .. }
+            | Self::CustomRole { team, .. } => Some(*team),
             Self::Grant { team, .. } => *team,
             Self::Resource { before, after, .. } => {
                 after.as_ref().or(before.as_ref()).map(|facts| facts.team)
@@ -217,7 +307,11 @@ impl Change {
             Self::Resource { resource, .. } | Self::ResourceGrant { resource, .. } => {
                 Some(resource)
             }
-            Self::User { .. }
+            Self::WideGrant { resource, .. } => resource.as_ref(),
+            Self::Group { .. }
+            | Self::GroupMember { .. }
+            | Self::CustomRole { .. }
+            | Self::User { .. }
             | Self::Team { .. }
             | Self::Grant { .. }
             | Self::Consent { .. }
@@ -238,7 +332,15 @@ impl Change {
                 serde_json::to_string(&TeamDetailsEdit { before, after }).map(Some)
             }
             Self::Event(event) => event.personal.as_ref().map(serde_json::to_string).transpose(),
+            Self::Group { before, after, .. } => {
+                WordsEdit::json([before, after].map(|side| Some(&side.as_ref()?.name)))
+            }
+            Self::CustomRole { before, after, .. } => {
+                WordsEdit::json([before, after].map(|side| Some(&side.as_ref()?.description)))
+            }
             Self::Grant { .. }
+            | Self::GroupMember { .. }
+            | Self::WideGrant { .. }
             | Self::Resource { .. }
             | Self::ResourceGrant { .. }
             | Self::Consent { .. }
@@ -268,7 +370,17 @@ impl Change {
             Self::Event(event) => {
                 event.personal = personal.map(serde_json::from_str).transpose()?
             }
+            Self::Group { before, after, .. } => WordsEdit::restore(
+                personal,
+                [before, after].map(|side| Some(&mut side.as_mut()?.name)),
+            )?,
+            Self::CustomRole { before, after, .. } => {
+                let sides = [before, after].map(|side| Some(&mut side.as_mut()?.description));
+                WordsEdit::restore(personal, sides)?
+            }
             Self::Grant { .. }
+            | Self::GroupMember { .. }
+            | Self::WideGrant { .. }
             | Self::Resource { .. }
             | Self::ResourceGrant { .. }
             | Self::Consent { .. }

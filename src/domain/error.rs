@@ -52,6 +52,12 @@ named_enum! {
         Unavailable = "UNAVAILABLE",
         DeadlineExceeded = "DEADLINE_EXCEEDED",
         Internal = "INTERNAL",
+        GroupNotFound = "GROUP_NOT_FOUND",
+        GroupInUse = "GROUP_IN_USE",
+        Cycle = "CYCLE",
+        InvalidParent = "INVALID_PARENT",
+        HasChildren = "HAS_CHILDREN",
+        ScopeNotFlat = "SCOPE_NOT_FLAT",
     }
 }
 
@@ -77,14 +83,17 @@ impl Reason {
         use Reason::*;
         match self {
             InvalidField | LimitExceeded | InvalidPageToken | UnknownPermission | UnknownRole
-            | WrongRoleScope | InvalidPolicy => Class::Invalid,
+            | WrongRoleScope | InvalidPolicy | Cycle | InvalidParent => Class::Invalid,
             Unauthenticated | SignInRequired => Class::Unauthenticated,
             MissingScope | MissingPermission | RoleNotGrantable | WrongRecipient => Class::Denied,
-            UserNotFound | TeamNotFound | ResourceNotFound | NotFound => Class::NotFound,
+            UserNotFound | TeamNotFound | ResourceNotFound | GroupNotFound | NotFound => {
+                Class::NotFound
+            }
             AlreadyExists => Class::AlreadyExists,
             NotAMember | LastOwner | LastSystemAdmin | RoleInUse | ProtectedRole | RoleConflict
             | InvitationAccepted | InvitationDeclined | InvitationRevoked | InvitationExpired
-            | FeatureDisabled | WrongState | PlanOutdated => Class::WrongState,
+            | FeatureDisabled | WrongState | PlanOutdated | GroupInUse | HasChildren
+            | ScopeNotFlat => Class::WrongState,
             RevisionTrimmed => Class::OutOfRange,
             RateLimited => Class::RateLimited,
             Overloaded => Class::Overloaded,
@@ -153,6 +162,8 @@ impl Error {
     #[must_use]
     pub fn in_item(mut self, list: &str, position: usize) -> Self {
         self.message = format!("{list}[{position}]: {}", self.message);
+        // In a batch within a batch, it is the outer one's.
+        self.details.retain(|(key, _)| *key != "index");
         self.with("index", position)
     }
 

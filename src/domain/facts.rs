@@ -1,9 +1,11 @@
 //! What is stored about users, teams, grants and resources.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
 use super::email::Email;
-use super::id::{KeyId, Purpose, TeamId, TeamKey, UserId, UserKey};
+use super::id::{KeyId, Purpose, ResourceRef, TeamId, TeamKey, UserId, UserKey};
 use super::named_enum;
 use super::text::JsonObject;
 use super::time::{Expiry, Time};
@@ -67,9 +69,57 @@ pub struct ResourceFacts {
     pub team: TeamKey,
     pub owner: Option<UserKey>,
     pub classification: Classification,
-    /// Boxed because few resources have one and the index holds millions of these.
+    #[serde(flatten)]
+    pub links: Links,
+}
+
+/// A resource's data subject and parent. The index holds millions of resources, so these two share
+/// one pointer, and the children of one parent share what it points to.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(from = "Linked", into = "Linked")]
+pub struct Links(Option<Arc<Linked>>);
+
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+struct Linked {
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub subject: Option<Box<DataSubject>>,
+    subject: Option<Box<DataSubject>>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    parent: Option<ResourceRef>,
+}
+
+impl Links {
+    pub fn new(subject: Option<DataSubject>, parent: Option<ResourceRef>) -> Self {
+        Linked { subject: subject.map(Box::new), parent }.into()
+    }
+
+    #[inline]
+    pub fn parent(&self) -> Option<&ResourceRef> {
+        self.0.as_ref()?.parent.as_ref()
+    }
+}
+
+impl From<Linked> for Links {
+    fn from(linked: Linked) -> Self {
+        Self((linked != Linked::default()).then(|| Arc::new(linked)))
+    }
+}
+
+impl From<Links> for Linked {
+    fn from(links: Links) -> Self {
+        links.0.map(Arc::unwrap_or_clone).unwrap_or_default()
+    }
+}
+
+impl ResourceFacts {
+    #[inline]
+    pub fn subject(&self) -> Option<&DataSubject> {
+        self.links.0.as_ref()?.subject.as_deref()
+    }
+
+    #[inline]
+    pub fn parent(&self) -> Option<&ResourceRef> {
+        self.links.parent()
+    }
 }
 
 /// Whom a resource is about. Others reach it only while that person consents to the purpose.

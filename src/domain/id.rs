@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use smol_str::SmolStr;
 
 use super::error::{Error, Result};
-pub use super::internal_id::{KeyId, RoleKey, TeamKey, UserKey};
+pub use super::internal_id::{GroupKey, KeyId, RoleKey, TeamKey, UserKey};
 use super::text::{MAX_LINE_BYTES, quote, within};
 
 macro_rules! text_type {
@@ -70,6 +70,11 @@ text_type!(
     opaque
 );
 text_type!(
+    /// A group's ID within its team, under the same rules as [`UserId`].
+    GroupId,
+    opaque
+);
+text_type!(
     /// A resource's ID within its type, under the same rules as [`UserId`].
     ResourceId,
     opaque
@@ -80,9 +85,9 @@ text_type!(
     name
 );
 text_type!(
-    /// The name of a role in the policy.
+    /// The name of a role in the policy or, after a `~`, of one of a team's own.
     RoleName,
-    name
+    role_name
 );
 text_type!(
     /// The name of a permission in the policy.
@@ -99,6 +104,22 @@ text_type!(
     Purpose,
     name
 );
+
+impl RoleName {
+    /// The name of a team's own role, which may be given without its `~`.
+    pub fn parse_custom(field: &str, text: &str) -> Result<Self> {
+        Self::parse(field, &format!("~{}", text.strip_prefix('~').unwrap_or(text)))
+    }
+
+    pub fn is_custom(&self) -> bool {
+        self.0.starts_with('~')
+    }
+}
+
+fn role_name(field: &str, text: &str) -> Result<()> {
+    within(field, text, MAX_LINE_BYTES)?;
+    name(field, text.strip_prefix('~').unwrap_or(text))
+}
 
 fn opaque(field: &str, text: &str) -> Result<()> {
     if text.is_empty() {

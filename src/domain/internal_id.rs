@@ -27,11 +27,16 @@ uuid_key!(
     TeamKey
 );
 uuid_key!(
+    /// What rows and logs call a group.
+    GroupKey
+);
+uuid_key!(
     /// Names a service key. It is no secret.
     KeyId
 );
 
-/// What rows call a role. It survives a rename, which is how holders keep their role.
+/// What rows call a role. It survives a rename, which is how holders keep their role. The
+/// policy's keys count up from 1, and those of teams' own roles down from -1.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct RoleKey(pub i32);

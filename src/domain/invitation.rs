@@ -8,10 +8,12 @@ use super::change::{Change, Event};
 use super::email::Email;
 use super::error::{Error, Reason, Result};
 use super::facts::Actor;
-use super::id::{RoleKey, RoleName, TeamKey, UserKey};
+use super::id::{GroupId, GroupKey, RoleKey, RoleName, TeamKey, UserKey};
 use super::identity::mail::{Delivery, in_words};
 use super::named_enum;
 use super::time::{Expiry, Time};
+
+pub const MAX_OFFERED_GROUPS: usize = 100;
 
 named_enum! {
     /// Where an invitation stands.
@@ -35,6 +37,7 @@ named_enum! {
         InviteeRemoved = "invitee_removed",
         TeamDeleted = "team_deleted",
         RoleDeleted = "role_deleted",
+        GroupDeleted = "group_deleted",
     }
 }
 
@@ -50,6 +53,7 @@ impl RevokeCause {
             Self::InviteeRemoved => "the invited person was removed",
             Self::TeamDeleted => "the team no longer exists",
             Self::RoleDeleted => "the role no longer exists",
+            Self::GroupDeleted => "a group that it offers no longer exists",
         }
     }
 }
@@ -63,6 +67,8 @@ pub struct Invitation {
     /// What the role was called when the row was last written.
     pub role_name: RoleName,
     pub role_expire_time: Expiry,
+    /// The groups that come with the role, and for as long. Sorted by ID.
+    pub groups: Vec<(GroupKey, GroupId)>,
     /// As stored, which time alone does not change. See [`Self::status_at`].
     pub status: InvitationStatus,
     pub revoke_cause: Option<RevokeCause>,
@@ -132,13 +138,17 @@ impl Invitation {
     /// team admins read the log, and must not learn from it that an address has an account.
     pub fn event(&self, verb: &str) -> Change {
         let terms = |status| {
-            json!({
+            let mut terms = json!({
                 "invitation_id": self.id,
                 "role_name": self.role_name,
                 "role_expire_time": self.role_expire_time,
                 "expire_time": self.expire_time,
                 "status": status,
-            })
+            });
+            if !self.groups.is_empty() {
+                terms["group_ids"] = self.groups.iter().map(|(_, id)| id.as_str()).collect();
+            }
+            terms
         };
         let mut after = terms(self.status);
         if let Some(cause) = self.revoke_cause {

@@ -20,6 +20,7 @@ pub mod policy;
 pub mod privacy;
 pub mod search;
 pub mod secret;
+pub mod sharing;
 pub mod text;
 pub mod time;
 pub mod turns;

@@ -21,3 +21,20 @@ pub fn in_force(expiry: Expiry, now: Time) -> bool {
 pub fn lasts_until(held: Expiry, wanted: Expiry) -> bool {
     held.is_none_or(|held| wanted.is_some_and(|wanted| wanted <= held))
 }
+
+/// Orders expiries by time, with `None` last.
+#[inline]
+pub fn by_end(expiry: Expiry) -> (bool, Expiry) {
+    (expiry.is_none(), expiry)
+}
+
+#[inline]
+pub fn earlier(one: Expiry, two: Expiry) -> Expiry {
+    if lasts_until(one, two) { two } else { one }
+}
+
+/// The last of some expiries, if there are any.
+#[inline]
+pub fn latest(expiries: impl IntoIterator<Item = Expiry>) -> Option<Expiry> {
+    expiries.into_iter().max_by_key(|expiry| by_end(*expiry))
+}

@@ -12,11 +12,12 @@ pub mod index;
 pub mod lookalikes;
 pub mod policy;
 pub mod rules;
+pub mod shared;
 pub mod writes;
 
 pub use self::index::{
-    Consent, Grant, Holding, Index, Loader, Object, On, Resource, ResourceTable, RoleSource, Site,
-    Team, User,
+    Consent, Grant, Group, Holding, Index, Loader, Object, On, Resource, ResourceTable, RoleSource,
+    Site, Team, User, WideGrant,
 };
 
 #[doc(hidden)]

@@ -13,13 +13,16 @@ use crate::proto::DESCRIPTORS;
 use crate::proto::admin_service_server::AdminServiceServer;
 use crate::proto::audit_service_server::AuditServiceServer;
 use crate::proto::auth_z_service_server::AuthZServiceServer;
+use crate::proto::batch_service_server::BatchServiceServer;
 use crate::proto::bulk_service_server::BulkServiceServer;
 use crate::proto::envoy::authorization_server::AuthorizationServer;
+use crate::proto::group_service_server::GroupServiceServer;
 use crate::proto::identity_service_server::IdentityServiceServer;
 use crate::proto::invitation_service_server::InvitationServiceServer;
 use crate::proto::membership_service_server::MembershipServiceServer;
 use crate::proto::privacy_service_server::PrivacyServiceServer;
 use crate::proto::resource_service_server::ResourceServiceServer;
+use crate::proto::role_service_server::RoleServiceServer;
 
 /// Room for 10,000 items with IDs of the greatest length.
 pub const MAX_BATCH_BYTES: usize = 16 << 20;
@@ -49,6 +52,11 @@ pub fn routes(api: &Api) -> Result<Routes> {
     );
     routes.add_service(AuditServiceServer::new(api.clone()));
     routes.add_service(BulkServiceServer::new(api.clone()));
+    routes.add_service(
+        BatchServiceServer::new(api.clone()).max_decoding_message_size(MAX_BATCH_BYTES),
+    );
+    routes.add_service(GroupServiceServer::new(api.clone()));
+    routes.add_service(RoleServiceServer::new(api.clone()));
     routes.add_service(PrivacyServiceServer::new(api.clone()));
     routes.add_service(IdentityServiceServer::new(api.clone()));
     routes.add_service(InvitationServiceServer::new(api.clone()));

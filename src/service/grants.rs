@@ -22,6 +22,14 @@ pub struct Assignment {
     pub keep_expiry: bool,
 }
 
+/// How long a call wants something to last.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Lasting {
+    pub expire_time: Expiry,
+    /// Without an `expire_time`, what is there keeps its end date.
+    pub keep_expiry: bool,
+}
+
 /// How long a role that was granted lasts.
 #[derive(Debug, Clone, Copy)]
 pub struct Granted {
@@ -45,8 +53,16 @@ impl Assignment {
     pub fn granted(&self, caller: &Caller, on: On<'_>, role: RoleKey) -> Result<Granted> {
         let user = caller.index.user(&self.user);
         let kept = user.and_then(|user| user.kept_expiry(on, role, caller.now));
-        let asked = future_expiry(self.expire_time, caller.now)?;
-        let expire_time = asked.or(kept.filter(|_| self.keep_expiry));
+        Lasting { expire_time: self.expire_time, keep_expiry: self.keep_expiry }
+            .granted(kept, caller.now)
+    }
+}
+
+impl Lasting {
+    /// What it comes to for something that would otherwise end at `kept`.
+    pub fn granted(self, kept: Expiry, now: Time) -> Result<Granted> {
+        let expire_time =
+            future_expiry(self.expire_time, now)?.or(kept.filter(|_| self.keep_expiry));
         Ok(Granted {
             terms: Terms { expire_time },
             removed: kept.filter(|_| expire_time.is_none()),

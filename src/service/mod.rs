@@ -12,12 +12,14 @@
 
 pub mod audit;
 pub mod auth;
+pub mod batch;
 pub mod bulk;
 pub mod checks;
 mod config;
 pub mod gateway;
 pub mod gauges;
 pub mod grants;
+pub mod groups;
 pub mod identity;
 pub mod invitations;
 pub mod keys;
@@ -25,6 +27,7 @@ pub mod policy;
 pub mod privacy;
 pub mod quotas;
 pub mod resources;
+pub mod roles;
 pub mod teams;
 pub mod upkeep;
 pub mod users;
@@ -43,11 +46,13 @@ use self::auth::jwt::Provider;
 pub use self::auth::permit::Permit;
 use self::auth::sign_in_tokens::SignInTokens;
 pub use self::auth::team_access::TeamAccess;
+use self::batch::Batches;
 use self::bulk::Bulk;
 use self::checks::Checks;
 pub use self::config::{DatabaseConfig, ServiceConfig};
 use self::gateway::Gateway;
 use self::gauges::Gauges;
+use self::groups::Groups;
 use self::identity::Accounts;
 use self::invitations::Invitations;
 use self::keys::Keys;
@@ -55,6 +60,7 @@ use self::policy::Policies;
 use self::privacy::Privacy;
 use self::quotas::Quotas;
 use self::resources::Resources;
+use self::roles::Roles;
 use self::teams::Teams;
 use self::upkeep::Upkeep;
 use self::users::Users;
@@ -76,6 +82,9 @@ pub struct Service {
     pub gateway: Gateway,
     pub teams: Teams,
     pub resources: Resources,
+    pub groups: Groups,
+    pub roles: Roles,
+    pub batches: Batches,
     pub policy: Policies,
     pub users: Users,
     pub keys: Keys,
@@ -141,6 +150,9 @@ impl Service {
             gauges: Gauges::new(database, &writer),
             gateway: Gateway::start(&config.gateway, &auth, &checks)?,
             resources: Resources { writer: writer.clone() },
+            groups: Groups { writer: writer.clone() },
+            roles: Roles { writer: writer.clone() },
+            batches: Batches { writer: writer.clone() },
             policy: Policies { writer: writer.clone() },
             users: Users { writer: writer.clone(), directory: directory.clone() },
             keys: Keys { writer: writer.clone() },

@@ -3,13 +3,14 @@
 use chrono::TimeDelta;
 use itertools::Itertools;
 use sqlx::postgres::PgRow;
+use sqlx::types::Json;
 use sqlx::{PgConnection, Row};
 use uuid::Uuid;
 
 use crate::domain::email::{Email, FoldedEmail};
 use crate::domain::error::Result;
 use crate::domain::facts::Actor;
-use crate::domain::id::{KeyId, RoleKey, RoleName, TeamKey, UserKey};
+use crate::domain::id::{GroupId, GroupKey, KeyId, RoleKey, RoleName, TeamKey, UserKey};
 use crate::domain::identity::mail::{Delivery, MailStatus};
 use crate::domain::invitation::{Invitation, InvitationStatus, RevokeCause};
 use crate::domain::privacy::Tenure;
@@ -24,12 +25,13 @@ pub async fn load(sql: &mut PgConnection, ids: &[Uuid]) -> Result<Vec<Invitation
         return Ok(Vec::new());
     }
     let rows = sqlx::query!(
-        "SELECT i.id, team_key, email, role_key, role_name, role_expire_time, i.status,
+        r#"SELECT i.id, team_key, email, role_key, role_name, role_expire_time, i.status,
+                groups AS "groups: Json<Vec<(GroupKey, GroupId)>>",
                 revoke_cause, created_by_user, created_by_key, accepted_by, ttl_millis,
                 create_time, resend_time, i.expire_time, end_time,
                 o.id AS mail_id, o.status AS mail_status, attempts, error, send_time
          FROM invitations i JOIN outbox o ON o.invitation_id = i.id
-         WHERE i.id = ANY($1) ORDER BY create_time DESC, i.id DESC",
+         WHERE i.id = ANY($1) ORDER BY create_time DESC, i.id DESC"#,
         ids,
     )
     .fetch_all(sql)
@@ -43,6 +45,7 @@ pub async fn load(sql: &mut PgConnection, ids: &[Uuid]) -> Result<Vec<Invitation
             role: RoleKey(row.role_key),
             role_name: RoleName::stored(&row.role_name),
             role_expire_time: row.role_expire_time,
+            groups: row.groups.0,
             status: InvitationStatus::parse("status", &row.status)?,
             revoke_cause: cause.transpose()?,
             inviter: Actor {
@@ -255,10 +258,10 @@ pub async fn put(sql: &mut PgConnection, invitations: &[&Invitation]) -> Result<
     sqlx::query!(
         "INSERT INTO invitations (id, team_key, email, folded_email, role_key, role_name,
              role_expire_time, created_by_user, created_by_key, ttl_millis, create_time,
-             expire_time, resend_time, status)
+             expire_time, resend_time, groups, status)
          SELECT *, 'pending' FROM unnest($1::uuid[], $2::uuid[], $3::text[], $4::text[], $5::int[],
              $6::text[], $7::timestamptz[], $8::uuid[], $9::uuid[], $10::bigint[],
-             $11::timestamptz[], $12::timestamptz[], $13::timestamptz[])
+             $11::timestamptz[], $12::timestamptz[], $13::timestamptz[], $14::jsonb[])
          ON CONFLICT (id) DO UPDATE SET
              role_name = excluded.role_name, expire_time = excluded.expire_time,
              resend_time = excluded.resend_time,
@@ -277,6 +280,7 @@ pub async fn put(sql: &mut PgConnection, invitations: &[&Invitation]) -> Result<
         &all().map(|it| it.expire_time).collect_vec(),
         all().map(|it| Some(it.send_time).filter(|sent| *sent != it.create_time)).collect_vec()
             as _,
+        all().map(|it| Json(&it.groups)).collect_vec() as _,
     )
     .execute(&mut *sql)
     .await?;
@@ -311,10 +315,15 @@ pub async fn end(sql: &mut PgConnection, invitations: &[Invitation]) -> Result<(
     Ok(())
 }
 
-/// Names the inviter, not the person who accepted, as the one who granted the role.
+/// Names the inviter, not the person who accepted, as the one who granted the role and groups.
 pub async fn credit_inviter(sql: &mut PgConnection, id: Uuid) -> Result<()> {
     sqlx::query!(
-        "UPDATE team_members m
+        "WITH in_groups AS (
+             UPDATE group_members m
+             SET granted_by_user = i.created_by_user, granted_by_key = i.created_by_key
+             FROM invitations i WHERE i.id = $1 AND (m.member_key, m.team_key) = (i.accepted_by, i.team_key)
+         )
+         UPDATE team_members m
          SET granted_by_user = i.created_by_user, granted_by_key = i.created_by_key
          FROM invitations i
          WHERE i.id = $1

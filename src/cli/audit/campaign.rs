@@ -143,6 +143,7 @@ impl Command {
                     "team_id",
                     "resource_id",
                     "role",
+                    "sharing",
                     "last_use_time",
                     "flags",
                     "outcome",

@@ -131,8 +131,7 @@ fn resource(text: &str) -> Result<ResourceRef> {
         let kind = ResourceType::parse("the type", &text.replace("\\:", ":"))?;
         return Ok(ResourceRef { r#type: kind.to_string(), id: String::new() });
     }
-    let name = input::resource("the resource", text)?;
-    Ok(ResourceRef { r#type: name.kind.to_string(), id: name.id.to_string() })
+    input::resource_ref(text)
 }
 
 impl DecisionFilter {
@@ -226,6 +225,7 @@ impl AccessArgs {
             "team_id",
             "resource_id",
             "role",
+            "sharing",
             "granted_by",
             "expire_time",
             "last_use_time",
@@ -306,6 +306,12 @@ fn summarised(mut row: Value) -> Value {
             .map(|id| format!("key {}", id.split('-').next().unwrap_or(id)));
         row[who] = row[format!("{who}_user_id")].as_str().map(str::to_owned).or(key).into();
     }
+    let named =
+        [("group_id", "group"), ("member_group_id", "contains"), ("holders_of_role", "holders of")];
+    let named =
+        named.iter().filter_map(|(key, word)| Some(format!("{word} {}", row[key].as_str()?)));
+    let flags = ["everyone", "cascade"].into_iter().filter(|key| row[key] == true);
+    row["sharing"] = named.chain(flags.map(str::to_owned)).collect::<Value>();
     row["change"] = difference(&row["before"], &row["after"]).into();
     row
 }

@@ -1,12 +1,19 @@
-//! The people, teams and projects that `teamgate dev` starts with.
+//! The people, teams, groups and projects that `teamgate dev` starts with.
 
 use crate::domain::email::Email;
 use crate::domain::error::Result;
 use crate::domain::facts::Classification;
-use crate::domain::id::{ResourceId, ResourceRef, ResourceType, RoleName, TeamId, UserId};
+use crate::domain::id::{
+    GroupId, Permission, ResourceId, ResourceRef, ResourceType, RoleName, TeamId, UserId,
+};
 use crate::domain::identity::sign_in::Password;
-use crate::service::grants::Assignment;
+use crate::domain::policy::policy_file;
+use crate::domain::sharing::{Grantee, MemberId};
+use crate::service::grants::{Assignment, Lasting};
+use crate::service::groups::{GroupEdit, GroupWrite};
+use crate::service::resources::resource_grants::{NewShare, Share};
 use crate::service::resources::{Put, ResourceSpec};
+use crate::service::roles::{RoleEdit, RoleFields, RoleWrite};
 use crate::service::teams::NewTeam;
 use crate::service::users::NewUser;
 use crate::service::{Caller, Service};
@@ -52,6 +59,25 @@ const PROJECTS: [(&str, &str, &str, Classification); 5] = [
     ("launch", "globex", "fay", Classification::Internal),
 ];
 
+/// What the demo adds to the default policy.
+const POLICY: &str = r#"
+[types.folder]
+parents = ["folder"]
+
+[types.project]
+parents = ["folder"]
+
+[custom_roles]
+permissions = ["billing", "create_projects", "edit_all_projects", "read_projects", "read_team"]
+"#;
+
+/// Globex's tree: a resource, and the folder that it lies in.
+const TREE: [(&str, &str, Option<&str>); 3] = [
+    ("folder", "products", None),
+    ("folder", "rockets", Some("products")),
+    ("project", "booster", Some("rockets")),
+];
+
 impl Person {
     pub fn email(&self) -> String {
         format!("{}@example.com", self.id)
@@ -91,18 +117,73 @@ pub async fn load(service: &Service, caller: &Caller) -> Result<()> {
         .await?;
 
     let projects = PROJECTS.map(|(id, team, owner, classification)| ResourceSpec {
-        name: project(id),
+        name: resource("project", id),
         team: TeamId::stored(team),
         owner: Some(UserId::stored(owner)),
         classification,
         subject: None,
+        parent: None,
     });
     service.resources.put_resources(caller, &projects.map(Put::Whole)).await?;
-    service
-        .resources
-        .grant_resource_role(caller, &project("roadmap"), &assignment("eli", "viewer"))
-        .await?;
-    Ok(())
+    let eli = Grantee::User(UserId::stored("eli"));
+    share(service, caller, (resource("project", "roadmap"), eli, "viewer"), false).await?;
+    load_sharing(service, caller).await
+}
+
+/// In Globex, cam edits a project by the team's own role, through two groups and two folders.
+async fn load_sharing(service: &Service, caller: &Caller) -> Result<()> {
+    let team = TeamId::stored("globex");
+    service.policy.apply_policy(caller, &policy_file::read("demo", POLICY)?.0, false).await?;
+    let tree = TREE.map(|(kind, id, parent)| ResourceSpec {
+        name: resource(kind, id),
+        team: team.clone(),
+        owner: Some(UserId::stored("fay")),
+        classification: Classification::Internal,
+        subject: None,
+        parent: parent.map(|id| resource("folder", id)),
+    });
+    service.resources.put_resources(caller, &tree.map(Put::Whole)).await?;
+
+    let fields = RoleFields {
+        description: Some("Edits projects, and manages nobody".into()),
+        permissions: Some(["edit_all_projects", "read_projects"].map(Permission::stored).into()),
+        ..RoleFields::default()
+    };
+    let role = RoleWrite {
+        team: team.clone(),
+        name: RoleName::stored("~editor"),
+        edit: RoleEdit::Create(fields),
+    };
+    service.roles.write(caller, role).await?;
+
+    let edits = [
+        ("engineering", GroupEdit::Create("Engineering".into())),
+        ("engines", GroupEdit::Create("Engine team".into())),
+        (
+            "engineering",
+            GroupEdit::Add(MemberId::Group(GroupId::stored("engines")), Lasting::default()),
+        ),
+        ("engines", GroupEdit::Add(MemberId::User(UserId::stored("cam")), Lasting::default())),
+    ];
+    for (group, edit) in edits {
+        service
+            .groups
+            .write(caller, GroupWrite { team: team.clone(), group: GroupId::stored(group), edit })
+            .await?;
+    }
+    let engineering = Grantee::Group(GroupId::stored("engineering"));
+    share(service, caller, (resource("folder", "products"), engineering, "~editor"), true).await
+}
+
+async fn share(
+    service: &Service,
+    caller: &Caller,
+    (resource, grantee, role): (ResourceRef, Grantee, &str),
+    cascade: bool,
+) -> Result<()> {
+    let share = Share { resource, grantee, role: RoleName::stored(role) };
+    let new = NewShare { share, lasting: Lasting::default(), cascade };
+    service.resources.grant_resource_role(caller, new).await.map(drop)
 }
 
 /// Lets everyone sign in, unless passwords are turned off.
@@ -125,6 +206,6 @@ fn assignment(user: &str, role: &str) -> Assignment {
     }
 }
 
-fn project(id: &str) -> ResourceRef {
-    ResourceRef { kind: ResourceType::stored("project"), id: ResourceId::stored(id) }
+fn resource(kind: &str, id: &str) -> ResourceRef {
+    ResourceRef { kind: ResourceType::stored(kind), id: ResourceId::stored(id) }
 }

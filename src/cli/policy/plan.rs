@@ -30,6 +30,8 @@ type SortableReach = [i32; 3];
 /// Permissions that change in one way for the same people.
 struct Shift<'a> {
     permissions: Vec<&'a str>,
+    /// Empty unless they change on one type of resource.
+    resource_type: &'a str,
     before: SortableReach,
     after: SortableReach,
     effects: Vec<&'a PlannedEffect>,
@@ -106,7 +108,7 @@ fn values(PlannedField { field, removed, added }: &PlannedField) -> String {
         (_, value) => value.map_or("false", String::as_str).to_owned(),
     };
     match field.as_str() {
-        "inherits" | "permissions" | "implies" | "roles" => {
+        "inherits" | "permissions" | "implies" | "roles" | "types" | "parents" => {
             let marked = |mark: char, names: &[String]| {
                 some_of(&names.iter().map(|name| format!("{mark}{name}")).collect_vec(), 20)
             };
@@ -139,21 +141,27 @@ fn shifts(effects: &[PlannedEffect]) -> Vec<Shift<'_>> {
         let AccessReach { allowed, own_resources, other_resources } = reach.unwrap_or_default();
         [allowed.into(), own_resources.unwrap_or_default(), other_resources.unwrap_or_default()]
     };
-    let mut affected = BTreeMap::<(&str, SortableReach, SortableReach), Vec<usize>>::new();
+    let mut affected = BTreeMap::<(&str, &str, SortableReach, SortableReach), Vec<usize>>::new();
     for (position, effect) in effects.iter().enumerate() {
         for one in &effect.differences {
-            let key = (one.permission.as_str(), reach(one.before), reach(one.after));
+            let key = (
+                one.permission.as_str(),
+                one.resource_type.as_str(),
+                reach(one.before),
+                reach(one.after),
+            );
             affected.entry(key).or_default().push(position);
         }
     }
     let mut alike = BTreeMap::<_, Vec<&str>>::new();
-    for ((permission, before, after), positions) in affected {
-        alike.entry((positions, before, after)).or_default().push(permission);
+    for ((permission, resource_type, before, after), positions) in affected {
+        alike.entry((positions, resource_type, before, after)).or_default().push(permission);
     }
-    let shifts = alike.into_iter().map(|((positions, before, after), permissions)| {
-        let effects = positions.into_iter().map(|position| &effects[position]).collect();
-        Shift { permissions, before, after, effects }
-    });
+    let shifts =
+        alike.into_iter().map(|((positions, resource_type, before, after), permissions)| {
+            let effects = positions.into_iter().map(|position| &effects[position]).collect();
+            Shift { permissions, resource_type, before, after, effects }
+        });
     shifts.sorted_by_key(|shift| (!shift.loses(), shift.permissions[0])).collect()
 }
 
@@ -198,14 +206,20 @@ impl Shift<'_> {
             .then(|| "globally".to_owned())
             .into_iter()
             .chain(teams.map(|teams| format!("in {teams}")));
+        let on = output::filled(self.resource_type.into()).map(|kind| format!(" on each {kind}"));
+        let is_for_all = self.holders().any(|holder| holder.user_id.is_empty());
         line(format_args!(
-            "  {mark} {}: {verb} {} {}",
+            "  {mark} {}{}: {verb} {} {}",
             some_of(&self.permissions, 10),
-            count(self.user_count(), "user"),
+            on.unwrap_or_default(),
+            if is_for_all { "everyone".into() } else { count(self.user_count(), "user") },
             places.collect_vec().join(" and "),
         ))?;
         line(format_args!("      {} → {}", in_words(self.before), in_words(self.after)))?;
         let examples = self.holders().take(EXAMPLES).map(|holder| match &holder.resource {
+            Some(resource) if holder.user_id.is_empty() => {
+                format!("everyone on {}", output::resource(resource))
+            }
             Some(resource) => format!("{} on {}:{}", holder.user_id, resource.r#type, resource.id),
             None if holder.team_id.is_empty() => format!("{} globally", holder.user_id),
             None => format!("{} in {}", holder.user_id, holder.team_id),
@@ -227,6 +241,7 @@ impl Shift<'_> {
         });
         json!({
             "permissions": self.permissions,
+            "resource_type": output::filled(self.resource_type.into()),
             "gains": self.gains(),
             "loses": self.loses(),
             "before": reach(self.before),
@@ -239,7 +254,7 @@ impl Shift<'_> {
 }
 
 fn class(number: i32) -> Option<String> {
-    output::label(Classification::try_from(number).ok()?.as_str_name(), "CLASSIFICATION_")
+    output::classification(Classification::try_from(number).ok()?)
 }
 
 fn in_words([allowed, own, others]: SortableReach) -> String {

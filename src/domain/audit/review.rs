@@ -72,7 +72,7 @@ pub struct AccessQuery {
     pub dormant_days: Option<u16>,
 }
 
-/// One grant, in public IDs.
+/// One grant or one place in a group, in public IDs.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
 pub struct GrantRecord {
     /// `None` once the holder is erased.
@@ -87,6 +87,26 @@ pub struct GrantRecord {
     pub grant_time: Time,
     pub last_use_time: Option<Time>,
     pub flags: Vec<String>,
+    #[serde(flatten)]
+    pub sharing: Sharing,
+}
+
+/// What sets a record apart from a user's own grant.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize)]
+pub struct Sharing {
+    /// The group that holds the role or, if there is no role, that the user or `member_group_id` is in.
+    pub group_id: Option<String>,
+    pub member_group_id: Option<String>,
+    pub holders_of_role: Option<String>,
+    pub everyone: bool,
+    pub cascade: bool,
+}
+
+impl GrantRecord {
+    /// Uses are recorded only for a user's own grant, and only where it is.
+    pub fn tracks_use(&self) -> bool {
+        self.sharing == Sharing::default()
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
@@ -101,7 +121,7 @@ pub struct AccessEntry {
 impl Exportable for AccessEntry {
     const COLUMNS: &str = "user_id,team_id,resource_type,resource_id,role,expire_time,\
         granted_by_user_id,granted_by_key_id,grant_time,last_use_time,flags,unused_permissions,\
-        unused_permission_count";
+        unused_permission_count,group_id,holders_of_role,everyone,cascade";
 }
 
 #[derive(Debug, Clone, Default)]
@@ -156,7 +176,8 @@ pub struct ReviewItem {
 impl Exportable for ReviewItem {
     const COLUMNS: &str = "campaign_id,number,user_id,team_id,resource_type,resource_id,role,\
         expire_time,granted_by_user_id,granted_by_key_id,grant_time,last_use_time,flags,outcome,\
-        reviewer_user_id,reviewer_key_id,review_time,note";
+        reviewer_user_id,reviewer_key_id,review_time,note,group_id,member_group_id,holders_of_role,\
+        everyone,cascade";
 }
 
 /// A reviewer's word on one item.

@@ -35,6 +35,8 @@ pub struct Described {
     pub owner: Option<UserId>,
     pub classification: Classification,
     pub subject: Option<(UserId, Purpose)>,
+    /// A registered resource.
+    pub parent: Option<ResourceRef>,
 }
 
 impl Place {

@@ -259,10 +259,17 @@ fn described(
     names: &Properties,
     properties: Option<&Node<'_>>,
 ) -> Result<Resource> {
-    // A default for the team or classification could allow what the true value would not.
+    // A default for the team, classification or parent could allow what the true value would not.
     let team = property(properties, &names.team, true, TeamId::parse)?;
     let class = property(properties, &names.classification, true, Classification::parse)?;
     let email = property(properties, &names.owner_email, false, Email::parse)?;
+    let parent_type = property(properties, &names.parent_type, true, ResourceType::parse_optional)?;
+    let parent_id = property(properties, &names.parent_id, true, ResourceId::parse_optional)?;
+    let parent = match (parent_type.flatten(), parent_id.flatten()) {
+        (Some(kind), Some(id)) => Some(ResourceRef { kind, id }),
+        (None, None) => None,
+        _ => return Err(Error::invalid("resource.properties", "have only half of a parent")),
+    };
     let described = Described {
         kind,
         id: Some(ResourceId::parse("resource.id", id)?),
@@ -270,6 +277,7 @@ fn described(
         owner: property(properties, &names.owner_id, false, UserId::parse)?,
         classification: class.unwrap_or_default(),
         subject: None,
+        parent,
     };
     let place = Place { team: None, resource: Some(Target::Described(Box::new(described))) };
     Ok(Resource { place, owner_email: email })

@@ -7,7 +7,8 @@ use crate::domain::formats::document::{Node, SourceFile};
 use crate::domain::id::ResourceType;
 use crate::domain::text::quote;
 
-const PROPERTIES: &[&str] = &["team", "owner_id", "owner_email", "classification"];
+const PROPERTIES: &[&str] =
+    &["team", "owner_id", "owner_email", "classification", "parent_type", "parent_id"];
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Types {
@@ -33,6 +34,9 @@ pub struct Properties {
     pub owner_id: Option<String>,
     pub owner_email: Option<String>,
     pub classification: Option<String>,
+    /// Both or neither.
+    pub parent_type: Option<String>,
+    pub parent_id: Option<String>,
 }
 
 impl Default for Types {
@@ -95,5 +99,9 @@ fn properties(names: &Node<'_>) -> Result<Properties> {
         return Err(names.invalid("have both owner_id and owner_email; keep one"));
     }
     let (team, classification) = (name("team")?, name("classification")?);
-    Ok(Properties { team, owner_id, owner_email, classification })
+    let (parent_type, parent_id) = (name("parent_type")?, name("parent_id")?);
+    if parent_type.is_some() != parent_id.is_some() {
+        return Err(names.invalid("must have both parent_type and parent_id, or neither"));
+    }
+    Ok(Properties { team, owner_id, owner_email, classification, parent_type, parent_id })
 }

@@ -19,7 +19,38 @@ use crate::domain::formats::{cell, decode};
 use crate::domain::text::{MAX_LINE_BYTES, quote, within};
 use crate::domain::time::{Expiry, now};
 
-const TEAM_HINTS: &[&str] = &["team", "tenant", "organi", "workspace", "compan", "customer"];
+pub(super) const TEAM_HINTS: &[&str] =
+    &["team", "tenant", "organi", "workspace", "compan", "customer"];
+
+pub(super) const EXPIRES: Column = Column {
+    name: "expires",
+    aliases: &[
+        "expire",
+        "expiry",
+        "expiration",
+        "expiresat",
+        "expireson",
+        "expiresutc",
+        "expiretime",
+        "expirydate",
+        "expirationdate",
+        "validuntil",
+        "end",
+        "ends",
+    ],
+    hints: &[
+        "expir",
+        "until",
+        "enddate",
+        "endtime",
+        "endsat",
+        "accessend",
+        "validto",
+        "through",
+        "thru",
+        "terminat",
+    ],
+};
 
 pub const MEMBERS: Layout = Layout {
     columns: &[
@@ -40,35 +71,7 @@ pub const MEMBERS: Layout = Layout {
             aliases: &["rolename", "roles"],
             hints: &["role", "permission", "accesslevel"],
         },
-        Column {
-            name: "expires",
-            aliases: &[
-                "expire",
-                "expiry",
-                "expiration",
-                "expiresat",
-                "expireson",
-                "expiresutc",
-                "expiretime",
-                "expirydate",
-                "expirationdate",
-                "validuntil",
-                "end",
-                "ends",
-            ],
-            hints: &[
-                "expir",
-                "until",
-                "enddate",
-                "endtime",
-                "endsat",
-                "accessend",
-                "validto",
-                "through",
-                "thru",
-                "terminat",
-            ],
-        },
+        EXPIRES,
         // Not `status`: in files from other systems, that says whether a row counts at all.
         Column { name: "initial_status", aliases: &[], hints: &[] },
         Column {
@@ -94,6 +97,8 @@ pub const RESOURCES: Layout = Layout {
         },
         Column { name: "data_subject", aliases: &["datasubjectid"], hints: &["subject"] },
         Column { name: "purpose", aliases: &[], hints: &[] },
+        Column { name: "parent_type", aliases: &[], hints: &[] },
+        Column { name: "parent_id", aliases: &[], hints: &[] },
     ],
     required: &[&["type"], &["id"], &["team"]],
 };
@@ -147,7 +152,16 @@ pub fn resources(file_name: &str, bytes: &[u8], options: &Options) -> Result<Par
         if sheet.has("purpose") && !sheet.has("data_subject") {
             parsed.remarks.push("ignored the column purpose, which needs a data_subject".into());
         }
+        for (one, other) in [("parent_id", "parent_type"), ("parent_type", "parent_id")] {
+            let is_alone = sheet.has(one) && !sheet.has(other);
+            parsed.remarks.extend(
+                is_alone.then(|| format!("ignored the column {one}, which needs a {other}")),
+            );
+        }
         parsed.read(sheet, limits, None, |row, _| {
+            let parent_type = row.cell("parent_type").map(|cell| bounded("parent_type", cell.text));
+            let parent = parent_type
+                .map(|kind| Ok::<_, Error>(Some(kind?).zip(id(row, "parent_id", options)?)));
             let class = row.cell("classification").map(|cell| classification(cell.text));
             let purpose = bounded("purpose", row.text("purpose"))?;
             Ok(ResourceRow {
@@ -158,6 +172,7 @@ pub fn resources(file_name: &str, bytes: &[u8], options: &Options) -> Result<Par
                 owner: id(row, "owner", options)?,
                 classification: class.transpose()?,
                 subject: id(row, "data_subject", options)?.map(|subject| (subject, purpose)),
+                parent: parent.transpose()?.flatten(),
             })
         })?;
         let kinds = parsed.rows.iter().map(|row| (row.line, row.kind.as_str()));
@@ -168,7 +183,7 @@ pub fn resources(file_name: &str, bytes: &[u8], options: &Options) -> Result<Par
 
 impl<R> Parsed<R> {
     /// Reads each row that the limits admit. `read` is told when they end its role.
-    fn read(
+    pub(super) fn read(
         &mut self,
         sheet: &Sheet<'_>,
         limits: &[Limit],
@@ -216,7 +231,7 @@ fn twins<'a>(column: &str, ids: impl Iterator<Item = (u32, &'a str)>) -> Option<
     ))
 }
 
-fn parse<R>(
+pub(super) fn parse<R>(
     file_name: &str,
     bytes: &[u8],
     options: &Options,
@@ -238,12 +253,12 @@ fn parse<R>(
     Ok(parsed)
 }
 
-fn bounded(column: &str, text: &str) -> Result<SmolStr> {
+pub(super) fn bounded(column: &str, text: &str) -> Result<SmolStr> {
     within(column, text, MAX_LINE_BYTES).map(|()| text.into())
 }
 
 /// `None` if the file has no such column.
-fn id(row: &Row<'_>, column: &str, options: &Options) -> Result<Option<SmolStr>> {
+pub(super) fn id(row: &Row<'_>, column: &str, options: &Options) -> Result<Option<SmolStr>> {
     let Some(found) = row.cell(column) else { return Ok(None) };
     match cell::damage(found.text).filter(|_| !found.marked && !options.verbatim_ids) {
         None => bounded(column, found.text).map(Some),
@@ -270,7 +285,7 @@ fn suspended(text: &str) -> Result<Option<bool>> {
     }
 }
 
-fn classification(text: &str) -> Result<Classification> {
+pub(super) fn classification(text: &str) -> Result<Classification> {
     if text.is_empty() {
         return Ok(Classification::default());
     }
@@ -280,7 +295,7 @@ fn classification(text: &str) -> Result<Classification> {
 
 /// The order that is `known`. Failing that: if some dates in these columns could be read either way
 /// and all others agree on one order, that one.
-fn date_order(
+pub(super) fn date_order(
     sheet: &Sheet<'_>,
     columns: impl IntoIterator<Item = usize>,
     known: Option<DateOrder>,
@@ -308,7 +323,7 @@ fn date_order(
     Ok(Some(order))
 }
 
-fn expiry(text: &str, order: Option<DateOrder>) -> Result<Expiry> {
+pub(super) fn expiry(text: &str, order: Option<DateOrder>) -> Result<Expiry> {
     let ends = !PERMANENT.contains(&loosely(text).as_str());
     ends.then(|| date::read_in("expires", text, order)).transpose()
 }

@@ -2,6 +2,7 @@
 
 pub mod import_file;
 mod limits;
+pub mod sharing_files;
 pub mod sheet;
 mod survey;
 mod vocabulary;
@@ -48,6 +49,50 @@ pub struct ResourceRow {
     pub classification: Option<Classification>,
     /// The data subject and the purpose.
     pub subject: Option<(SmolStr, SmolStr)>,
+    /// Its type and ID.
+    pub parent: Option<(SmolStr, SmolStr)>,
+}
+
+/// As [`MemberRow`]: a group, with at most one of a user, a member group and a role in the team.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct GroupRow {
+    pub line: u32,
+    pub team: SmolStr,
+    pub group: SmolStr,
+    pub name: SmolStr,
+    pub user: SmolStr,
+    pub member_group: SmolStr,
+    pub role: SmolStr,
+    /// `None` keeps the expiry of what is stored, and makes what is new permanent.
+    pub expiry: Option<Expiry>,
+}
+
+/// As [`ResourceRow`]: one of a team's own roles.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct RoleRow {
+    pub line: u32,
+    pub team: SmolStr,
+    pub role: SmolStr,
+    pub permissions: Vec<SmolStr>,
+    pub level: Option<i32>,
+    pub clearance: Option<Classification>,
+    pub description: Option<String>,
+}
+
+/// As [`GroupRow`]: a role on a resource, for one of four kinds of grantee.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct ShareRow {
+    pub line: u32,
+    pub kind: SmolStr,
+    pub id: SmolStr,
+    pub user: SmolStr,
+    pub group: SmolStr,
+    pub holders_of_role: SmolStr,
+    pub everyone: bool,
+    pub role: SmolStr,
+    /// `None` keeps what a stored grant has, and a new one does not cascade.
+    pub cascade: Option<bool>,
+    pub expiry: Option<Expiry>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]

@@ -161,7 +161,9 @@ impl Profile {
         let may_be_team = self.count(is_name) > 0
             && (as_ids || !self.title.mentions(NEVER_A_TEAM))
             && !self.title.mentions(OTHER_MATTER);
-        let near = sheet.missing().find(|column| sheet.is_near(self.at, column));
+        // Many files have some parent column, and leaving it out puts nothing below a shared folder.
+        let mut missing = sheet.missing().filter(|column| !column.starts_with("parent_"));
+        let near = missing.find(|column| sheet.is_near(self.at, column));
         let column = near.or(sheet.missing().find(|column| *column == "team" && may_be_team))?;
         let otherwise = if column == "team" { "the roles are global" } else { "not" };
         Some(format!(

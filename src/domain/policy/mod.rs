@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 
 use crate::domain::facts::Classification;
-use crate::domain::id::{ExclusionName, Permission, RoleKey, RoleName};
+use crate::domain::id::{ExclusionName, Permission, ResourceType, RoleKey, RoleName};
 use crate::domain::named_enum;
 
 pub const OWNER: &str = "owner";
@@ -33,6 +33,9 @@ pub const MAX_PERMISSIONS: usize = 50_000;
 pub const MAX_EXCLUSIONS: usize = 1_000;
 pub const MAX_INHERITANCE_DEPTH: usize = 100;
 pub const MAX_LEVEL: i32 = 1_000_000;
+pub const MAX_TYPES: usize = 1_000;
+/// The different types that the permissions' `types` name between them.
+pub const MAX_LIMITING_TYPES: usize = 127;
 
 /// The policy file that an empty database starts with.
 pub const DEFAULT_POLICY: &str = include_str!("default_policy.toml");
@@ -52,6 +55,9 @@ pub struct PermissionSpec {
     pub description: String,
     pub owner_only: bool,
     pub implies: BTreeSet<Permission>,
+    /// If there are any, it and what it implies count only on resources of these types.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub types: BTreeSet<ResourceType>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -64,6 +70,9 @@ pub struct RoleSpec {
     pub permissions: BTreeSet<Permission>,
     /// The role lists [`WILDCARD`].
     pub every_permission: bool,
+    /// It may be granted to everyone on a resource.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub public: bool,
 }
 
 impl Default for RoleSpec {
@@ -76,6 +85,7 @@ impl Default for RoleSpec {
             inherits: BTreeSet::new(),
             permissions: BTreeSet::new(),
             every_permission: false,
+            public: false,
         }
     }
 }
@@ -87,12 +97,55 @@ pub struct ExclusionSpec {
     pub roles: BTreeSet<RoleName>,
 }
 
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct TypeSpec {
+    pub parents: BTreeSet<ResourceType>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct SharingSpec {
+    pub permission: Permission,
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct CustomRolesSpec {
+    pub permissions: BTreeSet<Permission>,
+    pub managed_by: Option<Permission>,
+}
+
+/// The sections that turn on trees, sharing and teams' own roles. They are small, so they are
+/// stored and logged as one document.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Features {
+    pub types: BTreeMap<ResourceType, TypeSpec>,
+    pub sharing: Option<SharingSpec>,
+    pub custom_roles: Option<CustomRolesSpec>,
+}
+
+impl Features {
+    pub fn allows_parent(&self, child: &ResourceType, parent: &ResourceType) -> bool {
+        self.types.get(child).is_some_and(|spec| spec.parents.contains(parent))
+    }
+
+    pub fn can_be_parent(&self, kind: &ResourceType) -> bool {
+        self.types.values().any(|spec| spec.parents.contains(kind))
+    }
+
+    /// The permissions that it names.
+    pub fn permissions(&self) -> impl Iterator<Item = &Permission> {
+        let custom = self.custom_roles.iter();
+        let custom = custom.flat_map(|spec| spec.permissions.iter().chain(&spec.managed_by));
+        custom.chain(self.sharing.iter().map(|spec| &spec.permission))
+    }
+}
+
 /// What one policy file names.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct PolicyFile {
     pub permissions: BTreeMap<Permission, PermissionSpec>,
     pub roles: BTreeMap<RoleName, RoleSpec>,
     pub exclusions: BTreeMap<ExclusionName, ExclusionSpec>,
+    pub features: Features,
     /// New name → old name, from each role's `renamed_from`.
     pub renames: BTreeMap<RoleName, RoleName>,
 }
@@ -112,6 +165,7 @@ pub struct Policy {
     /// The highest key that any role has had. Stored rows outlive a role, so no key is used twice.
     pub last_role_key: Option<RoleKey>,
     pub exclusions: BTreeMap<ExclusionName, ExclusionSpec>,
+    pub features: Features,
 }
 
 /// One entry of the policy before and after; `None` where it does not exist.
@@ -128,11 +182,17 @@ pub struct PolicyEdits {
     pub permissions: Vec<Edit<Permission, PermissionSpec>>,
     pub roles: Vec<Edit<RoleKey, NamedRole>>,
     pub exclusions: Vec<Edit<ExclusionName, ExclusionSpec>>,
+    /// Before and after, if they differ.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub features: Option<Box<[Features; 2]>>,
 }
 
 impl PolicyEdits {
     pub fn is_empty(&self) -> bool {
-        self.permissions.is_empty() && self.roles.is_empty() && self.exclusions.is_empty()
+        self.permissions.is_empty()
+            && self.roles.is_empty()
+            && self.exclusions.is_empty()
+            && self.features.is_none()
     }
 }
 
@@ -148,6 +208,8 @@ impl Policy {
             permissions: edits(&self.permissions, &next.permissions),
             roles,
             exclusions: edits(&self.exclusions, &next.exclusions),
+            features: (self.features != next.features)
+                .then(|| Box::new([self.features.clone(), next.features.clone()])),
         }
     }
 
@@ -158,6 +220,7 @@ impl Policy {
             roles: edited(&self.roles, &edits.roles),
             last_role_key: edits.roles.iter().map(|edit| edit.key).max().max(self.last_role_key),
             exclusions: edited(&self.exclusions, &edits.exclusions),
+            features: edits.features.as_ref().map_or(&self.features, |sides| &sides[1]).clone(),
         }
     }
 
@@ -167,6 +230,7 @@ impl Policy {
             permissions: self.permissions.clone(),
             roles: self.roles.values().map(|role| (role.name.clone(), role.spec.clone())).collect(),
             exclusions: self.exclusions.clone(),
+            features: self.features.clone(),
             renames: BTreeMap::new(),
         }
     }

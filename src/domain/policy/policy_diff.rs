@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::fmt::Display;
 
-use super::{Edit, ExclusionSpec, NamedRole, PermissionSpec, PolicyEdits, WILDCARD};
+use super::{Edit, ExclusionSpec, Features, NamedRole, PermissionSpec, PolicyEdits, WILDCARD};
 use crate::domain::id::RoleKey;
 use crate::domain::named_enum;
 
@@ -12,6 +12,8 @@ named_enum! {
         Role = "role",
         Permission = "permission",
         Exclusion = "exclusion",
+        Type = "type",
+        Section = "section",
     }
 }
 
@@ -57,8 +59,30 @@ pub fn diff(edits: &PolicyEdits) -> Vec<EntryDiff> {
     let exclusions = (edits.exclusions.iter())
         .map(|edit| entry(EntryKind::Exclusion, &edit.key, edit, exclusion_fields));
     let mut entries: Vec<EntryDiff> = roles.chain(permissions).chain(exclusions).collect();
+    entries.extend(edits.features.iter().flat_map(|sides| features(&sides[0], &sides[1])));
     entries.sort_by(|one, two| (one.kind, &one.name).cmp(&(two.kind, &two.name)));
     entries
+}
+
+fn features(before: &Features, after: &Features) -> Vec<EntryDiff> {
+    fn section<V: PartialEq + Clone>(
+        name: &str,
+        [before, after]: [&Option<V>; 2],
+        fields: fn(&V) -> Fields,
+    ) -> Option<EntryDiff> {
+        let edit = Edit { key: (), before: before.clone(), after: after.clone() };
+        (before != after).then(|| entry(EntryKind::Section, name, &edit, fields))
+    }
+    let types = super::edits(&before.types, &after.types).into_iter().map(|edit| {
+        entry(EntryKind::Type, &edit.key, &edit, |spec| vec![("parents", values(&spec.parents))])
+    });
+    let sharing = section("sharing", [&before.sharing, &after.sharing], |spec| {
+        vec![("permission", values([&spec.permission]))]
+    });
+    let custom = section("custom_roles", [&before.custom_roles, &after.custom_roles], |spec| {
+        vec![("permissions", values(&spec.permissions)), ("managed_by", values(&spec.managed_by))]
+    });
+    types.chain(sharing).chain(custom).collect()
 }
 
 fn entry<K, V>(
@@ -98,6 +122,7 @@ fn role_fields(NamedRole { name, spec }: &NamedRole) -> Fields {
         ("clearance", values([spec.clearance])),
         ("inherits", values(&spec.inherits)),
         ("permissions", values(listed.chain(spec.every_permission.then_some(WILDCARD)))),
+        ("public", values(spec.public.then_some(true))),
     ]
 }
 
@@ -106,6 +131,7 @@ fn permission_fields(spec: &PermissionSpec) -> Fields {
         ("description", values([&spec.description])),
         ("owner_only", values(spec.owner_only.then_some(true))),
         ("implies", values(&spec.implies)),
+        ("types", values(&spec.types)),
     ]
 }
 

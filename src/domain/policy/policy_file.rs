@@ -1,20 +1,29 @@
 //! Reads and writes policy files. Only syntax is judged here: whether the names exist and the
 //! inheritance is sound is for `engine::rules`, whose errors [`locate`] maps back to a line.
 
+use std::collections::BTreeSet;
 use std::fmt::Display;
 
 use super::{
-    ExclusionSpec, MAX_LEVEL, OWNER, PermissionSpec, PolicyFile, RoleScope, RoleSpec,
-    SERVICE_PERMISSIONS, SYSTEM_ADMIN, WILDCARD,
+    CustomRolesSpec, ExclusionSpec, Features, MAX_LEVEL, OWNER, PermissionSpec, PolicyFile,
+    RoleScope, RoleSpec, SERVICE_PERMISSIONS, SYSTEM_ADMIN, SharingSpec, TypeSpec, WILDCARD,
 };
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::facts::Classification;
 use crate::domain::formats::document::{Node, SourceFile, Value};
-use crate::domain::id::{ExclusionName, Permission, RoleName};
+use crate::domain::id::{ExclusionName, Permission, ResourceType, RoleName};
 use crate::domain::text::{MAX_TEXT_BYTES, free_text, quote};
 
-const ROLE_KEYS: &[&str] =
-    &["description", "scope", "level", "clearance", "inherits", "permissions", "renamed_from"];
+const ROLE_KEYS: &[&str] = &[
+    "description",
+    "scope",
+    "level",
+    "clearance",
+    "inherits",
+    "permissions",
+    "public",
+    "renamed_from",
+];
 
 /// Reads TOML, the same structure in JSON, or a JSON map of roles to their permissions.
 pub fn parse(file_name: &str, text: &str) -> Result<PolicyFile> {
@@ -31,13 +40,13 @@ pub fn read(file_name: &str, text: &str) -> Result<(PolicyFile, bool)> {
 }
 
 /// Fills in what a plain map cannot say. Each role holds what the map lists and inherits nothing;
-/// one that `current` has keeps its description, scope, level and clearance.
+/// one that `current` has keeps its description, scope, level, clearance and `public`.
 pub fn complete_plain_map(file: &mut PolicyFile, current: &PolicyFile) {
     for (name, role) in &mut file.roles {
         if let Some(stored) = current.roles.get(name) {
             role.description.clone_from(&stored.description);
-            (role.scope, role.level, role.clearance) =
-                (stored.scope, stored.level, stored.clearance);
+            (role.scope, role.level, role.clearance, role.public) =
+                (stored.scope, stored.level, stored.clearance, stored.public);
         }
         // Such a map usually comes from a product that has never heard of these.
         if [OWNER, SYSTEM_ADMIN].contains(&name.as_str()) && !role.every_permission {
@@ -56,7 +65,8 @@ pub fn locate(file_name: &str, text: &str, mut error: Error) -> Error {
         };
         let entry = entry("exclusions", "exclusion")
             .or_else(|| entry("roles", "role"))
-            .or_else(|| entry("permissions", "permission"));
+            .or_else(|| entry("permissions", "permission"))
+            .or_else(|| entry("types", "type"));
         if let Some(entry) = entry {
             let node = first_quoted(entry, &error.message).map_or(entry, |(_, node)| node);
             return node.blame(error);
@@ -103,14 +113,15 @@ fn plain_map(root: &Node<'_>) -> Result<PolicyFile> {
 }
 
 fn sections(root: &Node<'_>) -> Result<PolicyFile> {
-    root.only(&["permissions", "roles", "exclusions"])?;
-    let mut file = PolicyFile::default();
+    root.only(&["permissions", "roles", "exclusions", "types", "sharing", "custom_roles"])?;
+    let mut file = PolicyFile { features: features(root)?, ..PolicyFile::default() };
     for entry in root.entries("permissions")? {
-        fields(entry, &["description", "owner_only", "implies"])?;
+        fields(entry, &["description", "owner_only", "implies", "types"])?;
         let permission = PermissionSpec {
             description: description(entry)?,
             owner_only: entry.get("owner_only").map_or(Ok(false), Node::flag)?,
             implies: entry.each("implies", Permission::parse)?,
+            types: types(entry)?,
         };
         file.permissions.insert(entry.name("the permission name", Permission::parse)?, permission);
     }
@@ -130,6 +141,40 @@ fn sections(root: &Node<'_>) -> Result<PolicyFile> {
         file.exclusions.insert(entry.name("the exclusion name", ExclusionName::parse)?, exclusion);
     }
     Ok(file)
+}
+
+/// An empty list would read as "nowhere" and mean "everywhere".
+fn types(entry: &Node<'_>) -> Result<BTreeSet<ResourceType>> {
+    match entry.get("types") {
+        Some(list) if list.list()?.is_empty() => {
+            Err(list.invalid("is empty; leave it out for a permission that counts on every type"))
+        }
+        _ => entry.each("types", ResourceType::parse),
+    }
+}
+
+fn features(root: &Node<'_>) -> Result<Features> {
+    let mut features = Features::default();
+    for entry in root.entries("types")? {
+        fields(entry, &["parents"])?;
+        let spec = TypeSpec { parents: entry.each("parents", ResourceType::parse)? };
+        features.types.insert(entry.name("the type", ResourceType::parse)?, spec);
+    }
+    if let Some(section) = root.get("sharing") {
+        let permission =
+            section.only(&["permission"])?.optional("permission", Permission::parse)?;
+        let permission = permission.ok_or_else(|| section.invalid("names no permission"))?;
+        features.sharing = Some(SharingSpec { permission });
+    }
+    if let Some(section) = root.get("custom_roles") {
+        section.only(&["permissions", "managed_by"])?;
+        section.get("permissions").ok_or_else(|| section.invalid("has no list of permissions"))?;
+        features.custom_roles = Some(CustomRolesSpec {
+            permissions: section.each("permissions", Permission::parse)?,
+            managed_by: section.optional("managed_by", Permission::parse)?,
+        });
+    }
+    Ok(features)
 }
 
 /// Refuses unknown keys, with advice for the usual cause: `[roles.a.b]` is a table inside `a`.
@@ -153,6 +198,7 @@ fn role(entry: &Node<'_>) -> Result<RoleSpec> {
         scope: entry.optional("scope", RoleScope::parse)?.unwrap_or_default(),
         clearance: entry.optional("clearance", Classification::parse)?.unwrap_or_default(),
         inherits: entry.each("inherits", RoleName::parse)?,
+        public: entry.get("public").map_or(Ok(false), Node::flag)?,
         ..RoleSpec::default()
     };
     if let Some(node) = entry.get("level") {
@@ -193,6 +239,7 @@ pub fn to_toml(file: &PolicyFile) -> String {
             out.value("owner_only", true);
         }
         out.names("implies", permission.implies.iter().map(Permission::as_str));
+        out.names("types", permission.types.iter().map(ResourceType::as_str));
     }
     for (name, role) in &file.roles {
         out.table("roles", name.as_str(), &role.description);
@@ -202,6 +249,9 @@ pub fn to_toml(file: &PolicyFile) -> String {
         out.value("scope", format_args!("\"{}\"", role.scope));
         out.value("level", role.level);
         out.value("clearance", format_args!("\"{}\"", role.clearance));
+        if role.public {
+            out.value("public", true);
+        }
         out.names("inherits", role.inherits.iter().map(RoleName::as_str));
         let wildcard = role.every_permission.then_some(WILDCARD).into_iter();
         out.names("permissions", wildcard.chain(role.permissions.iter().map(Permission::as_str)));
@@ -209,6 +259,22 @@ pub fn to_toml(file: &PolicyFile) -> String {
     for (name, exclusion) in &file.exclusions {
         out.table("exclusions", name.as_str(), &exclusion.description);
         out.names("roles", exclusion.roles.iter().map(RoleName::as_str));
+    }
+    let Features { types, sharing, custom_roles } = &file.features;
+    for (name, spec) in types {
+        out.table("types", name.as_str(), "");
+        out.names("parents", spec.parents.iter().map(ResourceType::as_str));
+    }
+    if let Some(SharingSpec { permission }) = sharing {
+        out.0 += &format!("\n[sharing]\npermission = \"{permission}\"\n");
+    }
+    if let Some(CustomRolesSpec { permissions, managed_by }) = custom_roles {
+        out.0 += "\n[custom_roles]\n";
+        if permissions.is_empty() {
+            out.value("permissions", "[]");
+        }
+        out.names("permissions", permissions.iter().map(Permission::as_str));
+        managed_by.iter().for_each(|name| out.value("managed_by", format_args!("\"{name}\"")));
     }
     out.0
 }

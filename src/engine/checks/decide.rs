@@ -49,7 +49,7 @@ impl RoleSource {
 }
 
 impl Holding<'_> {
-    /// What this one role says to the question.
+    /// What this one role says to the question. `permission` is [as asked](Index::asked_at) there.
     #[inline]
     pub fn judge(
         &self,
@@ -59,7 +59,8 @@ impl Holding<'_> {
         now: Time,
     ) -> Verdict {
         if !self.role.holds(permission) {
-            return Verdict::PermissionNotHeld;
+            let elsewhere = self.role.as_owner.bits.contains(permission.bit);
+            return if elsewhere { Verdict::WrongResourceType } else { Verdict::PermissionNotHeld };
         }
         if !in_force(self.expire_time, now) {
             return Verdict::RoleExpired;
@@ -81,7 +82,7 @@ impl Holding<'_> {
 
     #[inline]
     pub fn is_cleared_for(&self, site: &Site<'_>) -> bool {
-        self.source == RoleSource::Resource
+        self.is_exempt
             || site.object.is_none_or(|object| self.role.clearance >= object.classification)
     }
 }
@@ -128,7 +129,8 @@ impl Index {
         if user.suspended {
             return Verdict::UserSuspended.into();
         }
-        let mut nearest = Outcome::from(Verdict::NoRole);
+        let (permission, mut nearest) =
+            (self.asked_at(permission, site), Outcome::from(Verdict::NoRole));
         for holding in self.holdings(user, site, now) {
             let verdict = holding.judge(user.key, permission, site, now);
             if verdict.allows() {
@@ -140,12 +142,18 @@ impl Index {
                 return Outcome { verdict, role: Some(holding.role) };
             }
             let is_a_role =
-                verdict != Verdict::PermissionNotHeld || in_force(holding.expire_time, now);
+                verdict > Verdict::WrongResourceType || in_force(holding.expire_time, now);
             if is_a_role && verdict > nearest.verdict {
                 nearest = Outcome { verdict, role: Some(holding.role) };
             }
         }
         nearest
+    }
+
+    /// The permission as it is asked about the site's type of resource.
+    #[inline]
+    pub fn asked_at(&self, permission: PermissionIx, site: &Site<'_>) -> PermissionIx {
+        self.rules().on_type(permission, site.kind())
     }
 
     pub fn allows(
@@ -186,7 +194,7 @@ impl Index {
         let known = self.rules().permissions();
         let mut held = FixedBitSet::with_capacity(known.len());
         self.live_holdings(user, site, now)
-            .for_each(|holding| held.union_with(&holding.role.as_owner));
+            .for_each(|holding| held.union_with(&holding.role.as_owner.bits));
         let held = held.ones().filter_map(|bit| Some(known.get(bit)?.1));
         held.filter(|permission| self.allows(user, *permission, site, now)).collect_vec()
     }

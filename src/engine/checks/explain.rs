@@ -1,17 +1,21 @@
 //! The grounds of a decision, role by role.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use itertools::Itertools;
 
 use super::decide::Answer;
 use crate::domain::checks::question::Question;
 use crate::domain::checks::verdict::Verdict;
-use crate::domain::id::{Permission, RoleName, UserKey};
+use crate::domain::id::{GroupId, Permission, ResourceRef, RoleName, UserKey};
 use crate::domain::policy::RoleScope;
+use crate::domain::sharing::Grantee;
 use crate::domain::time::{Expiry, Time};
 use crate::engine::rules::{PermissionIx, Role, Rules};
-use crate::engine::{Holding, Index, RoleSource};
+use crate::engine::{Holding, Index, RoleSource, Site, User};
+
+/// How many wide grants an explanation shows. Those that allow come first.
+const MAX_WIDE: usize = 100;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Explanation {
@@ -35,6 +39,20 @@ pub struct Considered {
     pub inheritance_path: Vec<RoleName>,
     /// From the permission that is listed to the one that was asked for.
     pub permission_path: Vec<Permission>,
+    pub way: Way,
+}
+
+/// How a grant that is not simply the user's own, there, reaches them and the resource.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Way {
+    /// Whom the grant is for, unless that is the user alone.
+    pub grantee: Option<Grantee>,
+    /// From a group that the user was put in, up to the one that has the grant.
+    pub groups: Vec<GroupId>,
+    /// From the resource that the grant is on, down to the one that was asked about.
+    pub resources: Vec<ResourceRef>,
+    /// All of it in a line, such as `ann → group staff → reader on folder "specs" → doc "plan"`.
+    pub in_words: String,
 }
 
 impl Index {
@@ -65,12 +83,22 @@ impl Index {
         };
         let Some(site) = answer.site else { return explanation };
 
+        let permission = self.asked_at(permission, &site);
         if let Some(user) = answer.user {
-            for holding in self.holdings(user, &site, now) {
-                let own = holding.judge(user.key, permission, &site, now);
+            let held = self.holdings(user, &site, now);
+            let held =
+                held.map(|held| (held, held.judge(user.key, permission, &site, now))).collect_vec();
+            let wide = held.iter().positions(|(held, _)| held.holders.is_some());
+            let left_out: BTreeSet<usize> =
+                wide.sorted_by_key(|place| !held[*place].1.allows()).skip(MAX_WIDE).collect();
+            for (place, (holding, own)) in held.into_iter().enumerate() {
+                if left_out.contains(&place) {
+                    continue;
+                }
                 // Suspension and missing consent overrule a role that would allow.
                 let own = if own.allows() && !verdict.allows() { verdict } else { own };
-                explanation.considered.push(consider(self.rules(), holding, permission, own));
+                let way = self.way(user, &holding, &site, question);
+                explanation.considered.push(consider(self.rules(), holding, permission, own, way));
             }
         }
         if matches!(verdict, Verdict::UserSuspended | Verdict::ConsentMissing) {
@@ -78,13 +106,78 @@ impl Index {
         }
         let key = answer.user.map_or(UserKey(uuid::Uuid::nil()), |user| user.key);
         let grantable = |role: &&Role| site.team.is_some() || role.scope == RoleScope::Global;
-        let allowing = self.rules().roles().iter().filter(grantable).filter(|role| {
-            let holding = Holding { role, source: RoleSource::Team, expire_time: None };
+        // A team's own roles are not for outsiders to see.
+        let team =
+            site.team.filter(|team| answer.user.is_some_and(|user| user.is_member(*team, now)));
+        let allowing = self.rules().roles_for(team).filter(grantable).filter(|role| {
+            let holding = Holding::own(role, RoleSource::Team, None);
             holding.judge(key, permission, &site, now).allows()
         });
         let ranked = allowing.sorted_by_key(|role| (role.scope, role.level));
         explanation.allowing_roles = ranked.map(|role| role.name.clone()).collect();
         explanation
+    }
+
+    fn way(&self, user: &User, holding: &Holding<'_>, site: &Site<'_>, question: &Question) -> Way {
+        let target = question.place.resource.as_ref();
+        let asked = target
+            .and_then(|it| Some(ResourceRef { kind: it.kind().clone(), id: it.id()?.clone() }));
+        let mut way = self.way_to(user, holding, site);
+        if holding.on.is_some() && way.resources.last() != asked.as_ref() {
+            way.resources.extend(asked);
+        }
+        way.put_in_words(user, holding);
+        way
+    }
+
+    /// The way of one of the user's holdings at a registered resource or in a team.
+    pub fn way_at(&self, user: &User, holding: &Holding<'_>, site: &Site<'_>) -> Way {
+        let mut way = self.way_to(user, holding, site);
+        way.put_in_words(user, holding);
+        way
+    }
+
+    fn way_to(&self, user: &User, holding: &Holding<'_>, site: &Site<'_>) -> Way {
+        let group = holding.holders.and_then(|holders| self.group_by_key(holders.group()?));
+        let groups = group.map(|group| self.group_path(user, group)).unwrap_or_default();
+        let mut resources = Vec::new();
+        if let Some((on, object)) = holding.on.zip(site.object) {
+            resources.extend(
+                object.name.map(|(kind, id)| ResourceRef { kind: kind.clone(), id: id.clone() }),
+            );
+            if resources.first() != Some(on) {
+                // What lies between may be classified above the role's clearance.
+                let between = self.ancestors(object.parent).take_while(|name| *name != on);
+                resources
+                    .extend(between.filter(|_| holding.is_cleared_for(site)).chain([on]).cloned());
+            }
+        }
+        resources.reverse();
+        Way {
+            grantee: holding.holders.and_then(|holders| self.grantee_of(holders)),
+            groups: groups.into_iter().map(|group| group.id.clone()).collect(),
+            resources,
+            in_words: String::new(),
+        }
+    }
+}
+
+impl Way {
+    fn put_in_words(&mut self, user: &User, holding: &Holding<'_>) {
+        if self.grantee.is_none() && (holding.is_exempt || holding.on.is_none()) {
+            return;
+        }
+        let mut steps = vec![user.id.to_string()];
+        steps.extend(self.groups.iter().map(|group| format!("group {group}")));
+        steps
+            .extend(self.grantee.iter().filter(|_| self.groups.is_empty()).map(Grantee::to_string));
+        let mut resources = self.resources.iter();
+        steps.push(match resources.next() {
+            Some(top) => format!("{} on {top}", holding.role.name),
+            None => format!("{} in the team", holding.role.name),
+        });
+        steps.extend(resources.map(ResourceRef::to_string));
+        self.in_words = steps.join(" → ");
     }
 }
 
@@ -93,11 +186,13 @@ fn consider(
     holding: Holding<'_>,
     permission: PermissionIx,
     verdict: Verdict,
+    way: Way,
 ) -> Considered {
     let (role, name) = (holding.role, rules.permission_name(permission));
     #[expect(clippy::wildcard_enum_match_arm, reason = "every verdict has words of its own")]
     let explanation = match verdict {
         Verdict::PermissionNotHeld => format!("it does not hold {name}"),
+        Verdict::WrongResourceType => format!("it holds {name} only on resources of other types"),
         Verdict::RoleExpired => format!("it holds {name}, but has expired"),
         Verdict::NotResourceOwner => format!("it holds {name} only on the user's own resources"),
         Verdict::ClearanceTooLow => {
@@ -116,6 +211,7 @@ fn consider(
         explanation,
         inheritance_path,
         permission_path,
+        way,
     }
 }
 
@@ -135,10 +231,12 @@ impl Rules {
         let policy = self.policy();
         let wanted = self.permission_name(permission);
         let usable = |name: &&Permission| {
-            !outright || policy.permissions.get(*name).is_some_and(|spec| !spec.owner_only)
+            let step = self.find_permission(name.as_str());
+            step.is_some_and(|step| {
+                role.holds(step.on_types_of(permission)) && !(outright && step.owner_only)
+            })
         };
-        let spec_of =
-            |name: &RoleName| Some(&policy.roles.get(&self.find_role(name.as_str())?.key)?.spec);
+        let spec_of = |name: &RoleName| self.spec(self.find_role_for(role.team(), name.as_str())?);
 
         let mut permissions = None;
         let roles = shortest_path(

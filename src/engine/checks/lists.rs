@@ -1,21 +1,22 @@
 //! Which IDs may they see? Each list draws candidates, in order, from the reverse maps, and keeps
 //! those that [`Index::decide`] allows, so a list cannot say more than Check does.
 
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
 use std::iter::{from_fn, repeat};
 
 use foldhash::HashMap;
 use itertools::{Either, Itertools};
 use triomphe::Arc;
 
+use super::shared_resources::{SKIPS_PER_MARK, Stream, in_order};
 use crate::domain::facts::Classification;
 use crate::domain::id::{ResourceType, TeamId, TeamKey};
 use crate::domain::time::Time;
 use crate::engine::index::resources::ListKey;
-use crate::engine::index::shared::Sorted;
 use crate::engine::rules::PermissionIx;
+use crate::engine::shared::Sorted;
 use crate::engine::{Index, Resource, ResourceTable, Site, Team, User};
-
-type Stream<'a> = Box<dyn Iterator<Item = &'a Resource> + Send + 'a>;
 
 /// The highest classification that a user reaches in each of their teams, whoever the owner is.
 type Clearances = HashMap<TeamKey, Classification>;
@@ -26,8 +27,6 @@ const SKIPS_PER_LIST: usize = 48;
 const SAMPLED_TEAMS: usize = 256;
 /// If skipping would find fewer than this before it is given up, it is not begun.
 const FEW_FINDS: usize = 100;
-/// How often [`in_teams`] shows how far it has come.
-const SKIPS_PER_MARK: usize = 256;
 
 impl Index {
     /// The teams after `after` in which the user has the permission, in order of ID.
@@ -72,9 +71,12 @@ impl Index {
         now: Time,
     ) -> impl Iterator<Item = &'a Resource> + use<'a> {
         let (mut streams, team) = (Vec::new(), team.or(self.only_team()));
+        let permission = self.rules().on_type(permission, Some(kind));
         if let Some(table) = self.resource_table(kind) {
             streams = self.candidates(table, user, permission, team, after, now);
-            streams.push(Box::new(self.granted_resources(user, kind, after)));
+            let shared = self.shared_with(user, permission, team, now);
+            streams.extend(shared.directly(kind, after));
+            streams.extend(shared.below(kind, after));
         }
         streams
             .into_iter()
@@ -128,11 +130,23 @@ impl Index {
         after: &str,
         now: Time,
     ) -> impl Iterator<Item = &'a User> + use<'a> {
-        let members = site.team.map(|team| self.holders(Some(team), after)).into_iter().flatten();
-        members
-            .merge_by(self.holders(None, after), |one, two| one.id <= two.id)
-            .dedup_by(|one, two| one.key == two.key)
-            .filter(move |user| self.allows(user, permission, &site, now))
+        let candidates = if self.is_public(permission, &site, now) {
+            let rest = self.users().filter(|user| user.id.as_str() > after);
+            let mut rest: BinaryHeap<_> = rest.map(|user| Reverse(&user.id)).collect();
+            Either::Left(from_fn(move || self.user(rest.pop()?.0)))
+        } else {
+            let members =
+                site.team.map(|team| self.holders(Some(team), after)).into_iter().flatten();
+            let holders = members.merge_by(self.holders(None, after), |one, two| one.id <= two.id);
+            Either::Right(holders.dedup_by(|one, two| one.key == two.key))
+        };
+        candidates.filter(move |user| self.allows(user, permission, &site, now))
+    }
+
+    /// Whether a grant to everyone holds the permission at the site.
+    fn is_public(&self, permission: PermissionIx, site: &Site<'_>, now: Time) -> bool {
+        let stranger = User::stranger();
+        self.live_holdings(&stranger, site, now).any(|held| held.role.holds(permission))
     }
 
     /// The members after `after` of the user's own teams in which they have `read_team`.
@@ -168,14 +182,11 @@ impl Index {
 }
 
 /// In order, the resources of one classification after `after` in the teams that are cleared for it,
-/// and a few others.
+/// and a few [others](SKIPS_PER_MARK).
 ///
 /// Each team has a list of its own, but merging thousands of them takes long before the first item
 /// comes. So this reads everyone's list and skips the other teams' resources, and turns to merging
 /// only when that has cost as much as the merge will, or plainly would.
-///
-/// The others that it yields are marks of its progress, which the decision drops. Without them it
-/// would search on for its next resource, though the other streams fill the page long before.
 fn in_teams<'a>(
     table: &'a ResourceTable,
     cleared: Arc<Clearances>,
@@ -213,8 +224,4 @@ fn in_teams<'a>(
         }
         merged.as_mut()?.next()
     })
-}
-
-fn in_order(one: &&Resource, two: &&Resource) -> bool {
-    one.id < two.id
 }

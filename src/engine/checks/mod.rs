@@ -4,3 +4,4 @@ pub mod decide;
 pub mod explain;
 mod lists;
 pub mod scope;
+mod shared_resources;

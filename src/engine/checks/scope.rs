@@ -2,23 +2,29 @@
 
 use std::collections::BTreeMap;
 
+use itertools::Itertools;
+
+use super::shared_resources::{Shared, in_order};
 use crate::domain::checks::verdict::Verdict;
+use crate::domain::error::{Error, Reason, Result};
 use crate::domain::facts::Classification;
-use crate::domain::id::{ResourceId, ResourceType, TeamId, TeamKey};
+use crate::domain::id::{ResourceId, ResourceRef, ResourceType, TeamId, TeamKey};
 use crate::domain::time::Time;
+use crate::engine::index::tree::named;
 use crate::engine::rules::PermissionIx;
-use crate::engine::{Index, RoleSource, Site, User};
+use crate::engine::{Index, Object, Resource, RoleSource, Site, User};
 
 /// The highest classification on which some roles allow a permission.
-#[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Clearance {
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Clearance {
     /// Whoever owns the resource.
     pub any: Option<Classification>,
     /// On the user's own resources. Never lower than `any`.
     pub own: Option<Classification>,
 }
 
-/// A row is allowed if it is not in `excluded`, and matches a rule or is in `ids`.
+/// A row is allowed if it is not in `excluded`, and matches a rule or is in `ids`. For a row whose
+/// parent is among `parents`, that entry takes the place of the rules.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Scope {
     pub rules: Vec<ScopeRule>,
@@ -26,6 +32,8 @@ pub struct Scope {
     /// The team of each of `ids`. Another team's row with that ID is not the shared resource.
     pub id_teams: Vec<TeamId>,
     pub excluded: Vec<ResourceId>,
+    /// Each with its team, and how far its children are reached. Sorted.
+    pub parents: Vec<(ResourceRef, TeamId, Clearance)>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -54,14 +62,18 @@ impl Index {
         })
     }
 
+    /// Without `with_parents` the scope has no [`Scope::parents`], and `ids` has the registered
+    /// resources that grants cascade to. It fails where that would not do.
     pub fn scope(
         &self,
         user: &User,
         permission: PermissionIx,
         kind: &ResourceType,
+        with_parents: bool,
         now: Time,
-    ) -> Scope {
-        let mut scope = Scope::default();
+    ) -> Result<Scope> {
+        let (mut scope, permission) =
+            (Scope::default(), self.rules().on_type(permission, Some(kind)));
         let global = self.clearance(user, permission, None, now);
         let everywhere = self.only_team().map(|team| Vec::from_iter(self.team_id(team).cloned()));
         for (own_only, max_classification) in beyond(global, Clearance::default()) {
@@ -79,11 +91,31 @@ impl Index {
             scope.rules.push(ScopeRule { teams: Some(teams), own_only, max_classification });
         }
 
-        let Some(table) = self.resource_table(kind) else { return scope };
+        let (shared, table) =
+            (self.shared_with(user, permission, self.only_team(), now), self.resource_table(kind));
+        let mut streams = shared.directly(kind, "");
+        for (name, team, reached, flat) in
+            self.telling_parents(user, permission, kind, &shared, now)
+        {
+            if with_parents {
+                scope.parents.extend(self.team_id(team).map(|team| (name, team.clone(), reached)));
+            } else if reached.any < flat.any || reached.own < flat.own || table.is_none() {
+                let message = format_args!(
+                    "what this user reaches of type {kind} depends on each row's parent; set \
+                     with_parents, and join on the parents that come back"
+                );
+                return Err(Error::new(Reason::ScopeNotFlat, message));
+            }
+        }
+        if !with_parents {
+            streams.extend(shared.below(kind, ""));
+        }
+
+        let Some(table) = table else { return Ok(scope) };
         let verdict =
             |resource| self.decide(user, permission, &self.site_of(kind, resource), now).verdict;
-        (scope.ids, scope.id_teams) = self
-            .granted_resources(user, kind, "")
+        (scope.ids, scope.id_teams) = (streams.into_iter().kmerge_by(in_order))
+            .dedup_by(|one, two| one.id == two.id)
             .filter(|resource| verdict(*resource) == Verdict::ResourceRole)
             .filter_map(|it| Some((it.id.clone(), self.team_id(it.facts.team)?.clone())))
             .collect();
@@ -92,7 +124,65 @@ impl Index {
             .filter(|resource| verdict(*resource) == Verdict::ConsentMissing)
             .map(|resource| resource.id.clone())
             .collect();
-        scope
+        Ok(scope)
+    }
+
+    /// The resources below which the user reaches another set of rows than the rules say: because
+    /// a grant cascades, or because their classification is too high. Each comes with its team, how
+    /// far its children are reached, and how far the rules reach.
+    fn telling_parents<'a>(
+        &'a self,
+        user: &'a User,
+        permission: PermissionIx,
+        kind: &'a ResourceType,
+        shared: &Shared<'_>,
+        now: Time,
+    ) -> impl Iterator<Item = (ResourceRef, TeamKey, Clearance, Clearance)> + use<'a> {
+        let global = self.clearance(user, permission, None, now);
+        let teams = match global.own {
+            Some(_) => vec![self.only_team()],
+            None => {
+                let by_role = user.teams(now).filter(|team| {
+                    self.clearance(user, permission, Some(*team), now).own.is_some()
+                });
+                by_role.chain(shared.tops.keys().copied()).unique().map(Some).collect()
+            }
+        };
+        let kinds = self
+            .rules()
+            .policy()
+            .features
+            .types
+            .get(kind)
+            .into_iter()
+            .flat_map(|spec| &spec.parents);
+        let tables = kinds.filter_map(|kind| Some((kind, self.resource_table(kind)?)));
+        let parents = tables.flat_map(move |(kind, table)| {
+            let lists = teams.iter().map(|team| table.after(*team, "")).collect_vec();
+            lists.into_iter().kmerge_by(in_order).map(move |parent| (kind, parent))
+        });
+        parents.filter_map(move |(of, Resource { id, facts })| {
+            let (name, team) = (named(of, id), Some(facts.team).filter(|it| self.shows_team(*it))?);
+            let least = self.classification_of(facts);
+            let highest = |owner| {
+                let mut classes =
+                    Classification::ALL.iter().rev().copied().filter(|it| *it >= least);
+                classes.find(|class| {
+                    let object =
+                        Object { parent: Some(&name), ..Object::plain(Some(kind), owner, *class) };
+                    self.allows(
+                        user,
+                        permission,
+                        &Site { team: Some(team), object: Some(object) },
+                        now,
+                    )
+                })
+            };
+            let reached = Clearance { any: highest(None), own: highest(Some(user.key)) };
+            let own = self.clearance(user, permission, Some(team), now);
+            let flat = Clearance { any: own.any.max(global.any), own: own.own.max(global.own) };
+            (reached != flat).then_some((name, team, reached, flat))
+        })
     }
 }
 

@@ -12,14 +12,13 @@ use super::{People, Step, twins};
 use crate::domain::change::{Change, PersonEdit, UserState};
 use crate::domain::email::{Email, FoldedEmail};
 use crate::domain::error::{Error, Reason, Result};
-use crate::domain::facts::{Person, TeamFacts, Terms};
+use crate::domain::facts::{Person, Terms};
 use crate::domain::id::{RoleName, TeamId, TeamKey, UserId, UserKey};
 use crate::domain::import::{BadRow, GlobalGrant, MemberRow, Tally, lines, loosely};
 use crate::domain::policy::RoleScope;
 use crate::domain::text::{JsonObject, MAX_LINE_BYTES, all_visible, free_text, quote, suggestion};
 use crate::domain::time::{Expiry, Time, in_force};
 use crate::engine::rules::{Role, Rules};
-use crate::engine::writes::invariants;
 use crate::engine::{Index, On, User};
 
 pub struct MemberStep {
@@ -157,8 +156,13 @@ impl Step for MemberStep {
         now: Time,
         tally: &mut Tally,
     ) -> Result<Vec<Change>> {
-        let scope = if self.team.is_some() { RoleScope::Team } else { RoleScope::Global };
-        let role = self.role.as_ref().map(|role| index.rules().role_in(scope, role)).transpose()?;
+        let stored_team = self.team.as_ref().and_then(|id| index.team(id)).map(|team| team.key);
+        let role = self.role.as_ref().map(|role| match &self.team {
+            // A team that is yet to be made has no role of its own, as no other key has.
+            Some(_) => index.rules().team_role(stored_team.unwrap_or_else(TeamKey::random), role),
+            None => index.rules().role_in(RoleScope::Global, role),
+        });
+        let role = role.transpose()?;
         let known = self.user().and_then(|id| index.user(id));
         if self.is_withheld(index) {
             tally.unchanged += 1;
@@ -168,9 +172,6 @@ impl Step for MemberStep {
 
         if let Some(new) = self.user().filter(|_| known.is_none()) {
             all_visible("user", new.as_str())?;
-        }
-        if let Some(new) = self.team.as_ref().filter(|id| index.team(id).is_none()) {
-            all_visible("team", new.as_str())?;
         }
 
         let (mut changes, mut user) = (Vec::new(), known.map(|user| user.key));
@@ -184,21 +185,9 @@ impl Step for MemberStep {
                 }
             }
         }
-        let team = self.team.as_ref().map(|id| match index.team(id) {
-            Some(team) => team.key,
-            None => {
-                let (key, empty) = (TeamKey::random(), JsonObject::new);
-                let facts = TeamFacts {
-                    id: id.clone(),
-                    name: id.to_string(),
-                    settings: empty(),
-                    billing: empty(),
-                };
-                tally.created_teams += 1;
-                changes.push(Change::new_team(key, facts));
-                key
-            }
-        });
+        let (team, founding) =
+            self.team.as_ref().map(|id| super::team(index, id, tally)).transpose()?.unzip();
+        changes.extend(founding.flatten());
         let (Some(user), Some(role)) = (user, role) else {
             let existed = known.is_some() || changes.is_empty();
             tally.count(existed, !changes.is_empty());
@@ -225,11 +214,6 @@ impl Step for MemberStep {
         tally.count(held.is_some(), !changes.is_empty());
         tally.expired += u32::from(!in_force(expire_time, now));
         Ok(changes)
-    }
-
-    fn try_out(base: &Index, draft: &mut Index, changes: &[Change], now: Time) -> Result<()> {
-        changes.iter().try_for_each(|change| draft.apply(change))?;
-        invariants::check(base, draft, changes, now)
     }
 }
 
@@ -376,6 +360,9 @@ impl<'a> Roles<'a> {
     }
 
     fn find(&mut self, typed: &str, in_team: bool) -> Result<RoleName> {
+        if in_team && typed.starts_with('~') {
+            return RoleName::parse("role", typed);
+        }
         let role = match self.rules.find_role(typed) {
             Some(role) => role,
             None => self.find_loosely(typed)?,

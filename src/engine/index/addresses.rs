@@ -2,11 +2,11 @@
 
 use itertools::Itertools;
 
-use super::shared::Table;
 use super::{Index, User};
 use crate::domain::email::{Email, FoldedEmail};
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::id::UserKey;
+use crate::engine::shared::Table;
 
 #[derive(Debug, Clone, Default)]
 pub(super) struct Addresses {

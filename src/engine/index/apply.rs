@@ -1,17 +1,16 @@
 //! The only way in which a loaded index changes. Following the log and drafting a write come
 //! through here.
 
-use smallvec::{Array, SmallVec};
 use triomphe::Arc;
 
-use super::shared::Sorted;
 use super::user::{ResourceGrantRow, TeamGrantRow};
-use super::{Index, Resource, Team, User};
+use super::{Index, Resource, Team, User, fits, misfit, set_at};
 use crate::domain::change::{Change, UserState};
-use crate::domain::error::{Error, Result};
+use crate::domain::error::Result;
 use crate::domain::facts::{Person, ResourceFacts, TeamFacts, Terms};
 use crate::domain::id::{ResourceRef, RoleKey, TeamKey, UserId, UserKey};
-use crate::engine::rules::Rules;
+use crate::domain::sharing::{Member, ShareTerms};
+use crate::engine::shared::Sorted;
 
 impl Index {
     /// Fails if the change does not fit the facts. The index may then be half-edited, and the
@@ -39,6 +38,36 @@ impl Index {
             Change::ResourceGrant { user, team, resource, role, after, .. } => {
                 self.set_resource_grant(*user, *team, resource, *role, *after)
             }
+            Change::Group { team, group, id, after: Some(facts), .. } => {
+                self.put_group(*team, *group, id, facts)
+            }
+            Change::Group { group, after: None, .. } => self.remove_group(*group),
+            &Change::GroupMember { team, group, member, after, .. } => {
+                fits(
+                    after.is_none() || self.team_id(team).is_some(),
+                    "a member in an unknown team",
+                )?;
+                let end = after.map(|terms| terms.expire_time);
+                match member {
+                    Member::User(user) => self.set_group_user(team, group, user, end),
+                    Member::Group(member) => self.set_subgroup(team, group, member, end),
+                }
+            }
+            Change::WideGrant { team, holders, resource, role, after, .. } => {
+                self.set_wide_grant(*team, *holders, resource.as_ref(), *role, *after)
+            }
+            Change::CustomRole { team, role, name, after, .. } => {
+                let same = self.rules.find_role_for(Some(*team), name.as_str()).map(|it| it.key);
+                let stored = self.rules.role(*role).map(|it| it.key);
+                fits(role.0 < 0 && same == stored, "a role under another name or team")?;
+                fits(
+                    after.is_none() || self.team_id(*team).is_some(),
+                    "a role of an unknown team",
+                )?;
+                let written = after.as_deref().cloned();
+                Arc::make_mut(&mut self.rules).set_custom_role(*team, *role, name, written);
+                Ok(())
+            }
             Change::Consent { user, purpose, after, .. } => {
                 let consents = &mut self.user_mut(*user)?.consents;
                 let changed = if *after {
@@ -53,14 +82,19 @@ impl Index {
                 Ok(())
             }
             Change::Policy(edits) => {
-                self.rules = Arc::new(Rules::compile(self.rules.policy().edited(edits))?);
+                self.rules = Arc::new(self.rules.with_policy(self.rules.policy().edited(edits))?);
                 Ok(())
             }
             Change::Event(_) => Ok(()),
         }
     }
 
-    fn user_mut(&mut self, key: UserKey) -> Result<&mut User> {
+    /// Whether the role exists, and is not another team's own.
+    pub(super) fn has_role(&self, team: Option<TeamKey>, role: RoleKey) -> bool {
+        self.rules.role(role).is_some_and(|role| role.team().is_none_or(|own| Some(own) == team))
+    }
+
+    pub(super) fn user_mut(&mut self, key: UserKey) -> Result<&mut User> {
         let user = self.user_ids.value(&key).and_then(|id| self.users.get_mut(id.as_str()));
         user.map(Arc::make_mut).ok_or_else(|| misfit("an unknown user"))
     }
@@ -96,7 +130,10 @@ impl Index {
         user.email.iter().for_each(|email| self.addresses.remove(email, key));
         let owns = self.resource_tables().any(|(_, table)| table.owned_by(key).next().is_some());
         fits(
-            user.team_rows.is_empty() && user.resource_rows.is_empty() && !owns,
+            user.team_rows.is_empty()
+                && user.resource_rows.is_empty()
+                && user.groups.is_empty()
+                && !owns,
             "a user still referred to",
         )
     }
@@ -128,7 +165,7 @@ impl Index {
     ) -> Result<()> {
         let is_open = team.is_none_or(|team| self.team_id(team).is_some());
         fits(is_open || terms.is_none(), "a grant in an unknown team")?;
-        fits(self.rules.role(role).is_some(), "a grant of an unknown role")?;
+        fits(self.has_role(team, role), "a grant of an unknown role")?;
         let user = self.user_mut(user)?;
         let found =
             user.team_rows.binary_search_by_key(&(team, role), |grant| (grant.team, grant.role));
@@ -145,14 +182,11 @@ impl Index {
         team: TeamKey,
         resource: &ResourceRef,
         role: RoleKey,
-        terms: Option<Terms>,
+        terms: Option<ShareTerms>,
     ) -> Result<()> {
         let home = self.resource_row(resource).map(|found| found.facts.team);
         let home = home.filter(|home| terms.is_none() || !self.has_remains(*home));
-        fits(
-            home == Some(team) && self.rules.role(role).is_some(),
-            "a grant on an unknown resource",
-        )?;
+        fits(home == Some(team) && self.has_role(home, role), "a grant on an unknown resource")?;
         let user = self.user_mut(user)?;
         let found = user
             .resource_rows
@@ -162,6 +196,7 @@ impl Index {
             role,
             team,
             expire_time: terms.expire_time,
+            cascade: terms.cascade,
         });
         set_at(&mut user.resource_rows, found, grant)?;
         let (id, listed) =
@@ -181,36 +216,26 @@ impl Index {
                 fits(self.team_id(facts.team).is_some(), "a resource of an unknown team")?
             }
             None => {
-                fits(self.resource_holders.get(resource).is_none(), "a resource still referred to")?
+                let is_bare =
+                    self.resource_holders.get(resource).is_none() && self.node(resource).is_none();
+                fits(is_bare, "a resource still referred to")?
             }
         }
+        let old =
+            self.resource_row(resource).map(|old| old.facts.links.clone()).unwrap_or_default();
+        let new = facts.map(|facts| {
+            Arc::new(Resource { id: resource.id.clone(), facts: self.sharing_links(facts) })
+        });
         self.resources.edit(&resource.kind, |table| {
             let table = Arc::make_mut(table);
-            match facts {
-                Some(facts) => {
-                    table.insert(Resource { id: resource.id.clone(), facts: facts.clone() })
-                }
+            match &new {
+                Some(new) => table.insert(Arc::clone(new)),
                 None => table.remove(&resource.id),
             }
             !table.is_empty()
         });
-        Ok(())
+        self.relink(resource, old.parent(), new.as_ref())
     }
-}
-
-/// Puts `item` where a binary search of `list` ended or, with `None`, removes what it found.
-fn set_at<A: Array>(
-    list: &mut SmallVec<A>,
-    found: Result<usize, usize>,
-    item: Option<A::Item>,
-) -> Result<()> {
-    match (found, item) {
-        (Ok(position), Some(item)) => list[position] = item,
-        (Err(gap), Some(item)) => list.insert(gap, item),
-        (Ok(position), None) => drop(list.remove(position)),
-        (Err(_), None) => return Err(misfit("the removal of an unknown grant")),
-    }
-    Ok(())
 }
 
 /// Returns whether anyone is left in the list.
@@ -221,12 +246,4 @@ fn set_listed(list: &mut Sorted<UserId>, user: UserId, listed: bool) -> bool {
         list.remove(user.as_str());
     }
     !list.is_empty()
-}
-
-pub(super) fn fits(condition: bool, otherwise: &str) -> Result<()> {
-    if condition { Ok(()) } else { Err(misfit(otherwise)) }
-}
-
-fn misfit(what: &str) -> Error {
-    Error::internal(format_args!("a change does not fit the index: {what}"))
 }

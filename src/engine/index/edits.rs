@@ -3,12 +3,14 @@
 
 use std::collections::BTreeSet;
 
+use super::tree::named;
 use super::{Grant, Index, On, User};
 use crate::domain::change::{Change, PersonEdit, UserState};
 use crate::domain::facts::{Person, ResourceFacts, TeamFacts, Terms};
 use crate::domain::id::{ResourceRef, RoleKey, TeamKey, UserKey};
 use crate::domain::identity::key::Key;
 use crate::domain::secret::SecretHash;
+use crate::domain::sharing::{Member, ShareTerms};
 use crate::domain::time::Time;
 
 impl Change {
@@ -59,10 +61,10 @@ impl Index {
         user: &User,
         resource: &ResourceRef,
         role: RoleKey,
-        after: Option<Terms>,
+        after: Option<ShareTerms>,
     ) -> Option<Change> {
         let held = user.grant(On::Resource(resource), role);
-        let before = held.map(|grant| Terms { expire_time: grant.expire_time });
+        let before = held.map(|grant| grant.terms());
         let team = self.resource_row(resource)?.facts.team;
         let role_name = self.rules().role(role)?.name.clone();
         let (user, resource) = (user.key, resource.clone());
@@ -91,20 +93,18 @@ impl Index {
         user.grants(on).filter(chosen).filter_map(removal)
     }
 
-    /// Registers or replaces a resource, or with `None` deletes it. Leaving a team ends its grants,
-    /// and so what a deleted team has left under that name makes way.
+    /// Registers or replaces a resource, or with `None` deletes it and all below it. Leaving a team
+    /// ends its grants, and so what a deleted team has left under that name makes way. Ask
+    /// [`Self::check_place`] first.
     pub fn resource_changes(
         &self,
         resource: &ResourceRef,
         after: Option<ResourceFacts>,
     ) -> Vec<Change> {
-        let after = after.filter(|facts| !self.has_remains(facts.team));
         let mut before = self.resource_row(resource).map(|found| found.facts.clone());
         let mut changes = Vec::new();
-        if let Some(old) =
-            before.take_if(|old| after.as_ref().is_none_or(|new| new.team != old.team))
-        {
-            changes.extend(self.resource_removal(resource.clone(), old));
+        if before.take_if(|old| after.as_ref().is_none_or(|new| new.team != old.team)).is_some() {
+            changes.extend(self.resources_removal([resource.clone()].into_iter()));
         }
         if before != after {
             changes.push(Change::Resource { resource: resource.clone(), before, after });
@@ -112,47 +112,53 @@ impl Index {
         changes
     }
 
-    /// Its grants, whoever holds them, and then the resource.
-    pub(super) fn resource_removal(
+    /// Removes these resources and all below them, each after its children and its grants.
+    pub fn resources_removal(
         &self,
-        resource: ResourceRef,
-        facts: ResourceFacts,
+        tops: impl Iterator<Item = ResourceRef>,
     ) -> impl Iterator<Item = Change> {
-        let holders =
-            self.resource_holders.value(&resource).into_iter().flat_map(|ids| ids.after(""));
-        let name = resource.clone();
-        let grants = holders.filter_map(|id| self.users.get(id.as_str())).flat_map(move |user| {
-            self.grant_removals(user, On::Resource(&name), |_| true).collect::<Vec<_>>()
-        });
-        grants.chain([Change::Resource { resource, before: Some(facts), after: None }])
+        self.bottom_up(tops).flat_map(move |resource| {
+            let holders =
+                self.resource_holders.value(&resource).into_iter().flat_map(|ids| ids.after(""));
+            let name = resource.clone();
+            let grants =
+                holders.filter_map(move |id| self.users.get(id.as_str())).flat_map(move |user| {
+                    self.grant_removals(user, On::Resource(&name), |_| true).collect::<Vec<_>>()
+                });
+            let wide = self.wide_grants_on(&resource).filter_map(move |it| self.wide_removal(&it));
+            let before = self.resource_row(&resource).map(|row| row.facts.clone());
+            let own =
+                before.is_some().then_some(Change::Resource { resource, before, after: None });
+            grants.chain(wide).chain(own)
+        })
     }
 
-    /// Takes all of the user's roles in the team. Their grants on its resources follow at commit.
+    /// Takes all of the user's roles in the team. Their groups and resource grants follow at commit.
     pub fn member_removal(&self, user: &User, team: TeamKey) -> Vec<Change> {
         self.grant_removals(user, On::Team(team), |_| true).collect()
     }
 
-    /// Takes every role and grant that the user has, anywhere.
+    /// Takes every role, grant and group that the user has, anywhere.
     pub fn access_removal(&self, user: &User) -> Vec<Change> {
-        self.grant_removals(user, On::Anything, |_| true).collect()
+        let groups = self.group_leavings(user, None, |_, _| true);
+        groups.chain(self.grant_removals(user, On::Anything, |_| true)).collect()
     }
 
     /// Removes the user with their roles and consents, and leaves their resources without an owner.
     /// A resource that is about them keeps their key, so nobody reaches it any more.
     pub fn user_removal(&self, user: &User) -> Vec<Change> {
-        // What they own among a deleted team's remains goes below, with its grants.
-        let goes = |name: &ResourceRef| {
-            let facts = self.resource_row(name).map(|row| &row.facts);
-            facts.is_some_and(|it| it.owner == Some(user.key) && self.has_remains(it.team))
-        };
-        let mut changes = self.access_removal(user);
-        changes.retain(|change| !change.resource().is_some_and(&goes));
-        for (kind, table) in self.resource_tables() {
-            for owned in table.owned_by(user.key) {
-                let resource = ResourceRef { kind: kind.clone(), id: owned.id.clone() };
-                let after = ResourceFacts { owner: None, ..owned.facts.clone() };
-                changes.extend(self.resource_changes(&resource, Some(after)));
-            }
+        let owned = self.resource_tables().flat_map(|(kind, table)| {
+            table.owned_by(user.key).map(move |owned| (named(kind, &owned.id), &owned.facts))
+        });
+        let (left, live): (Vec<_>, Vec<_>) = owned.partition(|(_, it)| self.has_remains(it.team));
+        // What they own among a deleted team's remains goes, with its grants.
+        let mut changes = Vec::from_iter(self.resources_removal(left.into_iter().map(|it| it.0)));
+        let gone: BTreeSet<_> = changes.iter().filter_map(Change::resource).cloned().collect();
+        let access = self.access_removal(user).into_iter();
+        changes.extend(access.filter(|it| it.resource().is_none_or(|name| !gone.contains(name))));
+        for (name, facts) in live {
+            let after = ResourceFacts { owner: None, ..facts.clone() };
+            changes.extend(self.resource_changes(&name, Some(after)));
         }
         for purpose in user.consents.iter().cloned() {
             changes.push(Change::Consent { user: user.key, purpose, before: true, after: false });
@@ -162,15 +168,10 @@ impl Index {
         changes
     }
 
-    /// Removes the grants on single resources that `changes`, which led from `base` to this index,
+    /// Removes the resource grants and groups that `changes`, which led from `base` to this index,
     /// have left without a membership. That includes those of a member whose roles had expired and
-    /// who joins again: they start with nothing shared.
-    pub fn orphaned_resource_grants(
-        &self,
-        base: &Self,
-        changes: &[Change],
-        now: Time,
-    ) -> Vec<Change> {
+    /// who joins again: they start with nothing shared, and in no group.
+    pub fn orphans(&self, base: &Self, changes: &[Change], now: Time) -> Vec<Change> {
         let touched: BTreeSet<(UserKey, TeamKey)> = changes
             .iter()
             .filter_map(|change| match change {
@@ -179,6 +180,10 @@ impl Index {
                 | Change::Team { .. }
                 | Change::Resource { .. }
                 | Change::ResourceGrant { .. }
+                | Change::Group { .. }
+                | Change::GroupMember { .. }
+                | Change::WideGrant { .. }
+                | Change::CustomRole { .. }
                 | Change::Consent { .. }
                 | Change::Key { .. }
                 | Change::Policy(_)
@@ -195,6 +200,9 @@ impl Index {
                     .zip(grant.resource)
                     .and_then(|(user, name)| user.grant(On::Resource(name), grant.role));
                 left || earlier == Some(*grant)
+            }));
+            removals.extend(self.group_leavings(user, Some(team), |group, end| {
+                left || lapsed.and_then(|_| base.membership(group, Member::User(key))) == Some(end)
             }));
         }
         removals

@@ -5,19 +5,21 @@
 
 use std::collections::BTreeMap;
 
+use foldhash::HashMap;
 use itertools::Itertools;
 use smallvec::SmallVec;
 use triomphe::Arc;
 
 use super::addresses::Addresses;
-use super::apply::fits;
-use super::shared::{Sorted, Table};
+use super::tree::named;
 use super::user::TeamGrantRow;
-use super::{Index, Resource, ResourceTable, User};
+use super::{Index, Resource, ResourceTable, User, fits};
 use crate::domain::audit::chain::Position;
 use crate::domain::change::Change;
 use crate::domain::error::Result;
-use crate::domain::id::{ResourceType, UserKey};
+use crate::domain::facts::Links;
+use crate::domain::id::{ResourceRef, ResourceType, UserKey};
+use crate::engine::shared::{Sorted, Table};
 
 #[derive(Default)]
 pub struct Loader {
@@ -25,6 +27,8 @@ pub struct Loader {
     users: Vec<(UserKey, Arc<User>)>,
     grants: Vec<(UserKey, TeamGrantRow)>,
     resources: BTreeMap<ResourceType, Vec<Arc<Resource>>>,
+    /// For the children of each parent to share.
+    links: HashMap<ResourceRef, Links>,
 }
 
 impl Loader {
@@ -43,11 +47,14 @@ impl Loader {
                 }));
             }
             Change::Grant { user, team, role, after: Some(terms), .. } => {
-                fits(self.index.rules.role(role).is_some(), "a grant of an unknown role")?;
+                fits(self.index.has_role(team, role), "a grant of an unknown role")?;
                 self.grants
                     .push((user, TeamGrantRow { team, role, expire_time: terms.expire_time }));
             }
-            Change::Resource { resource, after: Some(facts), .. } => {
+            Change::Resource { resource, after: Some(mut facts), .. } => {
+                if let Some(parent) = facts.parent().filter(|_| facts.subject().is_none()) {
+                    facts.links = self.links.entry(parent.clone()).or_insert(facts.links).clone();
+                }
                 let list = self.resources.entry(resource.kind).or_default();
                 list.push(Arc::new(Resource { id: resource.id, facts }));
             }
@@ -56,6 +63,10 @@ impl Loader {
             | Change::Grant { .. }
             | Change::Resource { .. }
             | Change::ResourceGrant { .. }
+            | Change::Group { .. }
+            | Change::GroupMember { .. }
+            | Change::WideGrant { .. }
+            | Change::CustomRole { .. }
             | Change::Consent { .. }
             | Change::Key { .. }
             | Change::Policy(_)
@@ -73,6 +84,10 @@ impl Loader {
             Change::Resource { .. } => people,
             Change::Team { .. }
             | Change::ResourceGrant { .. }
+            | Change::Group { .. }
+            | Change::GroupMember { .. }
+            | Change::WideGrant { .. }
+            | Change::CustomRole { .. }
             | Change::Consent { .. }
             | Change::Key { .. }
             | Change::Policy(_)
@@ -92,12 +107,20 @@ impl Loader {
             self.file_grants()?;
             self.file_users()?;
         }
+        let mut filed = Vec::new();
         while let Some((kind, list)) = self.resources.pop_first() {
-            let table = ResourceTable::of(list);
+            let table = Arc::new(ResourceTable::of(list));
+            filed.push((kind.clone(), Arc::clone(&table)));
             let at_home = table.teams().all(|team| self.index.team_id(team).is_some());
             fits(at_home, "a resource of an unknown team")?;
-            let earlier = self.index.resources.insert((kind, Arc::new(table)));
+            let earlier = self.index.resources.insert((kind, table));
             fits(earlier.is_none(), "a snapshot whose resources are apart")?;
+        }
+        self.links = HashMap::default();
+        for (kind, table) in filed {
+            for child in table.shared().filter(|it| it.facts.parent().is_some()) {
+                self.index.relink(&named(&kind, &child.id), None, Some(child))?;
+            }
         }
         Ok(())
     }

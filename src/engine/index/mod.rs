@@ -7,30 +7,42 @@ mod addresses;
 mod apply;
 mod confinement;
 mod edits;
+mod groups;
 mod holdings;
 mod keys;
 mod load;
 mod remains;
 pub(super) mod resources;
-pub mod shared;
+mod sharing_edits;
 mod site;
+pub(super) mod tree;
 mod user;
 pub mod warm;
+pub(super) mod wide;
 
+use smallvec::{Array, SmallVec};
 use triomphe::Arc;
 
 use self::addresses::Addresses;
+pub use self::groups::Group;
+use self::groups::NamedGroup;
 pub use self::holdings::{Holding, RoleSource};
 pub use self::load::Loader;
 pub use self::resources::{Resource, ResourceTable};
-use self::shared::{Keyed, Sorted, Table};
 pub use self::site::{Consent, Object, Site};
+use self::tree::Node;
 pub use self::user::{Grant, On, User};
+pub use self::wide::WideGrant;
+use self::wide::{Bundle, BundleKey};
 use crate::domain::audit::chain::Position;
-use crate::domain::id::{ResourceId, ResourceRef, ResourceType, TeamId, TeamKey, UserId, UserKey};
+use crate::domain::error::{Error, Result};
+use crate::domain::id::{
+    GroupId, GroupKey, ResourceId, ResourceRef, ResourceType, TeamId, TeamKey, UserId, UserKey,
+};
 use crate::domain::identity::key::Key;
 use crate::domain::secret::SecretHash;
 use crate::engine::rules::Rules;
+use crate::engine::shared::{Keyed, Sorted, Table};
 
 #[derive(Debug, Clone, Default)]
 pub struct Index {
@@ -49,6 +61,12 @@ pub struct Index {
     holders: Table<(Option<TeamKey>, Sorted<UserId>)>,
     resources: Table<(ResourceType, Arc<ResourceTable>)>,
     resource_holders: Table<(ResourceRef, Sorted<UserId>)>,
+    /// The resources that have children or wide grants.
+    nodes: Table<Arc<Node>>,
+    /// The wide grants on resources, by whom they are for.
+    bundles: Table<(BundleKey, Arc<Vec<Bundle>>)>,
+    groups: Table<(GroupKey, Arc<Group>)>,
+    team_groups: Table<(TeamKey, Sorted<NamedGroup>)>,
     keys: Table<(SecretHash, std::sync::Arc<Key>)>,
     /// Set in the view that [`Self::confined_to`] makes.
     only_team: Option<TeamKey>,
@@ -154,6 +172,29 @@ impl Index {
     }
 }
 
+/// Puts `item` where a binary search of `list` ended or, with `None`, removes what it found.
+fn set_at<A: Array>(
+    list: &mut SmallVec<A>,
+    found: Result<usize, usize>,
+    item: Option<A::Item>,
+) -> Result<()> {
+    match (found, item) {
+        (Ok(position), Some(item)) => list[position] = item,
+        (Err(gap), Some(item)) => list.insert(gap, item),
+        (Ok(position), None) => drop(list.remove(position)),
+        (Err(_), None) => return Err(misfit("the removal of an unknown grant")),
+    }
+    Ok(())
+}
+
+fn fits(condition: bool, otherwise: &str) -> Result<()> {
+    if condition { Ok(()) } else { Err(misfit(otherwise)) }
+}
+
+fn misfit(what: &str) -> Error {
+    Error::internal(format_args!("a change does not fit the index: {what}"))
+}
+
 macro_rules! keyed_by_id {
     ($($item:ty => $($field:ident)?),+) => {$(
         impl Keyed for $item {
@@ -166,4 +207,4 @@ macro_rules! keyed_by_id {
         }
     )+};
 }
-keyed_by_id!(User => id, Team => id, Resource => id, UserId =>, TeamId =>);
+keyed_by_id!(User => id, Team => id, Resource => id, NamedGroup => id, UserId =>, TeamId =>, GroupId =>, ResourceId =>);

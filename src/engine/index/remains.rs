@@ -6,6 +6,7 @@
 
 use triomphe::Arc;
 
+use super::tree::named;
 use super::{Index, On, Resource};
 use crate::domain::change::Change;
 use crate::domain::id::{ResourceRef, TeamKey};
@@ -24,6 +25,10 @@ impl Index {
             Change::Grant { after: None, .. }
                 | Change::ResourceGrant { after: None, .. }
                 | Change::Resource { after: None, .. }
+                | Change::Group { after: None, .. }
+                | Change::GroupMember { after: None, .. }
+                | Change::WideGrant { after: None, .. }
+                | Change::CustomRole { after: None, .. }
         );
         removes && change.team().is_some_and(|team| self.has_remains(team))
     }
@@ -31,15 +36,20 @@ impl Index {
     /// The removal of every row of a team, deleted or not, in an order of which any start is valid.
     pub fn team_rows_removal(&self, team: TeamKey) -> impl Iterator<Item = Change> {
         let resources = self.resource_tables().flat_map(move |(kind, table)| {
-            table.after(Some(team), "").flat_map(move |resource| {
-                let name = ResourceRef { kind: kind.clone(), id: resource.id.clone() };
-                self.resource_removal(name, resource.facts.clone())
-            })
+            table.after(Some(team), "").map(move |resource| named(kind, &resource.id))
         });
+        // The users go first, so that undoing the nesting has no entry of theirs to rewrite.
+        let groups = move || self.groups(team, "");
+        let in_groups = groups().flat_map(|group| self.group_users_removal(group));
+        let of_groups = groups().flat_map(|group| self.group_ties_removal(group));
         let members = self.holders(Some(team), "");
-        resources.chain(
-            members.flat_map(move |user| self.grant_removals(user, On::Team(team), |_| true)),
-        )
+        let roles = self.rules.custom_roles(team, "");
+        (self.resources_removal(resources).chain(in_groups).chain(of_groups))
+            .chain(groups().filter_map(|group| Change::of_group(group, None)))
+            .chain(
+                members.flat_map(move |user| self.grant_removals(user, On::Team(team), |_| true)),
+            )
+            .chain(roles.filter_map(|role| Change::of_custom_role(role, None)))
     }
 
     /// The resource that has this name, even if it is among a deleted team's remains.
@@ -51,6 +61,7 @@ impl Index {
     /// Keeps the list of teams with remains true, after a deleted team or one of its rows has gone.
     pub(super) fn note_remains(&mut self, team: TeamKey) {
         let remain = self.holders.get(&Some(team)).is_some()
+            || self.group_count(team) + self.rules.custom_role_count(team) > 0
             || self
                 .resource_tables()
                 .any(|(_, table)| table.after(Some(team), "").next().is_some());

@@ -7,9 +7,9 @@ use foldhash::HashMap;
 use itertools::Itertools;
 use triomphe::Arc;
 
-use super::shared::{Probe, Sorted, Table};
 use crate::domain::facts::{Classification, ResourceFacts};
 use crate::domain::id::{ResourceId, TeamKey, UserKey};
+use crate::engine::shared::{Probe, Sorted, Table};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Resource {
@@ -49,7 +49,7 @@ impl ResourceTable {
         for class in Classification::ALL {
             file(ListKey::Anywhere(*class), &|facts| facts.classification == *class);
         }
-        file(ListKey::WithDataSubject, &|facts| facts.subject.is_some());
+        file(ListKey::WithDataSubject, &|facts| facts.subject().is_some());
         Self { lists: Table::of(lists), by_id: Table::of(resources) }
     }
 
@@ -71,6 +71,12 @@ impl ResourceTable {
         self.by_id.probe(id.as_str())
     }
 
+    /// Every resource, in order within each classification.
+    pub(super) fn shared(&self) -> impl Iterator<Item = &Arc<Resource>> {
+        let lists = Classification::ALL.iter().filter_map(|it| self.sorted(ListKey::Anywhere(*it)));
+        lists.flat_map(|list| list.after(""))
+    }
+
     pub fn len(&self) -> usize {
         self.by_id.len()
     }
@@ -88,6 +94,19 @@ impl ResourceTable {
         let lists =
             Classification::ALL.iter().map(|class| self.list(ListKey::of(team, *class), after));
         lists.collect_vec().into_iter().kmerge_by(|one, two| one.id < two.id)
+    }
+
+    pub fn in_team<'a>(
+        &'a self,
+        team: TeamKey,
+        after: &str,
+    ) -> impl Iterator<Item = &'a Resource> + use<'a> {
+        let lists = Classification::ALL
+            .iter()
+            .map(|class| self.list(ListKey::of(Some(team), *class), after));
+        itertools::kmerge_by(lists.collect::<Vec<_>>(), |one: &&Resource, two: &&Resource| {
+            one.id < two.id
+        })
     }
 
     pub fn owned_by(&self, user: UserKey) -> impl Iterator<Item = &Resource> {
@@ -112,8 +131,7 @@ impl ResourceTable {
         self.lists.value(&key)
     }
 
-    pub(in crate::engine) fn insert(&mut self, resource: Resource) {
-        let resource = Arc::new(resource);
+    pub(in crate::engine) fn insert(&mut self, resource: Arc<Resource>) {
         if let Some(old) = self.by_id.insert(Arc::clone(&resource)) {
             self.unlist(&old);
         }
@@ -181,5 +199,5 @@ fn keys_of(facts: &ResourceFacts) -> impl Iterator<Item = ListKey> {
     [ListKey::Anywhere(facts.classification), ListKey::InTeam(facts.team, facts.classification)]
         .into_iter()
         .chain(facts.owner.map(ListKey::OwnedBy))
-        .chain(facts.subject.as_ref().map(|_| ListKey::WithDataSubject))
+        .chain(facts.subject().map(|_| ListKey::WithDataSubject))
 }

@@ -3,8 +3,8 @@
 use super::{Index, Resource, User};
 use crate::domain::checks::question::{Described, Place, Target};
 use crate::domain::checks::verdict::Verdict;
-use crate::domain::facts::Classification;
-use crate::domain::id::{Purpose, ResourceId, ResourceType, TeamId, TeamKey, UserKey};
+use crate::domain::facts::{Classification, ResourceFacts};
+use crate::domain::id::{Purpose, ResourceId, ResourceRef, ResourceType, TeamId, TeamKey, UserKey};
 
 /// A [`Place`] whose facts have been looked up.
 #[derive(Debug, Clone, Copy, Default)]
@@ -18,7 +18,12 @@ pub struct Site<'a> {
 pub struct Object<'a> {
     /// Set if it is registered; only then can roles be granted on it.
     pub name: Option<(&'a ResourceType, &'a ResourceId)>,
+    /// `None` stands for any type that no permission is limited to.
+    pub kind: Option<&'a ResourceType>,
+    /// A registered resource of the same team.
+    pub parent: Option<&'a ResourceRef>,
     pub owner: Option<UserKey>,
+    /// No lower than that of any ancestor.
     pub classification: Classification,
     pub consent: Consent,
 }
@@ -31,7 +36,23 @@ pub enum Consent {
     Missing { subject: Option<UserKey> },
 }
 
-impl Site<'_> {
+impl<'a> Object<'a> {
+    /// One that is not registered, and has no parent and no data subject.
+    pub fn plain(
+        kind: Option<&'a ResourceType>,
+        owner: Option<UserKey>,
+        classification: Classification,
+    ) -> Self {
+        Self { name: None, kind, parent: None, owner, classification, consent: Consent::Settled }
+    }
+}
+
+impl<'a> Site<'a> {
+    #[inline]
+    pub fn kind(&self) -> Option<&'a ResourceType> {
+        self.object?.kind
+    }
+
     pub fn team(team: TeamKey) -> Self {
         Self { team: Some(team), object: None }
     }
@@ -58,13 +79,15 @@ impl Index {
             (None, Target::Registered(_)) => return Err(Verdict::UnknownResource),
             (None, Target::Described(described)) => {
                 let team = described.team.as_ref().map(team_key).transpose()?.or(asked);
+                let parent = self.described_parent(described, team, place.named_team())?;
+                let team = parent.map(|parent| parent.team).or(team);
                 if self.only_team.is_some() && team.is_none() {
                     return Err(Verdict::UnknownTeam);
                 }
                 if target.id().is_some_and(|id| self.hides_resource(target.kind(), id)) {
                     return Err(Verdict::UnknownResource);
                 }
-                Site { team, object: Some(self.described(described)) }
+                Site { team, object: Some(self.described(described, parent)) }
             }
         };
         if asked.is_some() && asked != site.team { Err(Verdict::TeamMismatch) } else { Ok(site) }
@@ -73,12 +96,18 @@ impl Index {
     #[inline]
     pub fn site_of<'a>(&self, kind: &'a ResourceType, resource: &'a Resource) -> Site<'a> {
         let facts = &resource.facts;
-        let consent = facts.subject.as_ref().map_or(Consent::Settled, |subject| {
+        let consent = facts.subject().map_or(Consent::Settled, |subject| {
             consent_of(self.user_by_key(subject.user), &subject.purpose)
         });
         let name = Some((kind, &resource.id));
-        let object =
-            Object { name, owner: facts.owner, classification: facts.classification, consent };
+        let object = Object {
+            name,
+            kind: Some(kind),
+            parent: facts.parent(),
+            owner: facts.owner,
+            classification: self.classification_of(facts),
+            consent,
+        };
         Site { team: Some(facts.team), object: Some(object) }
     }
 
@@ -88,12 +117,37 @@ impl Index {
         self.team_id(stored.facts.team) != named && self.chooses_ids(stored.facts.team)
     }
 
-    fn described(&self, described: &Described) -> Object<'static> {
+    /// A description that names no team is in that of its parent.
+    fn described_parent(
+        &self,
+        described: &Described,
+        team: Option<TeamKey>,
+        named: Option<&TeamId>,
+    ) -> Result<Option<&ResourceFacts>, Verdict> {
+        let Some(name) = &described.parent else { return Ok(None) };
+        if !self.rules.policy().features.allows_parent(&described.kind, &name.kind) {
+            return Err(Verdict::WrongParentType);
+        }
+        let parent = self.resource(&name.kind, &name.id).ok_or(Verdict::UnknownResource)?;
+        if team.is_some_and(|team| team != parent.facts.team) || self.captures(parent, named) {
+            return Err(Verdict::TeamMismatch);
+        }
+        Ok(Some(&parent.facts))
+    }
+
+    fn described<'a>(
+        &self,
+        described: &'a Described,
+        parent: Option<&ResourceFacts>,
+    ) -> Object<'a> {
+        let inherited = parent.map(|parent| self.classification_of(parent));
         let subject = described.subject.as_ref();
         Object {
             name: None,
+            kind: Some(&described.kind),
+            parent: described.parent.as_ref(),
             owner: described.owner.as_ref().and_then(|id| self.user(id)).map(|owner| owner.key),
-            classification: described.classification,
+            classification: inherited.into_iter().fold(described.classification, Ord::max),
             consent: subject
                 .map_or(Consent::Settled, |(id, purpose)| consent_of(self.user(id), purpose)),
         }

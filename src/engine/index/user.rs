@@ -7,12 +7,14 @@ use std::collections::BTreeSet;
 
 use itertools::Itertools;
 use smallvec::SmallVec;
+use triomphe::Arc;
 
 use crate::domain::email::Email;
 use crate::domain::id::{
-    Purpose, ResourceId, ResourceRef, ResourceType, RoleKey, TeamKey, UserId, UserKey,
+    GroupKey, Purpose, ResourceId, ResourceRef, ResourceType, RoleKey, TeamKey, UserId, UserKey,
 };
-use crate::domain::time::{Expiry, Time, in_force};
+use crate::domain::sharing::ShareTerms;
+use crate::domain::time::{Expiry, Time, in_force, latest};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct User {
@@ -24,8 +26,19 @@ pub struct User {
     pub(super) team_rows: SmallVec<[TeamGrantRow; 3]>,
     /// Sorted by resource, then role.
     pub(super) resource_rows: SmallVec<[ResourceGrantRow; 0]>,
+    /// Sorted by team.
+    pub(super) groups: Box<[(TeamKey, Arc<Joined>)]>,
     pub consents: BTreeSet<Purpose>,
     pub email: Option<Email>,
+}
+
+/// A user's groups in one team, each list sorted by key. Expired memberships are included.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(super) struct Joined {
+    /// Their rows of `group_members`.
+    pub direct: Vec<(GroupKey, Expiry)>,
+    /// These and every group above them, with the end of the way there that lasts longest.
+    pub all: Vec<(GroupKey, Expiry)>,
 }
 
 /// A row of `team_members`: a role in a team or, without one, a global role.
@@ -43,6 +56,7 @@ pub(super) struct ResourceGrantRow {
     pub role: RoleKey,
     pub team: TeamKey,
     pub expire_time: Expiry,
+    pub cascade: bool,
 }
 
 /// One row of either kind. It may have expired.
@@ -54,6 +68,7 @@ pub struct Grant<'a> {
     pub resource: Option<&'a ResourceRef>,
     pub role: RoleKey,
     pub expire_time: Expiry,
+    pub cascade: bool,
 }
 
 /// Which of a user's grants are wanted, by what they are on.
@@ -69,6 +84,12 @@ pub enum On<'a> {
     Resource(&'a ResourceRef),
 }
 
+impl Grant<'_> {
+    pub fn terms(&self) -> ShareTerms {
+        ShareTerms { expire_time: self.expire_time, cascade: self.cascade }
+    }
+}
+
 /// A team or, without one, the system.
 impl From<Option<TeamKey>> for On<'_> {
     fn from(team: Option<TeamKey>) -> Self {
@@ -79,8 +100,13 @@ impl From<Option<TeamKey>> for On<'_> {
 impl User {
     /// One who is active and holds nothing.
     pub(super) fn new(key: UserKey, id: UserId) -> Self {
-        let (team_rows, resource_rows, consents) = Default::default();
-        Self { key, id, suspended: false, team_rows, resource_rows, consents, email: None }
+        let (team_rows, resource_rows, groups, consents) = Default::default();
+        Self { key, id, suspended: false, team_rows, resource_rows, groups, consents, email: None }
+    }
+
+    /// Someone who has only what everyone has. No stored user has their key or their empty ID.
+    pub fn stranger() -> Self {
+        Self::new(UserKey(uuid::Uuid::nil()), UserId::stored(""))
     }
 
     /// Expired ones are included. Those on resources come first, which is the order to remove them in.
@@ -94,12 +120,17 @@ impl User {
         };
         let resource_rows =
             resource_rows.iter().filter(move |row| only.is_none_or(|team| team == row.team));
-        let on_resources =
-            resource_rows.map(|&ResourceGrantRow { ref resource, role, team, expire_time }| {
-                Grant { team: Some(team), resource: Some(resource), role, expire_time }
-            });
+        let on_resources = resource_rows.map(
+            |&ResourceGrantRow { ref resource, role, team, expire_time, cascade }| Grant {
+                team: Some(team),
+                resource: Some(resource),
+                role,
+                expire_time,
+                cascade,
+            },
+        );
         on_resources.chain(team_rows.iter().map(|&TeamGrantRow { team, role, expire_time }| {
-            Grant { team, resource: None, role, expire_time }
+            Grant { team, resource: None, role, expire_time, cascade: false }
         }))
     }
 
@@ -125,6 +156,31 @@ impl User {
     /// Whether they hold an unexpired role in the team itself. Suspension does not end that.
     pub fn is_member(&self, team: TeamKey, now: Time) -> bool {
         self.live_grants(On::Team(team), now).next().is_some()
+    }
+
+    /// When their membership of the team ends, if they are a member.
+    #[inline]
+    pub fn membership_end(&self, team: TeamKey, now: Time) -> Option<Expiry> {
+        let ends = self.team_rows(Some(team)).iter().map(|row| row.expire_time);
+        latest(ends).filter(|end| in_force(*end, now))
+    }
+
+    /// The groups that they were put in, in one team or in all, each with the end of that.
+    pub fn direct_groups(&self, team: Option<TeamKey>) -> impl Iterator<Item = (GroupKey, Expiry)> {
+        let teams = self.groups.iter().filter(move |(it, _)| team.is_none_or(|team| team == *it));
+        teams.flat_map(|(_, joined)| joined.direct.iter().copied())
+    }
+
+    /// The team's groups that they are in, directly or through others, sorted by key. Each has the
+    /// time at which that ends, if their membership of the team does not end first.
+    #[inline]
+    pub fn all_groups(&self, team: TeamKey) -> &[(GroupKey, Expiry)] {
+        self.joined(team).map_or(&[], |joined| &joined.all)
+    }
+
+    #[inline]
+    pub(super) fn joined(&self, team: TeamKey) -> Option<&Joined> {
+        Some(&self.groups[self.groups.binary_search_by_key(&team, |(team, _)| *team).ok()?].1)
     }
 
     /// Whether their address is this one, in this very spelling.

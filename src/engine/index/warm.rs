@@ -9,8 +9,8 @@ use std::hint::black_box;
 use smallvec::SmallVec;
 
 use super::Index;
-use super::shared::Probe;
 use crate::domain::checks::question::Question;
+use crate::engine::shared::Probe;
 
 /// How many questions to warm at a time: few enough that their facts stay in the nearest cache.
 pub const WARM_QUESTIONS: usize = 50;
@@ -38,7 +38,7 @@ impl Index {
                 resource.id.as_str().len(),
                 facts.team,
                 facts.owner,
-                facts.subject.is_some(),
+                facts.subject().is_some(),
             ));
         }
         for user in &found_users {

@@ -11,10 +11,10 @@ use serde::Serialize;
 
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::facts::Classification;
-use crate::domain::id::{Permission, ResourceRef, RoleKey, TeamId, UserId};
+use crate::domain::id::{Permission, ResourceRef, ResourceType, RoleKey, TeamId, UserId};
 use crate::domain::time::Time;
 use crate::engine::rules::PermissionIx;
-use crate::engine::{Consent, Index, Object, Site, User};
+use crate::engine::{Index, Object, Site, User};
 
 /// How many holders and differences, taken together, a plan can list.
 pub const MAX_ENTRIES: usize = 5_000_000;
@@ -24,7 +24,8 @@ pub const MAX_ENTRIES: usize = 5_000_000;
 pub struct Reach {
     /// The answer for the place itself.
     pub allowed: bool,
-    /// The highest classification allowed among the place's resources that the user owns.
+    /// The highest classification allowed among the place's resources that the user owns. For a
+    /// resource these are its children, if a grant cascades from it.
     pub own: Option<Classification>,
     /// The same among all others.
     pub others: Option<Classification>,
@@ -33,6 +34,9 @@ pub struct Reach {
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
 pub struct Difference {
     pub permission: Permission,
+    /// Set if it is about resources of this type alone.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub kind: Option<ResourceType>,
     pub before: Reach,
     pub after: Reach,
 }
@@ -41,6 +45,7 @@ pub struct Difference {
 /// system and every team of which they are no member.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 pub struct Holder {
+    /// Empty for everyone.
     pub user: UserId,
     pub team: Option<TeamId>,
     pub resource: Option<ResourceRef>,
@@ -55,10 +60,16 @@ pub struct Effect {
 
 pub fn effects(before: &Index, after: &Index, now: Time) -> Result<Vec<Effect>> {
     let mut survey = Survey::new(before, after, now);
-    for user in before.users().filter(|user| !user.suspended) {
+    let stranger = User::stranger();
+    for user in before.users().filter(|user| !user.suspended).chain([&stranger]) {
         survey.visit(user, Site::default());
         user.teams(now).for_each(|team| survey.visit(user, Site::team(team)));
-        before.granted_sites(user).for_each(|site| survey.visit(user, site));
+        let mut sites = before.granted_sites(user).collect_vec();
+        sites.extend(survey.wide_sites(user));
+        sites
+            .into_iter()
+            .unique_by(|site| site.object.map(|it| it.name))
+            .for_each(|site| survey.visit(user, site));
         if survey.entries > MAX_ENTRIES {
             let message = format_args!("the plan has over {MAX_ENTRIES} entries; split the change");
             return Err(Error::new(Reason::LimitExceeded, message));
@@ -72,14 +83,23 @@ pub fn effects(before: &Index, after: &Index, now: Time) -> Result<Vec<Effect>> 
     Ok(effects.collect())
 }
 
-/// A permission's name, and what it is in each policy that has it.
-type Pair<'a> = (&'a Permission, Option<PermissionIx>, Option<PermissionIx>);
+/// A permission's name, and what it is in each policy that has it. One that is limited to types has
+/// a further entry for each type that can matter.
+#[derive(Clone, Copy)]
+struct Pair<'a> {
+    name: &'a Permission,
+    is_limited: bool,
+    kind: Option<&'a ResourceType>,
+    sides: [Option<PermissionIx>; 2],
+}
 
 struct Survey<'a> {
     before: &'a Index,
     after: &'a Index,
     now: Time,
     permissions: Vec<Pair<'a>>,
+    /// The types that either policy limits a permission to.
+    kinds: BTreeSet<&'a ResourceType>,
     /// For each role met so far, the places in `permissions` of those that it treats differently.
     touched: HashMap<RoleKey, Vec<usize>>,
     /// Away from shared resources the roles alone decide, so each set of them has one group.
@@ -98,11 +118,24 @@ impl<'a> Survey<'a> {
             EitherOrBoth::Left((name, old)) => (name, Some(*old), None),
             EitherOrBoth::Right((name, new)) => (name, None, Some(*new)),
         });
+        let rules = [before.rules(), after.rules()];
+        let limited: BTreeSet<_> = rules.iter().flat_map(|it| it.limited_permissions()).collect();
+        let kinds: BTreeSet<_> = rules.iter().flat_map(|it| it.limiting_types()).collect();
+        let pairs = pairs.flat_map(|(name, old, new)| {
+            let is_limited = limited.contains(name);
+            let kinds = kinds.iter().copied().filter(move |_| is_limited).map(Some);
+            [None].into_iter().chain(kinds).map(move |kind| {
+                let side = |side: usize, it: Option<_>| Some(rules[side].on_type(it?, kind));
+                Pair { name, is_limited, kind, sides: [side(0, old), side(1, new)] }
+            })
+        });
+        let permissions = pairs.collect();
         Self {
+            kinds,
             before,
             after,
             now,
-            permissions: pairs.collect(),
+            permissions,
             touched: HashMap::new(),
             group_of_roles: HashMap::new(),
             groups: BTreeMap::new(),
@@ -111,14 +144,45 @@ impl<'a> Survey<'a> {
         }
     }
 
+    /// Where a wide grant is for the user, in either policy, and may now come to something else. A
+    /// stranger stands for everyone.
+    fn wide_sites(&mut self, user: &'a User) -> Vec<Site<'a>> {
+        let (before, now) = (self.before, self.now);
+        let mut bundles =
+            Vec::from_iter(before.public_bundles().iter().filter(|_| user.id.as_str().is_empty()));
+        for team in user.teams(now) {
+            let [old, new] = [before, self.after].map(|index| index.bundles_for(user, team, now));
+            let same = old
+                .iter()
+                .map(|it| (it.holders, it.role))
+                .eq(new.iter().map(|it| (it.holders, it.role)));
+            let new = new.into_iter().filter(|_| !same);
+            bundles.extend(
+                old.into_iter()
+                    .filter(|it| !same || !self.touched_by(it.role).is_empty())
+                    .chain(new),
+            );
+        }
+        let names = bundles.into_iter().flat_map(|bundle| before.grants_in(bundle));
+        let names = names.filter_map(|grant| grant.resource);
+        names
+            .filter_map(|it| Some(before.site_of(&it.kind, before.resource(&it.kind, &it.id)?)))
+            .collect()
+    }
+
     fn visit(&mut self, user: &User, site: Site<'_>) {
-        let held = self.before.live_holdings(user, &site, self.now);
-        let roles = held.map(|holding| holding.role.key).collect_vec();
+        let held = |index: &Index| {
+            index.live_holdings(user, &site, self.now).map(|it| it.role.key).collect_vec()
+        };
+        let roles = held(self.before);
+        // A policy can also change who is among the holders of a grant on a resource.
+        let same_roles = site.object.is_none() || roles == held(self.after);
         let group = match self.group_of_roles.get(&roles) {
-            _ if site.object.is_some() => self.group(user, &site, &roles),
+            _ if !same_roles => self.group(user, &site, None),
+            _ if site.object.is_some() => self.group(user, &site, Some(&roles)),
             Some(group) => *group,
             None => {
-                let group = self.group(user, &site, &roles);
+                let group = self.group(user, &site, Some(&roles));
                 self.group_of_roles.insert(roles, group);
                 group
             }
@@ -134,16 +198,24 @@ impl<'a> Survey<'a> {
     }
 
     /// The group of those whose answers change as this user's do here; `None` if they stay.
-    fn group(&mut self, user: &User, site: &Site<'_>, roles: &[RoleKey]) -> Option<usize> {
-        let mut asked = BTreeSet::<usize>::new();
-        for role in roles {
+    /// Without `roles`, every permission is asked about.
+    fn group(&mut self, user: &User, site: &Site<'_>, roles: Option<&[RoleKey]>) -> Option<usize> {
+        let mut asked =
+            BTreeSet::from_iter((0..self.permissions.len()).take_while(|_| roles.is_none()));
+        for role in roles.unwrap_or_default() {
             asked.extend(self.touched_by(*role));
         }
         let differences = asked.into_iter().filter_map(|place| {
-            let (name, old, new) = self.permissions[place];
-            let before = reach(self.before, user, old, site, self.now);
-            let after = reach(self.after, user, new, site, self.now);
-            (before != after).then(|| Difference { permission: name.clone(), before, after })
+            let pair = self.permissions[place];
+            // The place itself counts in the entry for its type or, if it has none, the general one.
+            let is_its_own =
+                !pair.is_limited || pair.kind == site.kind().filter(|it| self.kinds.contains(it));
+            let [before, after] = [self.before, self.after].map(|index| {
+                let reach = reach(index, user, pair, site, self.now);
+                Reach { allowed: reach.allowed && is_its_own, ..reach }
+            });
+            let (permission, kind) = (pair.name.clone(), pair.kind.cloned());
+            (before != after).then_some(Difference { permission, kind, before, after })
         });
         let differences = differences.collect_vec();
         let count = Some(differences.len()).filter(|count| *count > 0)?;
@@ -164,7 +236,7 @@ impl<'a> Survey<'a> {
                 role.holds(permission).then_some((outright, role.clearance, permission.owner_only))
             };
             let pairs = self.permissions.iter();
-            pairs.positions(|(_, old, new)| terms(0, *old) != terms(1, *new)).collect()
+            pairs.positions(|Pair { sides, .. }| terms(0, sides[0]) != terms(1, sides[1])).collect()
         })
     }
 }
@@ -172,19 +244,27 @@ impl<'a> Survey<'a> {
 fn reach(
     index: &Index,
     user: &User,
-    permission: Option<PermissionIx>,
+    Pair { name, kind, .. }: Pair<'_>,
     site: &Site<'_>,
     now: Time,
 ) -> Reach {
-    let Some(permission) = permission else { return Reach::default() };
+    let Some(permission) = index.rules().find_permission(name.as_str()) else {
+        return Reach::default();
+    };
+    let resource = site.object.and_then(|object| object.name);
+    let resource = resource.map(|(kind, id)| ResourceRef { kind: kind.clone(), id: id.clone() });
+    let cascades = || index.holdings(user, site, now).any(|held| held.cascade);
+    let has_below = site.object.is_none() || cascades();
     let highest = |owner| {
+        let least = site.object.map(|object| object.classification);
         let mut classes =
-            Classification::ALL.iter().rev().copied().filter(|_| site.object.is_none());
-        classes.find(|&classification| {
-            let object = Object { name: None, owner, classification, consent: Consent::Settled };
+            Classification::ALL.iter().rev().filter(|it| has_below && Some(**it) >= least);
+        classes.find(|class| {
+            let object =
+                Object { parent: resource.as_ref(), ..Object::plain(kind, owner, **class) };
             index.allows(user, permission, &Site { object: Some(object), ..*site }, now)
         })
     };
     let allowed = index.allows(user, permission, site, now);
-    Reach { allowed, own: highest(Some(user.key)), others: highest(None) }
+    Reach { allowed, own: highest(Some(user.key)).copied(), others: highest(None).copied() }
 }

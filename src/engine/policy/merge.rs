@@ -4,14 +4,14 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use crate::domain::change::Change;
 use crate::domain::error::{Error, Reason, Result};
-use crate::domain::id::{Permission, RoleKey, RoleName, UserKey};
+use crate::domain::id::{Permission, RoleKey, RoleName};
 use crate::domain::policy::{
-    NamedRole, OWNER, Policy, PolicyFile, RoleScope, SERVICE_PERMISSIONS, SYSTEM_ADMIN,
+    Features, NamedRole, OWNER, Policy, PolicyFile, RoleScope, SERVICE_PERMISSIONS, SYSTEM_ADMIN,
 };
 use crate::domain::text::{MAX_TEXT_BYTES, free_text};
 use crate::domain::time::Time;
+use crate::engine::Index;
 use crate::engine::rules::Rules;
-use crate::engine::{Grant, Index, On};
 
 impl Index {
     /// The changes that apply `file`: the removal of expired grants of roles that go, then the
@@ -25,7 +25,7 @@ impl Index {
         }
         check_protected(&Rules::compile(next)?)?;
         let mut changes = Vec::new();
-        let vacated: BTreeMap<RoleKey, &str> = edits
+        let vacated: BTreeMap<RoleKey, &'static str> = edits
             .roles
             .iter()
             .filter_map(|edit| match (&edit.before, &edit.after) {
@@ -37,35 +37,10 @@ impl Index {
             })
             .collect();
         if !vacated.is_empty() {
-            changes = self.vacate(&vacated, now)?;
+            changes = self.vacate(None, |role| vacated.get(&role).copied(), now)?;
         }
         changes.push(Change::Policy(edits));
         Ok(changes)
-    }
-
-    /// Removes the expired grants of these roles, and fails if any grant is still in force.
-    fn vacate(&self, roles: &BTreeMap<RoleKey, &str>, now: Time) -> Result<Vec<Change>> {
-        let mut holders: BTreeMap<RoleKey, BTreeSet<UserKey>> = BTreeMap::new();
-        let mut changes = Vec::new();
-        for user in self.users() {
-            let vacated = |grant: &Grant<'_>| roles.contains_key(&grant.role);
-            // A grant on a resource lasts no longer than the membership.
-            let live = user.live_grants(On::Anything, now).filter(vacated);
-            let counts = |team| self.shows_team(team) && user.is_member(team, now);
-            for grant in live.filter(|grant| grant.team.is_none_or(counts)) {
-                holders.entry(grant.role).or_default().insert(user.key);
-            }
-            if holders.is_empty() {
-                changes.extend(self.grant_removals(user, On::Anything, vacated));
-            }
-        }
-        let held = holders.iter().find_map(|(key, users)| {
-            Some((self.rules().role(*key)?, roles.get(key)?, users.len()))
-        });
-        let Some((role, fate, count)) = held else { return Ok(changes) };
-        let hold = if count == 1 { "user holds" } else { "users hold" };
-        let message = format_args!("role {} cannot {fate}: {count} {hold} it", role.name.quoted());
-        Err(Error::new(Reason::RoleInUse, message).with("role", &role.name).with("holders", count))
     }
 }
 
@@ -79,6 +54,7 @@ fn merged(current: &Policy, file: &PolicyFile, prune: bool) -> Result<Policy> {
     if prune {
         next.roles.clear();
         next.exclusions.clear();
+        next.features = Features::default();
     }
     for (name, spec) in &file.roles {
         let key = keys.get(name).copied().map_or_else(|| new_key(&mut next), Ok)?;
@@ -86,13 +62,20 @@ fn merged(current: &Policy, file: &PolicyFile, prune: bool) -> Result<Policy> {
     }
     next.exclusions.extend(file.exclusions.clone());
     next.permissions.extend(file.permissions.clone());
+    let Features { types, sharing, custom_roles } = file.features.clone();
+    next.features.types.extend(types);
+    next.features.sharing = sharing.or(next.features.sharing);
+    next.features.custom_roles = custom_roles.or(next.features.custom_roles);
 
     // A permission that is listed but not defined keeps its stored definition, even when pruning.
     // Resetting it would turn an owner-only permission into one that counts everywhere.
     let service = SERVICE_PERMISSIONS.map(Permission::stored);
     let listed = next.roles.values().flat_map(|role| &role.spec.permissions);
-    let mut pending: Vec<&Permission> =
-        listed.chain(file.permissions.keys()).chain(&service).collect();
+    let mut pending: Vec<&Permission> = listed
+        .chain(file.permissions.keys())
+        .chain(next.features.permissions())
+        .chain(&service)
+        .collect();
     let mut kept = BTreeMap::new();
     while let Some(name) = pending.pop() {
         if !kept.contains_key(name) {
@@ -186,7 +169,7 @@ fn check_protected(rules: &Rules) -> Result<()> {
             return refuse(format!("must stay a {scope} role"));
         }
         for needed in SERVICE_PERMISSIONS {
-            if !role.holds_outright(rules.permission(needed)?) {
+            if !role.holds_outright(rules.permission(needed)?.in_team()) {
                 return refuse(format!(
                     "cannot lose \"{needed}\", which Teamgate's own calls need"
                 ));

@@ -5,19 +5,19 @@ use std::collections::BTreeMap;
 use crate::domain::change::{Change, UserState};
 use crate::domain::checks::question::{Place, Question, Target};
 use crate::domain::error::{Error, Result};
-use crate::domain::facts::{Classification, Person, TeamFacts, Terms};
+use crate::domain::facts::{Classification, Person, TeamFacts};
 use crate::domain::formats::date;
 use crate::domain::formats::document::{Node, SourceFile, Value};
 use crate::domain::id::{
-    Permission, Purpose, ResourceId, ResourceRef, ResourceType, RoleName, TeamId, TeamKey, UserId,
-    UserKey,
+    Permission, Purpose, ResourceId, ResourceRef, ResourceType, TeamId, TeamKey, UserId, UserKey,
 };
-use crate::domain::import::{MemberRow, ResourceRow, Tally};
-use crate::domain::policy::RoleScope;
+use crate::domain::import::{GroupRow, MemberRow, ResourceRow, RoleRow, ShareRow, Tally};
 use crate::domain::text::{JsonObject, quote, suggestion};
 use crate::domain::time::{self, Time};
 use crate::engine::checks::explain::Explanation;
-use crate::engine::import::{MemberStep, People, ResourceStep, Step};
+use crate::engine::import::{
+    GroupStep, MemberStep, People, ResourceStep, RoleStep, ShareStep, Step,
+};
 use crate::engine::writes::invariants;
 use crate::engine::{Index, User};
 
@@ -27,7 +27,9 @@ const KEYS: &[&str] = &[
     "now",
     "users",
     "teams",
+    "custom_roles",
     "members",
+    "groups",
     "suspended",
     "resources",
     "shares",
@@ -74,10 +76,12 @@ impl<'a> Suite<'a> {
         let now = self.root.get("now").map(moment).transpose()?.unwrap_or_else(time::now);
         let mut world = World { index, now, resources: BTreeMap::new() };
         type Add = fn(&mut World, &Node<'_>) -> Result<()>;
-        let sections: [(&str, Add); 7] = [
+        let sections: [(&str, Add); 9] = [
             ("users", World::add_user),
             ("teams", World::add_team),
+            ("custom_roles", World::add_custom_role),
             ("members", World::add_member),
+            ("groups", World::add_group),
             ("suspended", World::suspend),
             ("resources", World::add_resource),
             ("shares", World::add_resource_grant),
@@ -111,18 +115,23 @@ impl World {
         invariants::check(&base, &self.index, &changes, self.now).map_err(|error| node.blame(error))
     }
 
-    /// Adds one row as an import would.
+    /// Adds one row as an import would. It must be new.
     fn import<S: Step>(&mut self, node: &Node<'_>, row: S::Row) -> Result<()> {
+        match self.rows::<S>(node, row)?.created {
+            0 => Err(node.invalid("has this entry twice")),
+            _ => Ok(()),
+        }
+    }
+
+    fn rows<S: Step>(&mut self, node: &Node<'_>, row: S::Row) -> Result<Tally> {
         let (mut bad, mut tally) = (Vec::new(), Tally::default());
         for step in S::prepare(&self.index, vec![row], &mut bad) {
             let changes = step.changes(&self.index, &People::new(), self.now, &mut tally);
             self.apply(node, changes.map_err(|error| node.blame(error))?)?;
         }
-        match bad.pop() {
-            Some(row) => Err(node.invalid(format_args!("has a bad entry: {}", row.message))),
-            None if tally.created == 0 => Err(node.invalid("has this entry twice")),
-            None => Ok(()),
-        }
+        bad.pop().map_or(Ok(tally), |row| {
+            Err(node.invalid(format_args!("has a bad entry: {}", row.message)))
+        })
     }
 
     fn add_user(&mut self, node: &Node<'_>) -> Result<()> {
@@ -152,6 +161,47 @@ impl World {
         self.import::<MemberStep>(node, row)
     }
 
+    fn add_custom_role(&mut self, node: &Node<'_>) -> Result<()> {
+        node.only(&["team", "role", "permissions", "level", "clearance"])?;
+        let level = node.get("level").map(Node::integer).transpose()?;
+        let row = RoleRow {
+            team: required(node, "team")?.text()?.into(),
+            role: required(node, "role")?.text()?.into(),
+            permissions: node.each("permissions", |_, name| Ok(name.into()))?,
+            level: level.map(|level| level.try_into().unwrap_or(i32::MAX)),
+            clearance: node.optional("clearance", Classification::parse)?,
+            ..RoleRow::default()
+        };
+        self.import::<RoleStep>(node, row)
+    }
+
+    /// One entry is a group with its users, its member groups and its roles in the team.
+    fn add_group(&mut self, node: &Node<'_>) -> Result<()> {
+        node.only(&["team", "group", "users", "groups", "roles", "expires"])?;
+        let bare = GroupRow {
+            team: self.team(required(node, "team")?)?.as_str().into(),
+            group: required(node, "group")?.text()?.into(),
+            ..GroupRow::default()
+        };
+        let expiry = Some(node.get("expires").map(moment).transpose()?);
+        let mut rows = Vec::new();
+        for key in ["groups", "roles", "users"] {
+            for item in items(node, key)? {
+                let mut row = GroupRow { expiry, ..bare.clone() };
+                *match key {
+                    "groups" => &mut row.member_group,
+                    "roles" => &mut row.role,
+                    _ => &mut row.user,
+                } = item.text()?.into();
+                rows.push((item, row));
+            }
+        }
+        if rows.is_empty() {
+            rows.push((node, bare));
+        }
+        rows.into_iter().try_for_each(|(item, row)| self.import::<GroupStep>(item, row))
+    }
+
     fn suspend(&mut self, node: &Node<'_>) -> Result<()> {
         let [before, after] = [false, true].map(|suspended| Some(UserState { suspended }));
         let user = self.user(node)?.key;
@@ -159,7 +209,17 @@ impl World {
     }
 
     fn add_resource(&mut self, node: &Node<'_>) -> Result<()> {
-        node.only(&["type", "id", "team", "owner", "classification", "data_subject", "purpose"])?;
+        node.only(&[
+            "type",
+            "id",
+            "team",
+            "owner",
+            "classification",
+            "data_subject",
+            "purpose",
+            "parent",
+        ])?;
+        let parent = node.get("parent").map(|name| self.resource(name)).transpose()?;
         let kind = required(node, "type")?.parse(ResourceType::parse)?;
         let id = required(node, "id")?.parse(ResourceId::parse)?;
         let row = ResourceRow {
@@ -173,6 +233,7 @@ impl World {
                 optional(node, "data_subject")?.into(),
                 optional(node, "purpose")?.into(),
             )),
+            parent: parent.map(|name| (name.kind.as_str().into(), name.id.as_str().into())),
         };
         if self.resources.insert(format!("{kind}:{id}"), ResourceRef { kind, id }).is_some() {
             return Err(node.invalid("has this entry twice"));
@@ -181,19 +242,36 @@ impl World {
     }
 
     fn add_resource_grant(&mut self, node: &Node<'_>) -> Result<()> {
-        node.only(&["user", "resource", "role", "expires"])?;
-        let user = self.user(required(node, "user")?)?;
+        node.only(&[
+            "user",
+            "group",
+            "holders_of_role",
+            "everyone",
+            "resource",
+            "role",
+            "cascade",
+            "expires",
+        ])?;
+        let user = node.get("user").map(|user| self.user(user)).transpose()?;
         let resource = self.resource(required(node, "resource")?)?;
-        let role = required(node, "role")?.parse(|field, text| {
-            self.index.rules().role_in(RoleScope::Team, &RoleName::parse(field, text)?)
-        })?;
         let team = self.index.resource(&resource.kind, &resource.id).map(|found| found.facts.team);
-        if user.grants(team.into()).next().is_none() {
+        if user.is_some_and(|user| user.grants(team.into()).next().is_none()) {
             return Err(node.invalid("has a user who is no member of the resource's team"));
         }
-        let terms = Terms { expire_time: node.get("expires").map(moment).transpose()? };
-        let change = self.index.resource_grant_change(user, resource, role.key, Some(terms));
-        self.apply(node, change)
+        let row = ShareRow {
+            line: 0,
+            kind: resource.kind.as_str().into(),
+            id: resource.id.as_str().into(),
+            user: optional(node, "user")?.into(),
+            group: optional(node, "group")?.into(),
+            holders_of_role: optional(node, "holders_of_role")?.into(),
+            everyone: node.get("everyone").map_or(Ok(false), Node::flag)?,
+            role: required(node, "role")?.text()?.into(),
+            cascade: Some(node.get("cascade").map_or(Ok(false), Node::flag)?),
+            expiry: Some(node.get("expires").map(moment).transpose()?),
+        };
+        // A later entry for the same grant replaces an earlier one.
+        self.rows::<ShareStep>(node, row).map(drop)
     }
 
     fn add_consent(&mut self, node: &Node<'_>) -> Result<()> {

@@ -1,8 +1,8 @@
 //! Which roles allow more under one policy than under the one before.
 
-use fixedbitset::FixedBitSet;
+use itertools::Itertools;
 
-use super::{PermissionIx, Role, Rules};
+use super::{ALL_TYPES, PermissionIx, Rights, Role, Rules};
 
 impl Rules {
     /// The roles that gained a permission, level or clearance since `before`, directly or by
@@ -14,9 +14,15 @@ impl Rules {
             .iter()
             .map(|(name, _)| before.find_permission(name.as_str()))
             .collect();
-        let gained = |new: &FixedBitSet, old: &FixedBitSet| {
-            new.ones()
-                .any(|bit| earlier[bit].is_none_or(|permission| !old.contains(permission.bit)))
+        let kinds = self.limiting_types().chain(before.limiting_types()).unique();
+        let kinds = kinds.map(Some).chain([None]);
+        let kinds = kinds.map(|kind| (self.type_bit(kind), before.type_bit(kind))).collect_vec();
+        let gained = |new: &Rights, old: &Rights| {
+            new.bits.ones().any(|bit| {
+                let (has, had) = (new.types(bit), earlier[bit].map_or(0, |it| old.types(it.bit)));
+                had != ALL_TYPES
+                    && kinds.iter().any(|(now, then)| has & now != 0 && had & then == 0)
+            })
         };
         let widened = |new: &Role, old: &Role| {
             new.level > old.level
@@ -27,8 +33,7 @@ impl Rules {
                         || gained(&new.outright, &old.outright)
                         || gained(&new.as_owner, &old.as_owner)))
         };
-        self.roles()
-            .iter()
+        self.every_role()
             .filter(|new| before.role(new.key).is_some_and(|old| widened(new, old)))
             .collect()
     }

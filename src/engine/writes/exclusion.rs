@@ -1,7 +1,7 @@
 //! Segregation of duties: roles of which nobody may hold two in one team.
 //!
 //! What counts in a team is the user's roles in it, their roles on its resources and their global
-//! roles, each with all that it inherits.
+//! roles, each with all that it inherits, whether their own or shared with them among others.
 
 use std::collections::BTreeSet;
 
@@ -9,9 +9,9 @@ use itertools::Itertools;
 
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::id::{ExclusionName, RoleKey, RoleName, TeamId, TeamKey, UserId};
-use crate::domain::time::Time;
+use crate::domain::time::{Time, in_force};
 use crate::engine::rules::Role;
-use crate::engine::{Index, User};
+use crate::engine::{Group, Index, User};
 
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Conflict {
@@ -55,6 +55,57 @@ impl Index {
             }
         }
         Ok(())
+    }
+
+    /// As [`Self::check_exclusions`], for each of these users who is a member and each of the roles.
+    /// It reads no user if no exclusion bears on the roles.
+    pub(super) fn check_each<'a, U: Iterator<Item = &'a User>>(
+        &'a self,
+        team: TeamKey,
+        roles: impl FnOnce() -> Vec<&'a Role>,
+        users: impl FnOnce() -> U,
+        now: Time,
+    ) -> Result<()> {
+        let rules = self.rules().policy().exclusions.values();
+        let excluded =
+            rules.flat_map(|rule| &rule.roles).filter_map(|it| self.rules().find_role(it.as_str()));
+        let excluded = excluded.collect_vec();
+        let mut roles = if excluded.is_empty() { Vec::new() } else { roles() };
+        roles.retain(|role| excluded.iter().any(|other| role.includes(other)));
+        if roles.is_empty() {
+            return Ok(());
+        }
+        let roles = roles.into_iter().unique_by(|role| role.key).collect_vec();
+        users().filter(|user| user.is_member(team, now)).try_for_each(|user| {
+            roles.iter().try_for_each(|role| self.check_exclusions(user, Some(team), role, now))
+        })
+    }
+
+    /// These roles in the team, and those that their holders have on its resources.
+    pub(super) fn with_shared<'a>(
+        &'a self,
+        team: TeamKey,
+        mut roles: Vec<&'a Role>,
+        now: Time,
+    ) -> Vec<&'a Role> {
+        let bundles = self.bundles_of_roles(team, roles.iter().copied()).into_iter();
+        let live = bundles.filter(|bundle| self.grants_in(bundle).any(|it| it.is_live(now)));
+        roles.extend(live.filter_map(|bundle| self.rules().role(bundle.role)));
+        roles
+    }
+
+    /// Every role that being in the group gives, in the team or on a resource.
+    pub fn roles_of_group<'a>(&'a self, group: &Group, now: Time) -> Vec<&'a Role> {
+        let above = self.groups_above(group.key).filter(|(_, end)| in_force(*end, now));
+        let above = above.map(|(above, _)| above).collect_vec();
+        let in_team =
+            above.iter().flat_map(|above| above.team_grants()).filter(|it| it.is_live(now));
+        let in_team = in_team.filter_map(|grant| self.rules().role(grant.role)).collect();
+        let bundles = above.iter().flat_map(|above| self.bundles_of_group(above.key));
+        let live = bundles.filter(|bundle| self.grants_in(bundle).any(|it| it.is_live(now)));
+        let mut roles = self.with_shared(group.team, in_team, now);
+        roles.extend(live.filter_map(|bundle| self.rules().role(bundle.role)));
+        roles
     }
 
     /// Everyone who holds roles that exclude each other, sorted.

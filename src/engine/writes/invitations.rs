@@ -6,8 +6,8 @@ use crate::domain::identity::key::KeyScope;
 use crate::domain::invitation::{Invitation, RevokeCause};
 use crate::domain::policy::RoleScope;
 use crate::domain::privacy::Tenure;
-use crate::domain::time::Time;
-use crate::engine::{Index, Site};
+use crate::domain::time::{Time, lasts_until};
+use crate::engine::Index;
 
 impl Index {
     /// Why a pending invitation can no longer stand, if it cannot.
@@ -20,6 +20,10 @@ impl Index {
         else {
             return Some(RevokeCause::RoleDeleted);
         };
+        let groups = invitation.groups.iter().map(|(key, _)| self.group_by_key(*key));
+        let Some(groups) = groups.collect::<Option<Vec<_>>>() else {
+            return Some(RevokeCause::GroupDeleted);
+        };
         if self
             .user_by_email(&invitation.email)
             .is_some_and(|user| user.is_member(invitation.team, now))
@@ -28,11 +32,14 @@ impl Index {
         }
         let backed = match invitation.inviter {
             Actor { user: Some(user), .. } => self.user_by_key(user).is_some_and(|user| {
-                let (site, until) = (Site::team(invitation.team), invitation.role_expire_time);
+                let joining = groups.iter().map(|group| self.joining_limit(user, group, now));
+                let mut limits =
+                    joining.chain([self.grant_limit(user, invitation.team, role, now)]);
+                let lasts = |limit| lasts_until(limit, invitation.role_expire_time);
                 let is_own = self.users_by_email(&invitation.email).any(|it| it.key == user.key);
                 // Nothing bounds a system admin's grants, not even the end of their own role.
                 self.system_admin_role(user, now).is_some()
-                    || (!is_own && self.may_grant(user, &site, role, until, now).is_ok())
+                    || (!is_own && limits.all(|limit| limit.is_ok_and(lasts)))
             }),
             // A key that merely ran out was rotated. One that was revoked may have been stolen.
             Actor { key: Some(key), .. } => {

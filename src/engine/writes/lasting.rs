@@ -10,10 +10,7 @@ impl User {
     pub fn kept_expiry(&self, on: On<'_>, role: RoleKey, now: Time) -> Expiry {
         match (self.live_grant(on, role, now), on) {
             (Some(held), _) => held.expire_time,
-            (None, On::Team(_)) => {
-                let ends = self.live_grants(on, now).map(|grant| grant.expire_time);
-                ends.max_by_key(|end| (end.is_none(), *end)).flatten()
-            }
+            (None, On::Team(team)) => self.membership_end(team, now).flatten(),
             (None, _) => None,
         }
     }

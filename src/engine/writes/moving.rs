@@ -1,18 +1,25 @@
 //! Reclassifying or moving a resource must not be a way to get more of it. Anyone can found a team
 //! and own it, so the right to move a resource would otherwise be every right to it.
 
+use std::collections::BTreeMap;
+
 use itertools::Itertools;
 
+use super::granting::{Spread, joined_rights, refusal};
+use crate::domain::error::Result;
 use crate::domain::facts::ResourceFacts;
-use crate::domain::id::ResourceRef;
-use crate::domain::time::Time;
-use crate::engine::{Index, RoleSource, Site, User};
+use crate::domain::id::{ResourceRef, RoleKey};
+use crate::domain::time::{Expiry, Time, earlier, lasts_until, latest};
+use crate::engine::rules::ALL_TYPES;
+use crate::engine::{Index, On, RoleSource, Site, User};
 
 impl Index {
-    /// Whether the resource is registered with a higher classification than these facts have.
+    /// Whether the resource is registered, and counts as classified higher than with these facts.
     pub fn lowers(&self, name: &ResourceRef, facts: &ResourceFacts) -> bool {
         let stored = self.resource(&name.kind, &name.id);
-        stored.is_some_and(|stored| facts.classification < stored.facts.classification)
+        stored.is_some_and(|stored| {
+            self.classification_of(facts) < self.classification_of(&stored.facts)
+        })
     }
 
     /// Whether the user is an owner of the site's team at that moment.
@@ -33,5 +40,73 @@ impl Index {
             !owns(before)
                 && (owns(after) || self.permissions(user, after, moment).into_iter().any(is_new))
         })
+    }
+
+    /// As [`Self::gains_by`], for all that lies below a resource whose classification falls. What is
+    /// there is not looked at: any role of the user that is cleared only afterwards must add nothing
+    /// to those that were cleared before.
+    pub fn gains_below(&self, user: &User, before: &Site<'_>, after: &Site<'_>, now: Time) -> bool {
+        let Some(((from, to), team)) = before.object.zip(after.object).zip(before.team) else {
+            return false;
+        };
+        let until = user.membership_end(team, now).flatten();
+        let cleared = self.live_holdings(user, before, now).filter(|held| {
+            held.reaches_below()
+                && held.role.clearance >= from.classification
+                && lasts_until(held.expire_time, until)
+        });
+        let (outright, as_owner) = joined_rights(cleared.map(|held| held.role));
+        let public = self.public_bundles().iter().filter_map(|it| self.rules().role(it.role));
+        let mut roles = self.roles_throughout(user, Some(team), now).chain(public);
+        !self.owns_team(user, before, now)
+            && roles.any(|role| {
+                (to.classification..from.classification).contains(&role.clearance)
+                    && (role.outright.first_beyond(&outright, ALL_TYPES))
+                        .or_else(|| role.as_owner.first_beyond(&as_owner, ALL_TYPES))
+                        .is_some()
+            })
+    }
+
+    /// Fails unless the mover could share the resource, which is at `site`, with all to whom a grant
+    /// will cascade once it is below `parent`.
+    pub fn may_move_under(
+        &self,
+        mover: &User,
+        site: &Site<'_>,
+        parent: Option<&ResourceRef>,
+        now: Time,
+    ) -> Result<()> {
+        let former = self.ancestors(site.object.and_then(|object| object.parent)).collect_vec();
+        let mut longest: BTreeMap<RoleKey, Expiry> = BTreeMap::new();
+        for name in self.ancestors(parent).filter(|name| !former.contains(name)) {
+            let own = self.resource_holders(name, "").flat_map(|user| {
+                let grants = user.live_grants(On::Resource(name), now).filter(|it| it.cascade);
+                grants.filter_map(|it| {
+                    Some((it.role, earlier(it.expire_time, user.membership_end(it.team?, now)?)))
+                })
+            });
+            let wide = self.wide_grants_on(name).filter(|it| it.terms.cascade && it.is_live(now));
+            for (role, end) in own.chain(wide.map(|it| (it.role, it.terms.expire_time))) {
+                longest.insert(
+                    role,
+                    latest(longest.get(&role).copied().into_iter().chain([end])).flatten(),
+                );
+            }
+        }
+        for (role, end) in
+            longest.into_iter().filter_map(|(key, end)| Some((self.rules().role(key)?, end)))
+        {
+            let cause = match self.share_limit(mover, site, role, Spread::Throughout, now) {
+                Ok(limit) if lasts_until(limit, end) => continue,
+                Ok(_) => "that lasts longer than you hold the rights for it".to_owned(),
+                Err(error) => error.message,
+            };
+            let role = role.name.quoted();
+            return Err(refusal(
+                site.team,
+                format!("role {role} would cascade to it from there, and {cause}"),
+            ));
+        }
+        Ok(())
     }
 }

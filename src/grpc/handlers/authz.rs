@@ -251,7 +251,17 @@ impl AuthZService for Api {
         self.ask("GetScope", request, |service, caller, request| async move {
             let (user, permission) = subject(&request.user_id, &request.permission)?;
             let kind = ResourceType::parse("resource_type", &request.resource_type)?;
-            let scope = service.checks.get_scope(&caller, &user, &permission, &kind).await?;
+            let scope = service
+                .checks
+                .get_scope(&caller, &user, &permission, &kind, request.with_parents)
+                .await?;
+            let class = |it: Option<_>| it.map_or(0, convert::classification_number);
+            let parents = scope.parents.into_iter().map(|(parent, team, reached)| ScopeParent {
+                parent: Some(parent.into()),
+                team_id: team.to_string(),
+                max_classification: class(reached.any),
+                max_own_classification: class(reached.own),
+            });
             let rules = scope.rules.into_iter().map(|rule| ScopeRule {
                 all_teams: rule.teams.is_none(),
                 team_ids: texts(rule.teams.unwrap_or_default()),
@@ -260,6 +270,7 @@ impl AuthZService for Api {
             });
             Ok(GetScopeResponse {
                 rules: rules.collect(),
+                parents: parents.collect(),
                 ids: texts(scope.ids),
                 id_team_ids: texts(scope.id_teams),
                 excluded_ids: texts(scope.excluded),

@@ -12,17 +12,20 @@ use tokio_stream::wrappers::ReceiverStream;
 use tonic::metadata::MetadataMap;
 use tonic::{Request, Status, Streaming};
 
-use crate::convert::rows::{MESSAGE_ROWS, member_row, progress, resource_row};
+use crate::convert::rows::{
+    MESSAGE_ROWS, group_row, member_row, parts, progress, resource_row, role_row, share_row,
+};
 use crate::domain::error::{Error, Reason, Result, at_most};
 use crate::domain::id::TeamId;
 use crate::domain::import::{BadRow, MAX_BYTES, MAX_ROWS, Tally};
-use crate::engine::import::{MemberStep, ResourceStep, Step};
+use crate::engine::import::{GroupStep, MemberStep, ResourceStep, RoleStep, ShareStep, Step};
 use crate::grpc::admission::call::credentials;
 use crate::grpc::{Api, Reply};
 use crate::proto::bulk_service_server::BulkService;
 use crate::proto::*;
-use crate::service::bulk::{IMPORT_BATCH, Named};
-use crate::service::{Call, Caller, Service};
+use crate::service::bulk::{Extract, IMPORT_BATCH, Named, Rows};
+use crate::service::{Call, Service};
+use crate::worker::blocking::heavy;
 
 /// How long a client may take over one message, and Postgres over one batch.
 const PATIENCE: Duration = Duration::from_secs(120);
@@ -64,34 +67,56 @@ macro_rules! part {
 }
 part!(ImportMembersRequest, ImportMembersResponse, MemberRow, MemberStep, member_row);
 part!(ImportResourcesRequest, ImportResourcesResponse, ResourceRow, ResourceStep, resource_row);
+part!(ImportRolesRequest, ImportRolesResponse, RoleRow, RoleStep, role_row);
+part!(ImportGroupsRequest, ImportGroupsResponse, GroupRow, GroupStep, group_row);
+part!(ImportSharesRequest, ImportSharesResponse, ShareRow, ShareStep, share_row);
 
 #[tonic::async_trait]
 impl BulkService for Api {
     type ImportMembersStream = Replies<ImportMembersResponse>;
-    type ImportResourcesStream = Replies<ImportResourcesResponse>;
     type ExportMembersStream = Replies<ExportMembersResponse>;
+    type ImportResourcesStream = Replies<ImportResourcesResponse>;
     type ExportResourcesStream = Replies<ExportResourcesResponse>;
+    type ImportRolesStream = Replies<ImportRolesResponse>;
+    type ExportRolesStream = Replies<ExportRolesResponse>;
+    type ImportGroupsStream = Replies<ImportGroupsResponse>;
+    type ExportGroupsStream = Replies<ExportGroupsResponse>;
+    type ImportSharesStream = Replies<ImportSharesResponse>;
+    type ExportSharesStream = Replies<ExportSharesResponse>;
 
     async fn import_members(
         &self,
         request: Request<Streaming<ImportMembersRequest>>,
     ) -> Reply<Self::ImportMembersStream> {
-        let headers = request.metadata().clone();
-        self.call("ImportMembers", request, |_, caller, parts| async move {
-            self.start_import(caller, headers, parts)
-        })
-        .await
+        self.import("ImportMembers", request).await
     }
 
     async fn import_resources(
         &self,
         request: Request<Streaming<ImportResourcesRequest>>,
     ) -> Reply<Self::ImportResourcesStream> {
-        let headers = request.metadata().clone();
-        self.call("ImportResources", request, |_, caller, parts| async move {
-            self.start_import(caller, headers, parts)
-        })
-        .await
+        self.import("ImportResources", request).await
+    }
+
+    async fn import_roles(
+        &self,
+        request: Request<Streaming<ImportRolesRequest>>,
+    ) -> Reply<Self::ImportRolesStream> {
+        self.import("ImportRoles", request).await
+    }
+
+    async fn import_groups(
+        &self,
+        request: Request<Streaming<ImportGroupsRequest>>,
+    ) -> Reply<Self::ImportGroupsStream> {
+        self.import("ImportGroups", request).await
+    }
+
+    async fn import_shares(
+        &self,
+        request: Request<Streaming<ImportSharesRequest>>,
+    ) -> Reply<Self::ImportSharesStream> {
+        self.import("ImportShares", request).await
     }
 
     async fn export_members(
@@ -134,39 +159,79 @@ impl BulkService for Api {
         &self,
         request: Request<ExportResourcesRequest>,
     ) -> Reply<Self::ExportResourcesStream> {
-        self.call("ExportResources", request, |service, caller, request| async move {
-            let extract = service
-                .bulk
-                .extract(&caller, TeamId::parse_optional("team_id", &request.team_id)?.as_ref())?;
-            Ok(replies(move |out| async move {
-                let mut resources = extract.resources();
-                loop {
-                    let rows =
-                        resources.by_ref().take(MESSAGE_ROWS).map(ResourceRow::from).collect_vec();
-                    if rows.is_empty() {
-                        return Ok(());
-                    }
-                    out.send(ExportResourcesResponse { rows }).await?;
-                }
-            }))
+        let team = request.map(|request| request.team_id);
+        self.export("ExportResources", team, Extract::resources, |rows| ExportResourcesResponse {
+            rows,
         })
         .await
+    }
+
+    async fn export_roles(
+        &self,
+        request: Request<ExportRolesRequest>,
+    ) -> Reply<Self::ExportRolesStream> {
+        let team = request.map(|request| request.team_id);
+        self.export("ExportRoles", team, Extract::roles, |rows| ExportRolesResponse { rows }).await
+    }
+
+    async fn export_groups(
+        &self,
+        request: Request<ExportGroupsRequest>,
+    ) -> Reply<Self::ExportGroupsStream> {
+        let team = request.map(|request| request.team_id);
+        self.export("ExportGroups", team, Extract::groups, |rows| ExportGroupsResponse { rows })
+            .await
+    }
+
+    async fn export_shares(
+        &self,
+        request: Request<ExportSharesRequest>,
+    ) -> Reply<Self::ExportSharesStream> {
+        let team = request.map(|request| request.team_id);
+        self.export("ExportShares", team, Extract::shares, |rows| ExportSharesResponse { rows })
+            .await
     }
 }
 
 impl Api {
-    fn start_import<P: Part>(
+    async fn import<P: Part>(
         &self,
-        caller: Caller,
-        headers: MetadataMap,
-        parts: Streaming<P>,
-    ) -> Result<Replies<P::Reply>> {
-        self.service.bulk.may_import(&caller)?;
-        let service = Arc::clone(&self.service);
-        Ok(replies(move |out| async move {
-            let result = import(&service, &caller.call, &headers, parts, &out).await;
-            caller.audited(result)
-        }))
+        name: &'static str,
+        request: Request<Streaming<P>>,
+    ) -> Reply<Replies<P::Reply>> {
+        let headers = request.metadata().clone();
+        self.call(name, request, |_, caller, parts| async move {
+            self.service.bulk.may_import(&caller)?;
+            let service = Arc::clone(&self.service);
+            Ok(replies(move |out| async move {
+                let result = import(&service, &caller.call, &headers, parts, &out).await;
+                caller.audited(result)
+            }))
+        })
+        .await
+    }
+
+    /// The request holds the ID of the one team to export, if any.
+    async fn export<R: 'static, M: From<R> + Message + 'static, T: Send + 'static>(
+        &self,
+        name: &'static str,
+        request: Request<String>,
+        rows: fn(&Extract) -> Rows<'_, R>,
+        reply: fn(Vec<M>) -> T,
+    ) -> Reply<Replies<T>> {
+        self.call(name, request, |service, caller, team| async move {
+            let extract = service
+                .bulk
+                .extract(&caller, TeamId::parse_optional("team_id", &team)?.as_ref())?;
+            Ok(replies(move |out| async move {
+                let mut parts = parts(rows(&extract));
+                while let Some(part) = heavy(|| parts.next()) {
+                    out.send(reply(part)).await?;
+                }
+                Ok(())
+            }))
+        })
+        .await
     }
 }
 

@@ -5,9 +5,10 @@ use prost_types::Timestamp;
 use crate::convert::{text, time, timestamp};
 use crate::domain::error::{Error, Result};
 use crate::domain::id::{RoleName, UserId};
+use crate::domain::time::Expiry;
 use crate::proto;
 use crate::service::Written;
-use crate::service::grants::{Assignment, GrantView, Granted};
+use crate::service::grants::{Assignment, GrantView, Granted, Lasting};
 
 pub fn assignment(user: &str, role: &str, expire_time: Option<Timestamp>) -> Result<Assignment> {
     Ok(Assignment {
@@ -20,10 +21,19 @@ pub fn assignment(user: &str, role: &str, expire_time: Option<Timestamp>) -> Res
 
 /// The assignment of a request that has the field `keep_expiry`.
 pub fn keeping(assignment: Assignment, keep_expiry: bool) -> Result<Assignment> {
-    if keep_expiry && assignment.expire_time.is_some() {
+    unambiguous(assignment.expire_time, keep_expiry)
+        .map(|_| Assignment { keep_expiry, ..assignment })
+}
+
+pub fn lasting(expire_time: Option<Timestamp>, keep_expiry: bool) -> Result<Lasting> {
+    unambiguous(time("expire_time", expire_time)?, keep_expiry)
+}
+
+fn unambiguous(expire_time: Expiry, keep_expiry: bool) -> Result<Lasting> {
+    if keep_expiry && expire_time.is_some() {
         return Err(Error::invalid("keep_expiry", "cannot go with expire_time"));
     }
-    Ok(Assignment { keep_expiry, ..assignment })
+    Ok(Lasting { expire_time, keep_expiry })
 }
 
 macro_rules! granting_replies {
@@ -40,6 +50,8 @@ macro_rules! granting_replies {
     )*};
 }
 granting_replies!(
+    AddGroupMemberResponse,
+    GrantGroupRoleResponse,
     AddMemberResponse,
     ChangeRoleResponse,
     GrantResourceRoleResponse,

@@ -7,7 +7,7 @@ use super::identity::{in_context, token};
 use crate::convert::{self, line, text, texts, timestamp};
 use crate::domain::email::Email;
 use crate::domain::error::{Error, Result, at_most};
-use crate::domain::id::{RoleName, TeamId};
+use crate::domain::id::{GroupId, RoleName, TeamId};
 use crate::domain::identity::mail::{self, Delivery};
 use crate::domain::identity::sign_in::Password;
 use crate::domain::invitation::InvitationStatus as Standing;
@@ -22,11 +22,13 @@ fn invitee(
     email: &str,
     role: &str,
     role_expire_time: Option<Timestamp>,
+    groups: &[String],
 ) -> Result<inviting::Invitee> {
     Ok(inviting::Invitee {
         email: Email::parse("email", email)?,
         role: RoleName::parse("role", role)?,
         role_expire_time: convert::time("role_expire_time", role_expire_time)?,
+        groups: groups.iter().map(|id| GroupId::parse("group_ids", id)).collect::<Result<_>>()?,
     })
 }
 
@@ -94,6 +96,7 @@ impl From<InvitationView> for Invitation {
             email: invitation.email.to_string(),
             role: invitation.role_name.to_string(),
             role_expire_time: invitation.role_expire_time.map(timestamp),
+            group_ids: texts(invitation.groups.iter().map(|(_, id)| id)),
             status: status_number(invitation.status),
             revoke_cause: text(invitation.revoke_cause),
             created_by_user_id: text(inviter),
@@ -114,7 +117,12 @@ impl InvitationService for Api {
     ) -> Reply<CreateInvitationResponse> {
         self.call("CreateInvitation", request, |service, caller, request| async move {
             let team = TeamId::parse("team_id", &request.team_id)?;
-            let invitee = invitee(&request.email, &request.role, request.role_expire_time)?;
+            let invitee = invitee(
+                &request.email,
+                &request.role,
+                request.role_expire_time,
+                &request.group_ids,
+            )?;
             let sending = sending(request.ttl, request.send_mail)?;
             let (invitation, token) = parts(
                 service.invitations.create_invitation(&caller, &team, invitee, sending).await?,
@@ -134,7 +142,9 @@ impl InvitationService for Api {
             let invitees = request
                 .invitees
                 .iter()
-                .map(|item| invitee(&item.email, &item.role, item.role_expire_time))
+                .map(|item| {
+                    invitee(&item.email, &item.role, item.role_expire_time, &item.group_ids)
+                })
                 .collect();
             let sending = sending(request.ttl, request.send_mail)?;
             let outcomes =
@@ -160,6 +170,7 @@ impl InvitationService for Api {
                 role: preview.role.to_string(),
                 role_description: preview.role_description,
                 permissions: texts(preview.permissions),
+                group_names: preview.group_names,
                 role_expire_time: preview.role_expire_time.map(timestamp),
                 expire_time: Some(timestamp(preview.expire_time)),
                 account_exists: preview.account_exists,

@@ -61,17 +61,20 @@ fn edit(entry: EntryDiff, holders: usize) -> proto::PlannedEdit {
 }
 
 fn effect(Effect { differences, holders }: Effect) -> proto::PlannedEffect {
-    let differences = differences.into_iter().map(|Difference { permission, before, after }| {
-        let (before, after) = (Some(reach(before)), Some(reach(after)));
-        proto::AccessDifference { permission: permission.to_string(), before, after }
-    });
+    let differences =
+        differences.into_iter().map(|Difference { permission, kind, before, after }| {
+            let (before, after) = (Some(reach(before)), Some(reach(after)));
+            proto::AccessDifference {
+                permission: permission.to_string(),
+                resource_type: text(kind),
+                before,
+                after,
+            }
+        });
     let holders = holders.into_iter().map(|Holder { user, team, resource }| proto::AccessHolder {
         user_id: user.to_string(),
         team_id: text(team),
-        resource: resource.map(|name| proto::ResourceRef {
-            r#type: name.kind.to_string(),
-            id: name.id.to_string(),
-        }),
+        resource: resource.map(Into::into),
     });
     proto::PlannedEffect { differences: differences.collect(), holders: holders.collect() }
 }

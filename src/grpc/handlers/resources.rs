@@ -3,19 +3,22 @@
 use prost_types::FieldMask;
 use tonic::Request;
 
-use super::grants::{assignment, keeping};
+use super::grants::lasting;
 use crate::convert::{self, count, each, resource_ref, text, timestamp};
 use crate::domain::error::{Error, Result, at_most};
 use crate::domain::id::{self, ResourceId, ResourceType, RoleName, TeamId, UserId};
 use crate::domain::page::Paging;
+use crate::domain::sharing::Grantee;
 use crate::domain::text::quote;
 use crate::grpc::{Api, Reply};
 use crate::proto::resource_service_server::ResourceService;
 use crate::proto::*;
 use crate::service::checks::MAX_BATCH;
+use crate::service::resources::resource_grants::{NewShare, Share};
 use crate::service::resources::{Put, ResourceSpec};
 
-const MASKABLE: [&str; 5] = ["team_id", "owner_id", "classification", "data_subject_id", "purpose"];
+const MASKABLE: [&str; 6] =
+    ["parent", "team_id", "owner_id", "classification", "data_subject_id", "purpose"];
 
 fn name_of(resource: &Resource) -> Result<id::ResourceRef> {
     let kind = ResourceType::parse("type", &resource.r#type)?;
@@ -29,11 +32,12 @@ pub fn resource_spec(resource: Resource) -> Result<ResourceSpec> {
         owner: UserId::parse_optional("owner_id", &resource.owner_id)?,
         classification: convert::classification("classification", resource.classification)?,
         subject: convert::data_subject(&resource.data_subject_id, &resource.purpose)?,
+        parent: convert::parent(resource.parent.as_ref())?,
     })
 }
 
 /// Whether the mask names each of [`MASKABLE`].
-fn masked(FieldMask { paths }: &FieldMask) -> Result<[bool; 5]> {
+fn masked(FieldMask { paths }: &FieldMask) -> Result<[bool; 6]> {
     let named @ [.., subject, purpose] =
         MASKABLE.map(|field| paths.iter().any(|path| path == field));
     let cause = match paths.iter().find(|path| !MASKABLE.contains(&path.as_str())) {
@@ -46,8 +50,8 @@ fn masked(FieldMask { paths }: &FieldMask) -> Result<[bool; 5]> {
     Err(Error::invalid("update_mask", cause))
 }
 
-fn put(resource: Resource, mask: Option<[bool; 5]>) -> Result<Put> {
-    let Some([team, owner, class, subject, _]) = mask else {
+fn put(resource: Resource, mask: Option<[bool; 6]>) -> Result<Put> {
+    let Some([parent, team, owner, class, subject, _]) = mask else {
         return resource_spec(resource).map(Put::Whole);
     };
     let Resource { team_id, owner_id, classification, data_subject_id, purpose, .. } = &resource;
@@ -59,7 +63,47 @@ fn put(resource: Resource, mask: Option<[bool; 5]>) -> Result<Put> {
             .then(|| convert::classification("classification", *classification))
             .transpose()?,
         subject: subject.then(|| convert::data_subject(data_subject_id, purpose)).transpose()?,
+        parent: parent.then(|| convert::parent(resource.parent.as_ref())).transpose()?,
     })
+}
+
+pub(super) fn puts(request: PutResourcesRequest) -> Result<Vec<Put>> {
+    at_most("resources", request.resources.len(), MAX_BATCH)?;
+    let mask = request.update_mask.as_ref().map(masked).transpose()?;
+    each("resources", request.resources, |resource| put(resource, mask))
+}
+
+pub(super) fn names(resources: Vec<ResourceRef>) -> Result<Vec<id::ResourceRef>> {
+    at_most("resources", resources.len(), MAX_BATCH)?;
+    each("resources", resources, |resource| resource_ref(Some(resource)))
+}
+
+fn share(
+    resource: Option<ResourceRef>,
+    whom: [&str; 3],
+    everyone: bool,
+    role: &str,
+) -> Result<Share> {
+    let fields = ["user_id", "group_id", "holders_of_role", "everyone"];
+    Ok(Share {
+        resource: resource_ref(resource)?,
+        grantee: Grantee::parse(fields, whom, everyone)?,
+        role: RoleName::parse("role", role)?,
+    })
+}
+
+pub(super) fn new_share(it: GrantResourceRoleRequest) -> Result<NewShare> {
+    let share = share(
+        it.resource,
+        [&it.user_id, &it.group_id, &it.holders_of_role],
+        it.everyone,
+        &it.role,
+    )?;
+    Ok(NewShare { share, lasting: lasting(it.expire_time, it.keep_expiry)?, cascade: it.cascade })
+}
+
+pub(super) fn old_share(it: RevokeResourceRoleRequest) -> Result<Share> {
+    share(it.resource, [&it.user_id, &it.group_id, &it.holders_of_role], it.everyone, &it.role)
 }
 
 impl From<ResourceSpec> for Resource {
@@ -73,6 +117,7 @@ impl From<ResourceSpec> for Resource {
             classification: convert::classification_number(spec.classification),
             data_subject_id: text(subject),
             purpose: text(purpose),
+            parent: spec.parent.map(Into::into),
         }
     }
 }
@@ -84,10 +129,7 @@ impl ResourceService for Api {
         request: Request<PutResourcesRequest>,
     ) -> Reply<PutResourcesResponse> {
         self.write("PutResources", request, |service, caller, request| async move {
-            at_most("resources", request.resources.len(), MAX_BATCH)?;
-            let mask = request.update_mask.as_ref().map(masked).transpose()?;
-            let resources = each("resources", request.resources, |resource| put(resource, mask))?;
-            let written = service.resources.put_resources(&caller, &resources).await?;
+            let written = service.resources.put_resources(&caller, &puts(request)?).await?;
             Ok(PutResourcesResponse {
                 revision: written.revision,
                 changed_count: count(written.value.changed),
@@ -102,10 +144,10 @@ impl ResourceService for Api {
         request: Request<DeleteResourcesRequest>,
     ) -> Reply<DeleteResourcesResponse> {
         self.write("DeleteResources", request, |service, caller, request| async move {
-            at_most("resources", request.resources.len(), MAX_BATCH)?;
-            let resources =
-                each("resources", request.resources, |resource| resource_ref(Some(resource)))?;
-            let written = service.resources.delete_resources(&caller, &resources).await?;
+            let written = service
+                .resources
+                .delete_resources(&caller, &names(request.resources)?, request.recursive)
+                .await?;
             Ok(DeleteResourcesResponse {
                 revision: written.revision,
                 deleted_count: count(written.value),
@@ -119,9 +161,12 @@ impl ResourceService for Api {
         request: Request<GetResourceRequest>,
     ) -> Reply<GetResourceResponse> {
         self.call("GetResource", request, |service, caller, request| async move {
-            let resource =
+            let (resource, class) =
                 service.resources.get_resource(&caller, &resource_ref(request.resource)?)?;
-            Ok(GetResourceResponse { resource: Some(resource.into()) })
+            Ok(GetResourceResponse {
+                resource: Some(resource.into()),
+                effective_classification: convert::classification_number(class),
+            })
         })
         .await
     }
@@ -131,10 +176,7 @@ impl ResourceService for Api {
         request: Request<GrantResourceRoleRequest>,
     ) -> Reply<GrantResourceRoleResponse> {
         self.write("GrantResourceRole", request, |service, caller, request| async move {
-            let resource = resource_ref(request.resource)?;
-            let assignment = assignment(&request.user_id, &request.role, request.expire_time)?;
-            let assignment = keeping(assignment, request.keep_expiry)?;
-            Ok(service.resources.grant_resource_role(&caller, &resource, &assignment).await?.into())
+            Ok(service.resources.grant_resource_role(&caller, new_share(request)?).await?.into())
         })
         .await
     }
@@ -144,11 +186,8 @@ impl ResourceService for Api {
         request: Request<RevokeResourceRoleRequest>,
     ) -> Reply<RevokeResourceRoleResponse> {
         self.write("RevokeResourceRole", request, |service, caller, request| async move {
-            let resource = resource_ref(request.resource)?;
-            let user = UserId::parse("user_id", &request.user_id)?;
-            let role = RoleName::parse("role", &request.role)?;
             let revision =
-                service.resources.revoke_resource_role(&caller, &resource, &user, &role).await?;
+                service.resources.revoke_resource_role(&caller, old_share(request)?).await?;
             Ok(RevokeResourceRoleResponse { revision })
         })
         .await
@@ -160,15 +199,27 @@ impl ResourceService for Api {
     ) -> Reply<ListResourceGrantsResponse> {
         self.call("ListResourceGrants", request, |service, caller, request| async move {
             let paging = Paging::new(request.page_size, request.page_token);
+            let resource = resource_ref(request.resource)?;
             let page = service.resources.list_resource_grants(
                 &caller,
-                &resource_ref(request.resource)?,
+                &resource,
+                request.inherited,
                 &paging,
             )?;
-            let page = page.map(|grant| ResourceGrant {
-                user_id: grant.user.to_string(),
-                role: grant.role.to_string(),
-                expire_time: grant.expire_time.map(timestamp),
+            let page = page.map(|(share, terms)| {
+                let [user_id, group_id, holders_of_role] = share.grantee.texts().map(str::to_owned);
+                ResourceGrant {
+                    user_id,
+                    group_id,
+                    holders_of_role,
+                    everyone: share.grantee == Grantee::Everyone,
+                    role: share.role.to_string(),
+                    expire_time: terms.expire_time.map(timestamp),
+                    cascade: terms.cascade,
+                    inherited_from: Some(share.resource)
+                        .filter(|on| *on != resource)
+                        .map(Into::into),
+                }
             });
             Ok(ListResourceGrantsResponse { grants: page.items, next_page_token: page.next_token })
         })

@@ -25,6 +25,14 @@ pub fn member(team_id: &str, user_id: &str) -> String {
     format!("{}/members/{}", team(team_id), segment(user_id))
 }
 
+pub fn group(team_id: &str, id: &str) -> String {
+    format!("{}/groups/{}", team(team_id), segment(id))
+}
+
+pub fn resource(team_id: &str, kind: &str, id: &str) -> String {
+    format!("{}/resources/{}/{}", team(team_id), segment(kind), segment(id))
+}
+
 pub fn user(id: &str) -> String {
     format!("/admin/users/{}", segment(id))
 }

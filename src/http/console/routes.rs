@@ -2,6 +2,7 @@
 
 use futures_util::future::BoxFuture;
 
+use super::pages::sharing::{groups, own_roles, resources};
 use super::pages::{
     account, audit, changes, decisions, export, grants, invitation, invitations, keys, members,
     passwords, policy, reach, report, reviews, roles, sign_in, teams, users, why,
@@ -89,6 +90,24 @@ pub static ALL: &[Route] = routes! {
         "POST /teams/{team}/invitations/{invitation}/revoke" => invitations::revoke,
         "GET /teams/{team}/roles" => roles::list,
         "GET /teams/{team}/roles/{role}" => roles::one,
+        "GET /teams/{team}/own-roles" => own_roles::list,
+        "POST /teams/{team}/own-roles" => own_roles::create,
+        "GET /teams/{team}/own-roles/{role}" => own_roles::one,
+        "POST /teams/{team}/own-roles/{role}" => own_roles::update,
+        "POST /teams/{team}/own-roles/{role}/delete" => own_roles::delete,
+        "GET /teams/{team}/groups" => groups::list,
+        "POST /teams/{team}/groups" => groups::create,
+        "GET /teams/{team}/groups/{group}" => groups::one,
+        "POST /teams/{team}/groups/{group}/add" => groups::add,
+        "POST /teams/{team}/groups/{group}/remove" => groups::remove,
+        "POST /teams/{team}/groups/{group}/grant" => groups::grant,
+        "POST /teams/{team}/groups/{group}/revoke" => groups::revoke,
+        "POST /teams/{team}/groups/{group}/rename" => groups::rename,
+        "POST /teams/{team}/groups/{group}/delete" => groups::delete,
+        "GET /teams/{team}/resources" => resources::list,
+        "GET /teams/{team}/resources/{type}/{resource}" => resources::one,
+        "POST /teams/{team}/resources/{type}/{resource}/share" => resources::share,
+        "POST /teams/{team}/resources/{type}/{resource}/unshare" => resources::unshare,
         "GET /teams/{team}/matrix" => roles::pictures,
         "GET /teams/{team}/reach" => reach::team,
         "GET /teams/{team}/changes" => changes::list,

@@ -15,7 +15,7 @@ use crate::domain::page::Paging;
 use crate::domain::secret::Secret;
 use crate::domain::text::{all_visible, quote};
 use crate::domain::time::Time;
-use crate::service::grants::Assignment;
+use crate::service::grants::{Assignment, Lasting};
 use crate::service::{Call, Caller, Service};
 
 /// How many rows a list shows at once.
@@ -120,8 +120,13 @@ impl Visit {
     /// The form's role and expiry, for this user.
     pub fn assignment(&self, user: UserId) -> Result<Assignment> {
         let role = self.form.parsed("role", RoleName::parse)?;
+        let Lasting { expire_time, keep_expiry } = self.lasting()?;
+        Ok(Assignment { user, role, expire_time, keep_expiry })
+    }
+
+    pub fn lasting(&self) -> Result<Lasting> {
         let keep_expiry = self.form.get("undated") != "permanent";
-        Ok(Assignment { user, role, expire_time: self.form.time("expire_time")?, keep_expiry })
+        Ok(Lasting { expire_time: self.form.time("expire_time")?, keep_expiry })
     }
 
     pub fn search(&self) -> &str {

@@ -4,13 +4,14 @@
 use std::collections::HashSet;
 
 use chrono::TimeDelta;
-use itertools::Itertools;
+use itertools::{Either, Itertools};
+use uuid::Uuid;
 
 use super::{Audit, cursor};
 use crate::domain::audit::export::weight;
 use crate::domain::audit::review::{AccessEntry, AccessQuery};
 use crate::domain::error::{Error, Reason, Result};
-use crate::domain::id::{RoleKey, RoleName, TeamId};
+use crate::domain::id::{RoleKey, RoleName, TeamId, TeamKey, UserId};
 use crate::domain::page::{Page, Paging};
 use crate::domain::policy::{BILLING, DELETE_TEAM, MANAGE_MEMBERS, MANAGE_SETTINGS, OWNER};
 use crate::domain::time::{self, Time};
@@ -20,7 +21,7 @@ use crate::engine::writes::exclusion::Conflict;
 use crate::engine::{Index, On};
 use crate::service::Caller;
 use crate::service::auth::team_access::resource_not_found;
-use crate::store::audit::access::{self, Flagging, Row, Selection};
+use crate::store::audit::access::{self, Flagging, Reaching, Row, Selection};
 use crate::store::decisions::uses::{self, Sources};
 use crate::worker::blocking::heavy;
 use crate::worker::decision_log::Level;
@@ -45,44 +46,42 @@ impl Audit {
         let cursor = cursor(paging, "ListAccess", query)?;
         let rules = caller.index.rules();
         let mut team = caller.live_team(query.team.as_ref())?;
-        let mut cleared = Vec::new();
+        let mut reaching = None;
         if let Some(name) = &query.resource {
             let facts = caller.index.resource(&name.kind, &name.id).map(|resource| &resource.facts);
             let facts = facts
                 .filter(|facts| team.is_none_or(|team| team == facts.team) && reader.sees(name));
             let facts = facts.ok_or_else(|| resource_not_found(name))?;
             team = Some(facts.team);
-            cleared.extend(
-                rules
-                    .roles()
-                    .iter()
-                    .filter(|role| role.clearance >= facts.classification)
-                    .map(|role| role.key.0),
-            );
+            let class = caller.index.classification_of(facts);
+            let cleared = rules.roles_for(team).filter(|role| role.clearance >= class);
+            let ancestors = caller.index.ancestors(facts.parent());
+            reaching = Some(Reaching {
+                resource: name,
+                ancestors: ancestors.map(|it| (it.kind.to_string(), it.id.to_string())).collect(),
+                cleared: cleared.map(|role| role.key.0).collect(),
+            });
         }
+        let role = query.role.as_ref().map(|name| role_of(rules, team, name)).transpose()?;
         let selection = Selection {
             team,
             with_global: query.resource.is_some() && reader.team.is_none(),
             user: query.user.as_ref(),
-            resource: query.resource.as_ref().map(|name| (name, cleared.as_slice())),
-            role: query
-                .role
-                .as_ref()
-                .map(|name| any_role(rules, name))
-                .transpose()?
-                .map(|role| role.key),
+            held: caller.shared_roles(query.user.as_ref()),
+            resource: reaching,
+            role: role.map(|role| role.key),
             flag: query.flag,
         };
         if cursor.after.is_empty() {
             self.digest_uses(TimeDelta::zero()).await?;
         }
-        let flagging = self.flagging(&caller.index, caller.now, query.dormant_days);
+        let flagging = self.flagging(&caller.index, team, caller.now, query.dormant_days);
         let mut sql = self.pool.read().await?;
         let rows =
             access::list(&mut sql, &selection, &flagging, &cursor.after, cursor.fetch()).await?;
         let view = |Row { mut grant, role, used_actions, place }: Row| {
             reader.hide_resource(grant.resource_type.as_deref(), &mut grant.resource_id);
-            let role = rules.role(role).filter(|_| self.usage_tracked());
+            let role = rules.role(role).filter(|_| self.usage_tracked() && grant.tracks_use());
             let unused = role.map(|role| unused(rules, role, &used_actions)).unwrap_or_default();
             let unused_permissions =
                 unused.iter().take(MAX_UNUSED).map(ToString::to_string).collect();
@@ -175,7 +174,7 @@ impl Audit {
             let rules = index.rules();
             let asked = rules.find_permission(name);
             let roles =
-                rules.roles().iter().filter(|role| asked.is_some_and(|asked| role.holds(asked)));
+                rules.every_role().filter(|role| asked.is_some_and(|asked| role.holds(asked)));
             roles.map(|role| role.key).collect()
         })
     }
@@ -183,22 +182,46 @@ impl Audit {
     pub(in crate::service) fn flagging(
         &self,
         index: &Index,
+        team: Option<TeamKey>,
         now: Time,
         dormant_days: Option<u16>,
     ) -> Flagging {
         let rules = index.rules();
         let privileges =
             PRIVILEGES.iter().filter_map(|name| rules.find_permission(name)).collect_vec();
-        let privileged = rules
-            .roles()
-            .iter()
-            .filter(|role| privileges.iter().any(|privilege| role.holds(*privilege)));
+        let roles = team.map_or_else(
+            || Either::Left(rules.every_role()),
+            |_| Either::Right(rules.roles_for(team)),
+        );
+        let privileged =
+            roles.filter(|role| privileges.iter().any(|privilege| role.holds(*privilege)));
         let days = TimeDelta::days(dormant_days.unwrap_or(self.config.dormant_days).into());
         Flagging {
             privileged_roles: privileged.map(|role| role.key.0).collect(),
             dormant_before: self.usage_tracked().then(|| now - days),
             now,
         }
+    }
+}
+
+impl Caller {
+    /// The teams and roles to whose holders, this user among them, something is granted.
+    pub(in crate::service) fn shared_roles(&self, user: Option<&UserId>) -> (Vec<Uuid>, Vec<i32>) {
+        let user = user.and_then(|id| self.index.user(id));
+        let held = user.into_iter().flat_map(|user| self.index.shared_roles(user, self.now));
+        held.map(|(team, role)| (team.0, role.0)).collect()
+    }
+}
+
+/// As [`any_role`], or one of the team's own.
+pub(super) fn role_of<'a>(
+    rules: &'a Rules,
+    team: Option<TeamKey>,
+    name: &RoleName,
+) -> Result<&'a Role> {
+    match team.filter(|_| name.is_custom()) {
+        Some(team) => rules.team_role(team, name),
+        None => any_role(rules, name),
     }
 }
 

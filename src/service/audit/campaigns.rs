@@ -4,7 +4,7 @@ use chrono::TimeDelta;
 use itertools::Itertools;
 use uuid::Uuid;
 
-use super::access_report::any_role;
+use super::access_report::role_of;
 use super::{Audit, cursor, resume};
 use crate::domain::audit::review::{Campaign, NewCampaign, Trigger};
 use crate::domain::error::{Error, Reason, Result};
@@ -38,12 +38,17 @@ impl Audit {
         if !in_force(campaign.due_time, caller.now) {
             return Err(Error::invalid("due_time", "is in the past"));
         }
-        let roles =
-            campaign.roles.iter().sorted().dedup().map(|name| any_role(caller.index.rules(), name));
+        let team = access.map(|access| access.team.key);
+        let roles = campaign
+            .roles
+            .iter()
+            .sorted()
+            .dedup()
+            .map(|name| role_of(caller.index.rules(), team, name));
         let roles = roles.collect::<Result<Vec<_>>>()?;
         let opening = Opening {
             id: caller.new_uuid(campaign.request_id.as_deref()),
-            team: access.map(|access| access.team.key),
+            team,
             due_time: campaign.due_time.unwrap_or(caller.now + TIME_TO_REVIEW),
             ..opening(name, Trigger::Manual, &roles, caller.now)
         };
@@ -143,7 +148,7 @@ impl Audit {
         }
         self.digest_uses(TimeDelta::zero()).await?;
         let index = self.replica.fresh().await?;
-        let flagging = self.flagging(&index, time::now(), None);
+        let flagging = self.flagging(&index, None, time::now(), None);
         let mut sql = self.pool.work().await?;
         campaigns::fill_next(&mut sql, &flagging).await?;
         sql.commit().await?;

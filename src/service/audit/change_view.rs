@@ -17,8 +17,9 @@ use crate::domain::facts::{Person, ResourceFacts, TeamFacts, Terms};
 use crate::domain::id::{ResourceRef, RoleName, TeamKey, UserKey};
 use crate::domain::identity::key::Key;
 use crate::domain::policy::{BILLING, Edit, MANAGE_MEMBERS, MANAGE_SETTINGS, PolicyEdits};
+use crate::domain::sharing::{CustomRole, GroupFacts, Holders, ShareTerms};
 use crate::domain::text::json_bytes;
-use crate::engine::{Consent, Object, Site};
+use crate::engine::{Object, Site};
 use crate::store::audit::{access, changes};
 use crate::worker::blocking;
 
@@ -126,9 +127,38 @@ impl Reader<'_> {
                 };
                 (before.map(side).into(), after.map(side).into())
             }
-            Change::Grant { role_name, before, after, .. }
-            | Change::ResourceGrant { role_name, before, after, .. } => {
-                (grant(&role_name, before), grant(&role_name, after))
+            Change::Grant { role_name, before, after, .. } => {
+                let side = |Terms { expire_time }| {
+                    grant(&role_name, ShareTerms { expire_time, cascade: false })
+                };
+                (before.map(side).into(), after.map(side).into())
+            }
+            Change::ResourceGrant { role_name, before, after, .. } => {
+                let side = |terms| grant(&role_name, terms);
+                (before.map(side).into(), after.map(side).into())
+            }
+            Change::WideGrant { holders, holders_name, role_name, before, after, .. } => {
+                let whom = match holders {
+                    Holders::Group(_) => json!({ "group_id": holders_name }),
+                    Holders::OfRole(_) => json!({ "holders_of_role": holders_name }),
+                    Holders::Everyone => json!({ "everyone": true }),
+                };
+                let side = |terms| merged(grant(&role_name, terms), whom.clone());
+                (before.map(side).into(), after.map(side).into())
+            }
+            Change::Group { id, before, after, .. } => {
+                let side = |facts: GroupFacts| json!({ "group_id": id, "name": facts.name });
+                (before.map(side).into(), after.map(side).into())
+            }
+            Change::GroupMember { group_id, member_id, before, after, .. } => {
+                let side = |terms: Terms| json!({ "group_id": group_id, "member_group_id": member_id, "expire_time": terms.expire_time });
+                (before.map(side).into(), after.map(side).into())
+            }
+            Change::CustomRole { name, before, after, .. } => {
+                let side = |role: Box<CustomRole>| {
+                    merged(json!(role), json!({ "role": name, "description": role.description }))
+                };
+                (before.map(side).into(), after.map(side).into())
             }
             Change::Resource { resource, before, after } => {
                 if !before.iter().chain(&after).all(|facts| self.is_cleared_for(&resource, facts)) {
@@ -173,20 +203,19 @@ impl Reader<'_> {
 
     /// Judges a resource as it was then, since it may be gone now.
     fn is_cleared_for(&self, resource: &ResourceRef, facts: &ResourceFacts) -> bool {
-        let object = Object {
-            name: None,
-            owner: facts.owner,
-            classification: facts.classification,
-            consent: Consent::Settled,
-        };
+        let object = Object::plain(Some(&resource.kind), facts.owner, facts.classification);
         self.team.is_none_or(|access| access.on(resource, object).has(MANAGE_MEMBERS))
     }
 
     fn resource_side(&self, facts: &ResourceFacts) -> Value {
         let mut side = json!({ "owner_id": self.user_id(facts.owner), "classification": facts.classification });
-        if let Some(subject) = &facts.subject {
+        if let Some(subject) = facts.subject() {
             side["data_subject_id"] = self.user_id(Some(subject.user)).into();
             side["purpose"] = subject.purpose.as_str().into();
+        }
+        if let Some(parent) = facts.parent() {
+            side["parent_type"] = parent.kind.as_str().into();
+            side["parent_id"] = json!(Some(&parent.id).filter(|_| self.sees(parent)));
         }
         side
     }
@@ -216,8 +245,8 @@ fn key_side(key: &Key) -> Value {
     side
 }
 
-fn grant(role: &RoleName, terms: Option<Terms>) -> Value {
-    terms.map(|terms| json!({ "role": role, "expire_time": terms.expire_time })).into()
+fn grant(role: &RoleName, terms: ShareTerms) -> Value {
+    merged(json!(terms), json!({ "role": role }))
 }
 
 /// Adds the fields of `more` to a side that exists.
@@ -241,9 +270,10 @@ fn policy_side(edits: &PolicyEdits, after: bool) -> Value {
         });
         Value::Object(entries.collect())
     }
-    json!({
+    let side = json!({
         "permissions": part(&edits.permissions, after, |name, _| name.to_string()),
         "roles": part(&edits.roles, after, |_, role| role.name.to_string()),
         "exclusions": part(&edits.exclusions, after, |name, _| name.to_string()),
-    })
+    });
+    merged(side, json!(edits.features.as_ref().map(|sides| &sides[usize::from(after)])))
 }

@@ -17,11 +17,13 @@ use crate::domain::error::{Error, Reason, Result, at_most};
 use crate::domain::id::UserId;
 use crate::domain::page::{Page, Paging};
 use crate::domain::policy::MANAGE_MEMBERS;
+use crate::domain::sharing::Member;
 use crate::domain::text::{MAX_TEXT_BYTES, free_text};
 use crate::domain::time::in_force;
-use crate::engine::On;
+use crate::engine::{On, User};
 use crate::service::{Caller, Permit, Written};
-use crate::store::audit::campaigns::{self, Item, ItemSelection, Selection};
+use crate::store::audit::campaigns::Selection;
+use crate::store::audit::review_items::{self, Item, ItemSelection, Reviewed};
 
 impl Audit {
     pub async fn list_review_items(
@@ -44,7 +46,7 @@ impl Audit {
             ..ItemSelection::default()
         };
         let mut sql = self.pool.read().await?;
-        let items = campaigns::items(&mut sql, &selection, cursor.fetch()).await?;
+        let items = review_items::items(&mut sql, &selection, cursor.fetch()).await?;
         let views = reader.item_views(&mut sql, items).await?;
         Ok(cursor.weighed_page(views, |item| item.number.to_string(), weight))
     }
@@ -89,23 +91,32 @@ impl Audit {
             }
             let removal = caller.removal_of(item);
             let outcome = if removal.is_some() { wanted } else { Outcome::Gone };
-            let after = json!({
+            let mut after = json!({
                 "campaign_id": campaign,
                 "number": review.number,
                 "role": item.view.grant.role,
                 "outcome": outcome,
             });
+            if let Some(group) = &item.view.grant.sharing.group_id {
+                after["group_id"] = group.as_str().into();
+            }
             write.record(
                 permit,
-                [Change::event("review.decided", Some(item.user), item.team, after)],
+                [Change::event("review.decided", item.what.user(), item.team, after)],
             )?;
             write.record(permit, removal.filter(|_| !review.keep))?;
             outcomes.push(outcome);
             decided.push((review.number, outcome, review.note.clone()));
         }
         let permit = last_permit.ok_or_else(|| Error::internal("no item was reviewed"))?;
-        campaigns::decide(write.sql(&permit).await?, campaign, decided, caller.actor(), caller.now)
-            .await?;
+        review_items::decide(
+            write.sql(&permit).await?,
+            campaign,
+            decided,
+            caller.actor(),
+            caller.now,
+        )
+        .await?;
         write.close_campaign_if_done(&permit, campaign).await?;
         write.commit_with(outcomes).await
     }
@@ -123,7 +134,7 @@ impl Reader<'_> {
         let views = items.into_iter().map(|item| item.view).collect_vec();
         let noted = views.iter().filter(|view| view.note.is_some()).map(place).collect_vec();
         let beyond = match self.audience().filter(|_| !noted.is_empty()) {
-            Some(audience) => campaigns::notes_beyond(sql, &noted, audience).await?,
+            Some(audience) => review_items::notes_beyond(sql, &noted, audience).await?,
             None => HashSet::new(),
         };
         let views = views.into_iter().map(|mut view| {
@@ -146,10 +157,20 @@ impl Caller {
         if !self.is_admin() && team.is_none_or(|team| self.team(&team.id).is_err()) {
             return Err(Error { team: item.team, ..no_such_item() });
         }
-        if self.actor().user == Some(item.user) {
+        let group = match item.what {
+            Reviewed::Grant(..) => None,
+            Reviewed::WideGrant(holders, _) => holders.group(),
+            Reviewed::Membership(member, _) => member.group(),
+        };
+        let group = group.and_then(|key| self.index.group_by_key(key));
+        let is_own = |own: &User| {
+            item.what.user() == Some(own.key)
+                || group.is_some_and(|it| self.index.is_in_group(own, it, self.now))
+        };
+        if self.user().is_some_and(is_own) {
             let error = Error::new(
                 Reason::MissingPermission,
-                "nobody reviews their own grant; ask another reviewer",
+                "nobody reviews their own grant, or their group's; ask another reviewer",
             );
             return Err(Error { team: item.team, ..error });
         }
@@ -164,22 +185,35 @@ impl Caller {
             let message = "the grant is on a resource that you do not reach";
             return Err(Error::new(Reason::MissingPermission, message).in_team(team.key));
         }
-        if let Some(holder) = self.index.user_by_key(item.user) {
-            access.may_change(holder)?;
-        }
-        Ok(permit)
+        item.what.user().map_or(Ok(()), |user| access.may_take_out(Member::User(user)))?;
+        group.map_or(Ok(permit.clone()), |group| access.may_change_group(group).map(|()| permit))
     }
 
     /// The change that revokes the item's grant, or `None` if it is no longer in force.
     fn removal_of(&self, item: &Item) -> Option<Change> {
-        let holder = self.index.user_by_key(item.user)?;
-        let on = item.resource.as_ref().map_or(item.team.into(), On::Resource);
+        let Self { index, now, .. } = self;
         // The resource may have moved since, and a grant in its new team is not this one.
-        let mut removals = self.index.grant_removals(holder, on, |grant| {
-            (grant.role, grant.team) == (item.role, item.team)
-                && in_force(grant.expire_time, self.now)
-        });
-        removals.next()
+        match item.what {
+            Reviewed::Grant(user, role) => {
+                let on = item.resource.as_ref().map_or(item.team.into(), On::Resource);
+                let mut removals = index.grant_removals(index.user_by_key(user)?, on, |grant| {
+                    (grant.role, grant.team) == (role, item.team)
+                        && in_force(grant.expire_time, *now)
+                });
+                removals.next()
+            }
+            Reviewed::WideGrant(holders, role) => {
+                let grant = index.wide_grant(holders, item.resource.as_ref(), role);
+                index.wide_removal(
+                    &grant.filter(|it| Some(it.team) == item.team && it.is_live(*now))?,
+                )
+            }
+            Reviewed::Membership(member, group) => {
+                let group = index.group_by_key(group)?;
+                index.membership(group, member).filter(|end| in_force(*end, *now))?;
+                index.membership_change(group, member, None)
+            }
+        }
     }
 }
 

@@ -11,7 +11,7 @@ use smallvec::{SmallVec, smallvec};
 
 use crate::domain::change::{Change, Event};
 use crate::domain::facts::TeamFacts;
-use crate::domain::id::{ResourceRef, TeamKey, UserKey};
+use crate::domain::id::{ResourceRef, RoleKey, TeamKey, UserKey};
 use crate::domain::identity::key::KeyScope;
 use crate::domain::invitation::Invitation;
 use crate::domain::policy::{BILLING, DELETE_TEAM, MANAGE_MEMBERS, MANAGE_SETTINGS, READ_TEAM};
@@ -33,9 +33,13 @@ pub(super) enum Right {
     Scope(KeyScope),
     /// A permission in a team or, with `resource`, on that resource alone.
     Team { team: TeamKey, resource: Option<ResourceRef>, permission: &'static str },
+    /// The policy's permission to share, on one resource.
+    Share { team: TeamKey, resource: ResourceRef },
+    /// Writing a team's own roles.
+    Author(TeamKey),
     /// A user's own password, address and consents.
     Account(UserKey),
-    /// A user's leaving of a team, or of a grant on one of its resources.
+    /// A user's leaving of a team, of one of its groups, or of a grant on one of its resources.
     GiveUp { user: UserKey, team: TeamKey },
     /// A user's founding of a team.
     Found { user: UserKey, team: TeamKey },
@@ -69,6 +73,8 @@ impl Permit {
             Right::Scope(scope) => [KeyScope::Admin, KeyScope::Resources].contains(scope),
             Right::Team { permission, .. } => *permission != READ_TEAM,
             Right::Account(_)
+            | Right::Share { .. }
+            | Right::Author(_)
             | Right::GiveUp { .. }
             | Right::Found { .. }
             | Right::Invitee(_)
@@ -118,7 +124,8 @@ impl Permit {
                 self.in_team(team, MANAGE_MEMBERS)
                     || self.has(Right::Found { user, team })
                     || self.invitation().is_some_and(offered)
-                    || (after.is_none() && self.ends_grants(user, team))
+                    || (after.is_none()
+                        && (self.ends_grants(user, team) || self.vacates(team, role)))
             }
             Change::Resource { resource, before, after } => {
                 let mut sides = before.iter().chain(after);
@@ -127,10 +134,43 @@ impl Permit {
                         || (after.is_none() && self.in_team(facts.team, DELETE_TEAM))
                 })
             }
-            Change::ResourceGrant { user, team, resource, after, .. } => {
-                self.on_resource(*team, resource, MANAGE_MEMBERS)
-                    || (after.is_none()
-                        && (self.ends_grants(*user, *team) || self.rearranges(*team, resource)))
+            Change::ResourceGrant { user, team, resource, role, after, .. } => {
+                let ends = self.ends_grants(*user, *team) || self.vacates(*team, *role);
+                self.shares(*team, resource)
+                    || (after.is_none() && (ends || self.rearranges(*team, resource)))
+            }
+            Change::WideGrant { team, holders, resource, role, after, .. } => {
+                let ends = self.dissolves(*team)
+                    || holders
+                        .role()
+                        .into_iter()
+                        .chain([*role])
+                        .any(|role| self.vacates(*team, role))
+                    || resource.as_ref().is_some_and(|name| self.rearranges(*team, name));
+                (after.is_none() && ends)
+                    || resource.as_ref().map_or(self.in_team(*team, MANAGE_MEMBERS), |name| {
+                        self.shares(*team, name)
+                    })
+            }
+            Change::Group { team, after, .. } => {
+                self.in_team(*team, MANAGE_MEMBERS) || (after.is_none() && self.dissolves(*team))
+            }
+            &Change::GroupMember { team, group, member, after, .. } => {
+                let offered = |invitation: &Invitation| {
+                    let invitee = draft.user_by_email(&invitation.email).map(|user| user.key);
+                    invitation.groups.iter().any(|(key, _)| *key == group)
+                        && after
+                            .is_some_and(|terms| terms.expire_time == invitation.role_expire_time)
+                        && invitee.is_some_and(|invitee| member.user() == Some(invitee))
+                };
+                let leaves = member.user().is_some_and(|user| self.ends_grants(user, team));
+                self.in_team(team, MANAGE_MEMBERS)
+                    || self.invitation().is_some_and(offered)
+                    || (after.is_none() && (leaves || self.dissolves(team)))
+            }
+            Change::CustomRole { team, after, .. } => {
+                self.has(Right::Author(*team))
+                    || (after.is_none() && self.in_team(*team, DELETE_TEAM))
             }
             Change::Consent { user, .. } => self.has(Right::Account(*user)),
             Change::Event(event) => self.covers_event(event),
@@ -187,10 +227,23 @@ impl Permit {
             || self.on_resource(team, resource, MANAGE_SETTINGS)
     }
 
+    fn shares(&self, team: TeamKey, resource: &ResourceRef) -> bool {
+        self.on_resource(team, resource, MANAGE_MEMBERS)
+            || self.has(Right::Share { team, resource: resource.clone() })
+    }
+
     fn ends_grants(&self, user: UserKey, team: TeamKey) -> bool {
-        self.has(Right::GiveUp { user, team })
-            || self.in_team(team, MANAGE_MEMBERS)
-            || self.in_team(team, DELETE_TEAM)
+        self.has(Right::GiveUp { user, team }) || self.dissolves(team)
+    }
+
+    /// Removing a member, a group or the team takes what they held along.
+    fn dissolves(&self, team: TeamKey) -> bool {
+        self.in_team(team, MANAGE_MEMBERS) || self.in_team(team, DELETE_TEAM)
+    }
+
+    /// Deleting a team's own role takes its expired grants along.
+    fn vacates(&self, team: TeamKey, role: RoleKey) -> bool {
+        role.0 < 0 && self.has(Right::Author(team))
     }
 
     fn invitation(&self) -> Option<&Invitation> {

@@ -210,15 +210,23 @@ impl Checks {
         user: &UserId,
         permission: &Permission,
         kind: &ResourceType,
+        with_parents: bool,
     ) -> Result<Scope> {
         let subject = caller.subject(user)?;
         let asked = caller.index.rules().permission(permission.as_str())?;
-        let scope = heavy(|| subject.map(|user| caller.index.scope(user, asked, kind, caller.now)))
-            .unwrap_or_default();
+        let scope = heavy(|| {
+            subject.map(|user| caller.index.scope(user, asked, kind, with_parents, caller.now))
+        })
+        .transpose()?
+        .unwrap_or_default();
         let teams = scope.rules.iter().flat_map(|rule| rule.teams.iter().flatten());
         let teams = teams.chain(&scope.id_teams).map(TeamId::as_str);
         let ids = scope.ids.iter().chain(&scope.excluded).map(ResourceId::as_str);
-        if teams.chain(ids).map(|id| id.len() + 3).sum::<usize>() > MAX_SCOPE_BYTES {
+        let parents = scope.parents.iter().flat_map(|(name, team, _)| {
+            // The last stands for the entry's other bytes.
+            [name.kind.as_str(), name.id.as_str(), team.as_str(), "     "]
+        });
+        if teams.chain(ids).chain(parents).map(|id| id.len() + 3).sum::<usize>() > MAX_SCOPE_BYTES {
             let message =
                 "this scope is too large for one reply; page through ListResourceIds instead";
             return Err(Error::new(Reason::LimitExceeded, message));
@@ -229,7 +237,8 @@ impl Checks {
             kind: Some(kind),
             ..Asked::default()
         };
-        self.listed(caller, asked, !scope.rules.is_empty() || !scope.ids.is_empty()).await?;
+        let found = !scope.rules.is_empty() || !scope.ids.is_empty() || !scope.parents.is_empty();
+        self.listed(caller, asked, found).await?;
         Ok(scope)
     }
 

@@ -17,7 +17,7 @@ use crate::engine::checks::decide::{Answer, Outcome};
 use crate::engine::checks::explain::Explanation;
 use crate::engine::index::warm::WARM_QUESTIONS;
 use crate::engine::rules::unknown_permission;
-use crate::engine::{RoleSource, Site, User};
+use crate::engine::{RoleSource, Site, Team, User};
 use crate::service::{Call, Caller};
 use crate::worker::blocking;
 use crate::worker::decision_log::DecisionLog;
@@ -149,6 +149,14 @@ impl Checks {
         let rules = index.rules();
         let level = match &guard {
             Guard::Level(_, level) => Some(*level),
+            // Another team's own roles are not for a user to find out.
+            Guard::LevelOf(team, role) if role.is_custom() => {
+                let is_shown =
+                    |team: &&Team| caller.user().is_none_or(|it| caller.reaches(it, team.key));
+                let role =
+                    index.team(team).filter(is_shown).map(|team| rules.team_role(team.key, role));
+                Some(role.transpose()?.map_or(i32::MAX, |role| role.level))
+            }
             Guard::LevelOf(_, role) => Some(rules.role_in(RoleScope::Team, role)?.level),
             Guard::TeamAdmin(_) => {
                 let admin = rules.find_role(ADMIN).filter(|role| role.scope == RoleScope::Team);
@@ -241,7 +249,13 @@ impl Caller {
         };
         let hidden =
             |id: &TeamId| self.index.team(id).is_none_or(|team| !self.reaches(user, team.key));
-        let stored = |target: &Target| self.index.resource(target.kind(), target.id()?);
+        let stored = |target: &Target| {
+            let own = target.id().and_then(|id| self.index.resource(target.kind(), id));
+            let Target::Described(described) = target else { return own };
+            own.or_else(|| {
+                described.parent.as_ref().and_then(|it| self.index.resource(&it.kind, &it.id))
+            })
+        };
         let verdict = if place.team.iter().chain(place.named_team()).any(hidden) {
             Verdict::UnknownTeam
         } else if place

@@ -6,10 +6,11 @@ use super::Invitations;
 use crate::domain::email::Email;
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::facts::{Person, Terms};
-use crate::domain::id::{Permission, RoleName, TeamId, UserId, UserKey};
+use crate::domain::id::{Permission, RoleName, TeamId, TeamKey, UserId, UserKey};
 use crate::domain::identity::sign_in::Password;
 use crate::domain::invitation::{Invitation, InvitationStatus, RevokeCause, accepted, revoked};
 use crate::domain::secret::Secret;
+use crate::domain::sharing::Member;
 use crate::domain::text::{JsonObject, MAX_LINE_BYTES, free_text};
 use crate::domain::time::{Expiry, Time};
 use crate::engine::rules::Role;
@@ -23,12 +24,14 @@ use crate::store::invitations;
 /// What a pending invitation offers.
 #[derive(Debug, Clone)]
 pub struct Preview {
+    team: TeamKey,
     pub team_name: String,
     pub inviter_name: String,
     pub email: Email,
     pub role: RoleName,
     pub role_description: String,
     pub permissions: Vec<Permission>,
+    pub group_names: Vec<String>,
     pub role_expire_time: Expiry,
     pub expire_time: Time,
     pub account_exists: bool,
@@ -37,7 +40,7 @@ pub struct Preview {
 impl Preview {
     /// What the role on offer allows. Only the holder of the invitation's token has a preview.
     pub fn abilities<'a>(&self, caller: &'a Caller) -> Vec<Ability<'a>> {
-        let book = RoleBook::of_team_roles(caller.index.rules());
+        let book = RoleBook::of_team(caller.index.rules(), self.team);
         book.role(&self.role).map_or_else(|_| Vec::new(), |role| book.abilities(role))
     }
 }
@@ -80,7 +83,11 @@ impl Invitations {
                 role.holds_outright(*permission)
             }
         });
+        let groups =
+            invitation.groups.iter().filter_map(|(key, _)| caller.index.group_by_key(*key));
         Ok(Preview {
+            team: team.key,
+            group_names: groups.map(|group| group.name.clone()).collect(),
             team_name: team.name.clone(),
             inviter_name: inviter_name.unwrap_or_default(),
             account_exists: caller.index.user_by_email(&invitation.email).is_some(),
@@ -155,6 +162,17 @@ impl Invitations {
         let terms = Terms { expire_time: invitation.role_expire_time };
         let grant = write.draft().grant_change(user, Some(team.key), role.key, Some(terms));
         write.record(&permit, grant)?;
+        if !invitation.groups.is_empty() {
+            // That first takes them out of any group of an earlier membership.
+            let index = write.next_step(&caller).map(|_| write.draft().clone())?;
+            let groups =
+                invitation.groups.iter().filter_map(|(group, _)| index.group_by_key(*group));
+            let end = Some(terms.expire_time);
+            write.record(
+                &permit,
+                groups.filter_map(|it| index.membership_change(it, Member::User(key), end)),
+            )?;
+        }
         invitation.accepted_by = Some(key);
         invitation.role_name = role.name.clone();
         invitation.end(InvitationStatus::Accepted, caller.now);

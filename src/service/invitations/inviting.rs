@@ -10,10 +10,10 @@ use super::quota::Quota;
 use super::{Dispatch, Invitations, Issued, Sending};
 use crate::domain::email::{Email, FoldedEmail};
 use crate::domain::error::{Error, Reason, Result, at_most};
-use crate::domain::id::{RoleName, TeamId};
+use crate::domain::id::{GroupId, RoleName, TeamId};
 use crate::domain::identity::mail::{Delivery, MailStatus};
-use crate::domain::invitation::{Invitation, InvitationStatus, RevokeCause};
-use crate::domain::policy::{MANAGE_MEMBERS, RoleScope};
+use crate::domain::invitation::{Invitation, InvitationStatus, MAX_OFFERED_GROUPS, RevokeCause};
+use crate::domain::policy::MANAGE_MEMBERS;
 use crate::domain::time::Expiry;
 use crate::service::{Caller, TeamAccess};
 use crate::store::identity::outbox;
@@ -28,6 +28,7 @@ pub struct Invitee {
     pub email: Email,
     pub role: RoleName,
     pub role_expire_time: Expiry,
+    pub groups: Vec<GroupId>,
 }
 
 /// What a call to invite has decided so far. Nothing of it is stored until all items are judged.
@@ -117,12 +118,15 @@ impl Invitations {
 impl Batch<'_> {
     fn add(&mut self, mut invitee: Invitee) -> Result<Issued> {
         let (access, dispatch, caller) = (self.access, self.dispatch, self.access.caller);
-        let role = caller.index.rules().role_in(RoleScope::Team, &invitee.role)?;
+        let role = access.role(&invitee.role)?;
+        at_most("group_ids", invitee.groups.len(), MAX_OFFERED_GROUPS)?;
+        let groups = invitee.groups.iter().sorted().dedup().map(|id| access.group("group_ids", id));
+        let groups: Vec<_> = groups.map_ok(|group| (group.key, group.id.clone())).try_collect()?;
         // Only their own spelling tells stored twins apart.
         if !caller.index.users_by_email(&invitee.email).any(|user| user.spells(&invitee.email)) {
             invitee.email = invitee.email.visible();
         }
-        access.may_invite(&invitee.email, role, invitee.role_expire_time)?;
+        access.may_invite(&invitee.email, role, &groups, invitee.role_expire_time)?;
         let email = invitee.email.folded();
         if !self.seen.insert(email.clone()) {
             return Err(Error::in_field(
@@ -138,6 +142,7 @@ impl Batch<'_> {
             role: role.key,
             role_name: role.name.clone(),
             role_expire_time: invitee.role_expire_time,
+            groups,
             status: InvitationStatus::Pending,
             revoke_cause: None,
             inviter: caller.actor(),
@@ -180,5 +185,5 @@ fn repeats(new: &Invitation, old: &Invitation) -> bool {
             it.mail.status == MailStatus::NotRequested,
         )
     };
-    terms(new) == terms(old) && old.mail.status != MailStatus::Failed
+    terms(new) == terms(old) && new.groups == old.groups && old.mail.status != MailStatus::Failed
 }

@@ -16,7 +16,7 @@ use uuid::Uuid;
 use self::quota::Quota;
 use crate::domain::email::Email;
 use crate::domain::error::{Error, Reason, Result};
-use crate::domain::id::{TeamId, UserId};
+use crate::domain::id::{GroupId, GroupKey, TeamId, UserId};
 use crate::domain::identity::key::KeyScope;
 use crate::domain::identity::mail::{Delivery, INVITATION_PREFIX};
 use crate::domain::invitation::{Invitation, InvitationStatus, RevokeCause};
@@ -88,7 +88,12 @@ impl Invitations {
         let role = access
             .role_of(&invitation)
             .ok_or_else(|| Error::internal("a pending invitation has no role"))?;
-        access.may_invite(&invitation.email, role, invitation.role_expire_time)?;
+        access.may_invite(
+            &invitation.email,
+            role,
+            &invitation.groups,
+            invitation.role_expire_time,
+        )?;
         let dispatch = self.dispatch(&caller, sending, invitation.ttl)?;
         let emails = [invitation.email.folded()];
         let mut quota =
@@ -211,6 +216,7 @@ impl<'a> TeamAccess<'a> {
         &self,
         email: &Email,
         role: &Role,
+        groups: &[(GroupKey, GroupId)],
         role_expire_time: Expiry,
     ) -> Result<()> {
         let Caller { index, now, .. } = self.caller;
@@ -218,6 +224,8 @@ impl<'a> TeamAccess<'a> {
             return Err(Error::invalid("role_expire_time", "is in the past"));
         }
         self.may_grant(role, role_expire_time)?;
+        let mut groups = groups.iter().filter_map(|(key, _)| index.group_by_key(*key));
+        groups.try_for_each(|group| self.may_add_to(group, role_expire_time))?;
         let Some(user) = index.user_by_email(email) else { return Ok(()) };
         let is_member = user.is_member(self.team.key, *now);
         // To a team's admin, an outsider's conflict would reveal their account. It stops them at
@@ -241,11 +249,7 @@ impl<'a> TeamAccess<'a> {
 
     /// An admin cannot undo an owner's invitation of another owner.
     pub(super) fn may_withdraw(&self, invitation: &Invitation) -> Result<()> {
-        let Caller { index, now, .. } = self.caller;
-        match (self.bounded_by, self.role_of(invitation)) {
-            (Some(user), Some(role)) => index.grant_limit(user, &self.site, role, *now).map(drop),
-            _ => Ok(()),
-        }
+        self.role_of(invitation).map_or(Ok(()), |role| self.grant_limit(role).map(drop))
     }
 
     pub(super) fn issue(&self, invitation: Invitation, dispatch: Dispatch) -> Result<Issued> {

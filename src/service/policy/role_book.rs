@@ -7,7 +7,7 @@ use itertools::Itertools;
 use super::Policies;
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::facts::Classification;
-use crate::domain::id::{Permission, RoleName, TeamId, UserId};
+use crate::domain::id::{Permission, RoleName, TeamId, TeamKey, UserId};
 use crate::domain::page::{Page, Paging, RECORD_PAGES};
 use crate::domain::policy::{MANAGE_MEMBERS, READ_TEAM, RoleScope, RoleSpec};
 use crate::domain::search::Search;
@@ -21,8 +21,9 @@ use crate::worker::blocking::heavy;
 #[derive(Clone, Copy)]
 pub struct RoleBook<'a> {
     rules: &'a Rules,
-    /// Team roles inherit no global ones, so leaving these out leaves no gap.
-    team_roles_only: bool,
+    /// With a team it has that team's own roles, and no global ones. Team roles inherit none of
+    /// these, so that leaves no gap.
+    team: Option<TeamKey>,
 }
 
 #[derive(Clone, Copy)]
@@ -78,11 +79,9 @@ pub struct RoleChoice<'a> {
 impl Policies {
     /// The team roles for whoever reads the team or, without one, every role for a system admin.
     pub fn role_book<'a>(&self, caller: &'a Caller, team: Option<&TeamId>) -> Result<RoleBook<'a>> {
-        match team {
-            Some(team) => caller.team(team)?.require(READ_TEAM)?,
-            None => caller.admin()?,
-        };
-        Ok(RoleBook { rules: caller.index.rules(), team_roles_only: team.is_some() })
+        let access = team.map(|team| caller.team(team)).transpose()?;
+        access.map_or_else(|| caller.admin(), |access| access.require(READ_TEAM))?;
+        Ok(RoleBook { rules: caller.index.rules(), team: access.map(|access| access.team.key) })
     }
 
     /// Without a member, nothing is gained or lost. It fails if the caller may not change them.
@@ -97,20 +96,15 @@ impl Policies {
         let access = caller.team(team)?;
         access.require(MANAGE_MEMBERS)?;
         let Caller { index, now, .. } = caller;
-        let book = RoleBook::of_team_roles(index.rules());
+        let book = RoleBook::of_team(index.rules(), access.team.key);
         let member = member.map(|id| access.member("user_id", id)).transpose()?;
         member.map_or(Ok(()), |member| access.may_change(member))?;
         let held =
             member.iter().flat_map(|member| member.live_grants(On::Team(access.team.key), *now));
         let held = held.filter_map(|grant| book.rules.role(grant.role)).collect_vec();
         let clearance = held.iter().map(|role| role.clearance).max();
-        let limit = |role: &Role| {
-            let limit =
-                access.bounded_by.map(|user| index.grant_limit(user, &access.site, role, *now));
-            limit.transpose().map(Option::flatten)
-        };
         heavy(|| {
-            let roles = book.page(search, paging, |view| limit(view.role).is_ok())?;
+            let roles = book.page(search, paging, |view| access.grant_limit(view.role).is_ok())?;
             Ok(roles.map(|view| {
                 let offered = [view.role];
                 let beyond = |more: &[&Role], less: &[&Role]| {
@@ -118,7 +112,7 @@ impl Policies {
                 };
                 RoleChoice {
                     role: view,
-                    max_expire_time: limit(view.role).ok().flatten(),
+                    max_expire_time: access.grant_limit(view.role).ok().flatten(),
                     gained: beyond(&offered, &held),
                     lost: beyond(&held, &offered),
                     clearance_before: clearance.filter(|before| *before != view.spec.clearance),
@@ -129,8 +123,8 @@ impl Policies {
 }
 
 impl<'a> RoleBook<'a> {
-    pub(in crate::service) fn of_team_roles(rules: &'a Rules) -> Self {
-        Self { rules, team_roles_only: true }
+    pub(in crate::service) fn of_team(rules: &'a Rules, team: TeamKey) -> Self {
+        Self { rules, team: Some(team) }
     }
 
     /// Team roles first, each kind from the lowest level up.
@@ -143,13 +137,16 @@ impl<'a> RoleBook<'a> {
     }
 
     pub fn role(&self, name: &RoleName) -> Result<RoleView<'a>> {
-        self.rules.find_role(name.as_str()).and_then(|role| self.view(role)).ok_or_else(|| {
-            Error::in_field(
-                Reason::NotFound,
-                "role",
-                format_args!("{} is not known", name.quoted()),
-            )
-        })
+        self.rules
+            .find_role_for(self.team, name.as_str())
+            .and_then(|role| self.view(role))
+            .ok_or_else(|| {
+                Error::in_field(
+                    Reason::NotFound,
+                    "role",
+                    format_args!("{} is not known", name.quoted()),
+                )
+            })
     }
 
     /// These roles and, nearest first, as many of their ancestors as make `limit` in all.
@@ -227,8 +224,8 @@ impl<'a> RoleBook<'a> {
     }
 
     fn view(&self, role: &'a Role) -> Option<RoleView<'a>> {
-        let spec = &self.rules.policy().roles.get(&role.key)?.spec;
-        let visible = !self.team_roles_only || role.scope == RoleScope::Team;
+        let spec = self.rules.spec(role)?;
+        let visible = self.team.is_none() || role.scope == RoleScope::Team;
         visible.then_some(RoleView { name: &role.name, spec, role })
     }
 
@@ -243,7 +240,7 @@ impl<'a> RoleBook<'a> {
         let key = |view: &RoleView<'a>| {
             format!("{}{:07}{}", view.spec.scope as u8, view.spec.level, view.name)
         };
-        let roles = self.rules.roles().iter().filter_map(|role| self.view(role));
+        let roles = self.rules.roles_for(self.team).filter_map(|role| self.view(role));
         let roles = roles.filter(|view| search.is_in([view.name.as_str(), &view.spec.description]));
         let roles = roles.sorted_by_key(|view| (view.spec.scope, view.spec.level));
         let roles = roles.skip_while(|view| key(view) <= cursor.after).filter(keep);

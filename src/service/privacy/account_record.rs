@@ -117,6 +117,7 @@ async fn listed(
             "id": invitation.id,
             "team_id": teams.get(&invitation.team),
             "role": invitation.role_name,
+            "group_ids": invitation.groups.iter().map(|(_, id)| id).collect_vec(),
             "status": invitation.status_at(caller.now),
             "create_time": invitation.create_time,
             "end_time": invitation.end_time,

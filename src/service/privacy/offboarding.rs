@@ -18,7 +18,7 @@ use crate::store::identity::sign_ins;
 use crate::worker::blocking::heavy;
 
 impl Privacy {
-    /// Ends every role, grant, invitation and sign-in of the user. It suspends them too, since a
+    /// Ends every role, grant, group, invitation and sign-in of the user. It suspends them too, since a
     /// password or an identity provider's token would otherwise still let them in. Returns the keys
     /// whose secret they can know, as these are now.
     pub async fn deprovision_user(
@@ -44,7 +44,7 @@ impl Privacy {
         if !write.changes().is_empty() {
             let (on_resources, roles): (Vec<_>, Vec<_>) =
                 user.grants(On::Anything).partition(|grant| grant.resource.is_some());
-            let after = json!({ "roles": roles.len(), "resource_grants": on_resources.len(), "sign_ins": ended });
+            let after = json!({ "roles": roles.len(), "resource_grants": on_resources.len(), "groups": user.direct_groups(None).count(), "sign_ins": ended });
             write.record(
                 &permit,
                 [Change::event("user.deprovisioned", Some(user.key), None, after)],

@@ -17,7 +17,7 @@ use crate::service::audit::decisions::place;
 use crate::service::audit::reader::Reader;
 use crate::service::audit::{cursor, damaged_token, resume};
 use crate::store::audit::access;
-use crate::store::audit::campaigns::{self, ItemSelection};
+use crate::store::audit::review_items::{self, ItemSelection};
 use crate::worker::blocking::heavy;
 
 named_enum! {
@@ -26,6 +26,7 @@ named_enum! {
         User = "user",
         Invitation = "invitation",
         Grant = "grant",
+        Group = "group",
         Consent = "consent",
         Resource = "resource",
         ReviewItem = "review_item",
@@ -91,17 +92,24 @@ impl Privacy {
             Section::User => Vec::new().into(),
             Section::Invitation => self.older_invitations(caller, user, after, limit).await?.into(),
             Section::Grant => {
-                let selection =
-                    access::Selection { user: Some(id), ..access::Selection::default() };
+                let selection = access::Selection {
+                    user: Some(id),
+                    held: caller.shared_roles(Some(id)),
+                    ..access::Selection::default()
+                };
                 let rows = access::list(
                     &mut *pool.read().await?,
                     &selection,
-                    &self.audit.flagging(&caller.index, caller.now, None),
+                    &self.audit.flagging(&caller.index, None, caller.now, None),
                     after,
                     limit,
                 )
                 .await?;
                 rows.map(|row| (row.place, json!(row.grant)))
+            }
+            Section::Group => {
+                let after = resume(after)?.unwrap_or_default();
+                access::groups(&mut *pool.read().await?, user.0, after, limit).await?.into()
             }
             Section::Consent => {
                 let consents =
@@ -121,7 +129,7 @@ impl Privacy {
                 let selection =
                     ItemSelection { user: Some(user), after, ..ItemSelection::default() };
                 let mut sql = pool.read().await?;
-                let items = campaigns::items(&mut sql, &selection, limit).await?;
+                let items = review_items::items(&mut sql, &selection, limit).await?;
                 keyed(reader.item_views(&mut sql, items).await?, |item| {
                     format!("{} {}", item.campaign_id, item.number)
                 })

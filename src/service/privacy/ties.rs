@@ -17,7 +17,7 @@ pub struct Tie {
 /// Up to `limit` of them, after a type and ID.
 pub fn ties(index: &Index, user: UserKey, after: (&str, &str), limit: usize) -> Vec<Tie> {
     let purpose = |resource: &Resource| {
-        let subject = resource.facts.subject.as_ref().filter(|subject| subject.user == user);
+        let subject = resource.facts.subject().filter(|subject| subject.user == user);
         subject.map(|subject| subject.purpose.to_string())
     };
     let tables = index.resource_tables().sorted_by_key(|(kind, _)| *kind);

@@ -1,21 +1,27 @@
 //! Resources and the grants on them. This file registers, reclassifies, moves and deletes them.
 
-mod resource_grants;
+pub mod browsing;
+mod moving;
+pub mod resource_grants;
 
 use std::borrow::Cow;
 use std::collections::HashSet;
 
+use itertools::Itertools;
+
 use crate::domain::error::{Error, Reason, Result, at_most};
-use crate::domain::facts::{Classification, DataSubject, ResourceFacts};
+use crate::domain::facts::{Classification, DataSubject, Links, ResourceFacts};
 use crate::domain::id::{Purpose, ResourceRef, TeamId, UserId, UserKey};
 use crate::domain::identity::key::KeyScope;
 use crate::domain::policy::MANAGE_SETTINGS;
-use crate::engine::{Consent, Object};
 use crate::service::auth::team_access::{resource_not_found, team_not_found};
 use crate::service::checks::MAX_BATCH;
 use crate::service::write::Writer;
-use crate::service::{Caller, Permit, Written};
+use crate::service::{Caller, Draft, Written};
 use crate::worker::blocking;
+
+/// The most resources that one call deletes. Every other write waits for it.
+const MAX_DELETED: usize = 250_000;
 
 /// A registered resource, in public IDs.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -25,12 +31,13 @@ pub struct ResourceSpec {
     pub owner: Option<UserId>,
     pub classification: Classification,
     pub subject: Option<(UserId, Purpose)>,
+    pub parent: Option<ResourceRef>,
 }
 
 /// What a call says of one resource.
 #[derive(Debug, Clone)]
 pub enum Put {
-    /// Registers or replaces it.
+    /// Registers or replaces it. Without a parent it keeps the one that it has.
     Whole(ResourceSpec),
     /// Changes the fields that are `Some` in a registered one.
     Part {
@@ -39,6 +46,7 @@ pub enum Put {
         owner: Option<Option<UserId>>,
         classification: Option<Classification>,
         subject: Option<Option<(UserId, Purpose)>>,
+        parent: Option<Option<ResourceRef>>,
     },
 }
 
@@ -61,87 +69,169 @@ impl Resources {
         caller: &Caller,
         resources: &[Put],
     ) -> Result<Written<PutCounts>> {
-        at_most("resources", resources.len(), MAX_BATCH)?;
-        let lane = resources.first().and_then(|put| match put {
-            Put::Whole(spec) => Some(&spec.team),
-            Put::Part { name, .. } => caller.home_of(name),
-        });
-        let resources = resources.to_vec();
-        let written = self.writer.decide(caller, lane, move |write, caller| {
-            let registrar = match caller.scope(KeyScope::Resources) {
-                Err(_) if caller.user().is_some() && !caller.is_admin() => None,
-                permit => Some(permit?),
-            };
-            blocking::sized(resources.len(), || {
-                let (mut seen, mut counts) = (HashSet::new(), PutCounts::default());
-                for (position, put) in resources.iter().enumerate() {
-                    let (Put::Whole(ResourceSpec { name, .. }) | Put::Part { name, .. }) = put;
-                    let authorized = if seen.insert(name) {
-                        caller.completed(put).and_then(|spec| match &registrar {
-                            Some(permit) => {
-                                caller.facts_of(&spec).map(|facts| (permit.clone(), facts))
-                            }
-                            None => caller.may_rearrange(&spec, matches!(put, Put::Whole(_))),
-                        })
-                    } else {
-                        Err(Error::invalid("id", format_args!("names {name} twice")))
-                    };
-                    let (permit, facts) =
-                        authorized.map_err(|error| error.in_item("resources", position))?;
-                    counts.lowered += usize::from(caller.index.lowers(name, &facts));
-                    let changes = caller.index.resource_changes(name, Some(facts));
-                    counts.changed += usize::from(!changes.is_empty());
-                    write.record(&permit, changes)?;
-                }
-                Ok(counts)
-            })
-        });
-        written.await
+        let (lane, resources) =
+            (resources.first().and_then(|put| put.lane(caller)), resources.to_vec());
+        self.writer
+            .decide(caller, lane, move |write, caller| write.put_resources(caller, &resources))
+            .await
     }
 
-    /// All or none. Returns how many were registered.
+    /// All or none. Returns how many were deleted.
     pub async fn delete_resources(
         &self,
         caller: &Caller,
         resources: &[ResourceRef],
+        recursive: bool,
     ) -> Result<Written<usize>> {
-        at_most("resources", resources.len(), MAX_BATCH)?;
         let (lane, resources) =
             (resources.first().and_then(|name| caller.home_of(name)), resources.to_vec());
-        let written = self.writer.decide(caller, lane, move |write, caller| {
-            let permit = caller.scope(KeyScope::Resources)?;
-            blocking::sized(resources.len(), || {
-                resources.iter().try_fold(0, |deleted, resource| {
-                    if caller.index.resource(&resource.kind, &resource.id).is_none() {
-                        return Ok(deleted);
-                    }
-                    let changes = write.draft().resource_changes(resource, None);
-                    let deleted = deleted + usize::from(!changes.is_empty());
-                    write.record(&permit, changes).map(|()| deleted)
-                })
-            })
-        });
-        written.await
+        let work = move |write: &mut Draft, caller: &Caller| {
+            write.delete_resources(caller, &resources, recursive)
+        };
+        self.writer.decide(caller, lane, work).await
     }
 
-    pub fn get_resource(&self, caller: &Caller, name: &ResourceRef) -> Result<ResourceSpec> {
+    /// With the classification that it counts as.
+    pub fn get_resource(
+        &self,
+        caller: &Caller,
+        name: &ResourceRef,
+    ) -> Result<(ResourceSpec, Classification)> {
         match caller.user() {
             Some(_) => caller.resource(name)?.require(MANAGE_SETTINGS)?,
             None => caller.scope(KeyScope::Resources)?,
         };
-        caller.stored_spec(name)
+        let stored =
+            caller.index.resource(&name.kind, &name.id).ok_or_else(|| resource_not_found(name))?;
+        Ok((caller.stored_spec(name)?, caller.index.classification_of(&stored.facts)))
+    }
+}
+
+impl Put {
+    fn name(&self) -> &ResourceRef {
+        let (Self::Whole(ResourceSpec { name, .. }) | Self::Part { name, .. }) = self;
+        name
+    }
+
+    /// The team in whose lane it waits.
+    pub(in crate::service) fn lane<'a>(&'a self, caller: &'a Caller) -> Option<&'a TeamId> {
+        match self {
+            Self::Whole(spec) => Some(&spec.team),
+            Self::Part { name, .. } => caller.home_of(name),
+        }
+    }
+}
+
+impl Draft {
+    pub(in crate::service) fn put_resources(
+        &mut self,
+        caller: &Caller,
+        resources: &[Put],
+    ) -> Result<PutCounts> {
+        at_most("resources", resources.len(), MAX_BATCH)?;
+        let registrar = match caller.scope(KeyScope::Resources) {
+            Err(_) if caller.user().is_some() && !caller.is_admin() => None,
+            permit => Some(permit?),
+        };
+        blocking::sized(resources.len(), || {
+            let (mut later, mut counts) = (None, PutCounts::default());
+            for position in caller.parents_first(resources, registrar.is_some())? {
+                let (put, judged) = (&resources[position], later.as_ref().unwrap_or(caller));
+                let name = put.name();
+                let authorized = judged.completed(put).and_then(|spec| match &registrar {
+                    Some(permit) => judged.facts_of(&spec).map(|facts| (permit.clone(), facts)),
+                    None => judged.may_rearrange(&spec, matches!(put, Put::Whole(_))),
+                });
+                let placed =
+                    authorized.and_then(|it| self.draft().check_place(name, &it.1).map(|()| it));
+                let (permit, facts) =
+                    placed.map_err(|error| error.in_item("resources", position))?;
+                counts.lowered += usize::from(self.draft().lowers(name, &facts));
+                let changes = self.draft().resource_changes(name, Some(facts));
+                counts.changed += usize::from(!changes.is_empty());
+                self.record(&permit, changes)?;
+                // A user's next move must be judged by where this one has left its ancestors.
+                if registrar.is_none()
+                    && self.draft().rules().policy().features.can_be_parent(&name.kind)
+                {
+                    later = Some(self.next_step(caller)?);
+                }
+            }
+            Ok(counts)
+        })
+    }
+
+    pub(in crate::service) fn delete_resources(
+        &mut self,
+        caller: &Caller,
+        resources: &[ResourceRef],
+        recursive: bool,
+    ) -> Result<usize> {
+        at_most("resources", resources.len(), MAX_BATCH)?;
+        let (permit, index) = (caller.scope(KeyScope::Resources)?, &caller.index);
+        let registered =
+            || resources.iter().filter(|it| index.resource(&it.kind, &it.id).is_some());
+        let below = registered().any(|name| index.has_children(name));
+        blocking::sized(if below { usize::MAX } else { resources.len() }, || {
+            let named: HashSet<&ResourceRef> = resources.iter().collect();
+            let mut count = 0;
+            for name in index.bottom_up(registered().cloned()) {
+                if !recursive && !named.contains(&name) {
+                    let mut above = index.ancestors(Some(&name)).filter(|it| named.contains(it));
+                    let cause = format_args!(
+                        "{} has children; delete them too, or set recursive",
+                        above.next().unwrap_or(&name)
+                    );
+                    return Err(Error::in_field(Reason::HasChildren, "resources", cause));
+                }
+                count += 1;
+                if count > MAX_DELETED {
+                    let cause = format_args!(
+                        "would delete over {MAX_DELETED} resources; delete the tree in parts"
+                    );
+                    return Err(Error::in_field(Reason::LimitExceeded, "recursive", cause));
+                }
+            }
+            self.record(&permit, index.resources_removal(registered().cloned())).map(|()| count)
+        })
     }
 }
 
 impl Caller {
+    /// The positions of the resources, with each parent before its children. A user is not told of a
+    /// cycle here, since they are yet to be authorized for the resources that it names.
+    fn parents_first(&self, resources: &[Put], is_registrar: bool) -> Result<Vec<usize>> {
+        let mut seen = HashSet::new();
+        let parents = resources.iter().enumerate().map(|(position, put)| {
+            let name = put.name();
+            if !seen.insert(name) {
+                let error = Error::invalid("id", format_args!("names {name} twice"));
+                return Err(error.in_item("resources", position));
+            }
+            let stored = || self.index.resource(&name.kind, &name.id)?.facts.parent();
+            Ok(match put {
+                Put::Whole(ResourceSpec { parent: Some(parent), .. }) => (name, Some(parent)),
+                Put::Part { parent: Some(parent), .. } => (name, parent.as_ref()),
+                Put::Whole(_) | Put::Part { .. } => (name, stored()),
+            })
+        });
+        let depths =
+            self.index.depths(&parents.collect::<Result<Vec<_>>>()?).into_iter().enumerate();
+        let depths = depths.map(|(position, depth)| match depth {
+            Err(error) if is_registrar => Err(error.in_item("resources", position)),
+            depth => Ok((depth.unwrap_or(usize::MAX), position)),
+        });
+        depths.process_results(|depths| depths.sorted().map(|(_, position)| position).collect())
+    }
+
     /// The team in whose lane a write about the resource waits.
-    fn home_of(&self, name: &ResourceRef) -> Option<&TeamId> {
+    pub(in crate::service) fn home_of(&self, name: &ResourceRef) -> Option<&TeamId> {
         self.index.team_id(self.index.resource(&name.kind, &name.id)?.facts.team)
     }
 
     /// Stored facts in public IDs. A data subject who was erased has none, and is left out.
     pub fn spec_of(&self, name: ResourceRef, facts: &ResourceFacts) -> Option<ResourceSpec> {
-        let subject = facts.subject.as_ref();
+        let subject = facts.subject();
         Some(ResourceSpec {
             name,
             team: self.index.team_id(facts.team)?.clone(),
@@ -150,14 +240,26 @@ impl Caller {
             subject: subject.and_then(|subject| {
                 Some((self.index.user_id(subject.user)?.clone(), subject.purpose.clone()))
             }),
+            parent: facts.parent().cloned(),
         })
     }
 
     /// The resource as it is to be, with the stored fields where the call has none.
     fn completed<'a>(&self, put: &'a Put) -> Result<Cow<'a, ResourceSpec>> {
         match put {
-            Put::Whole(spec) => Ok(Cow::Borrowed(spec)),
-            Put::Part { name, team, owner, classification, subject } => {
+            Put::Whole(spec) => {
+                let stored = self.index.resource(&spec.name.kind, &spec.name.id);
+                Ok(
+                    match stored.and_then(|it| it.facts.parent()).filter(|_| spec.parent.is_none())
+                    {
+                        Some(kept) => {
+                            Cow::Owned(ResourceSpec { parent: Some(kept.clone()), ..spec.clone() })
+                        }
+                        None => Cow::Borrowed(spec),
+                    },
+                )
+            }
+            Put::Part { name, team, owner, classification, subject, parent } => {
                 let stored = self.stored_spec(name)?;
                 Ok(Cow::Owned(ResourceSpec {
                     name: stored.name,
@@ -165,6 +267,7 @@ impl Caller {
                     owner: owner.clone().unwrap_or(stored.owner),
                     classification: classification.unwrap_or(stored.classification),
                     subject: subject.clone().unwrap_or(stored.subject),
+                    parent: parent.clone().unwrap_or(stored.parent),
                 }))
             }
         }
@@ -186,7 +289,7 @@ impl Caller {
             return Err(Error::in_field(Reason::AlreadyExists, "id", cause));
         }
         let stored = self.index.resource(kind, id).map(|stored| &stored.facts);
-        let stored_subject = stored.and_then(|stored| stored.subject.as_ref());
+        let stored_subject = stored.and_then(|stored| stored.subject());
         // Someone who has left the team is unknown to its key, but can keep their place here.
         let person = |field, id: &UserId, now: Option<UserKey>| {
             let same = now.filter(|key| self.index.user_id(*key) == Some(id));
@@ -194,7 +297,7 @@ impl Caller {
         };
         let subject = spec.subject.as_ref().map(|(id, purpose)| {
             let user = person("data_subject_id", id, stored_subject.map(|subject| subject.user))?;
-            Ok::<_, Error>(Box::new(DataSubject { user, purpose: purpose.clone() }))
+            Ok::<_, Error>(DataSubject { user, purpose: purpose.clone() })
         });
         // A resource about an erased person is read back without a subject, and must stay out of
         // reach when it is put again.
@@ -206,70 +309,10 @@ impl Caller {
                 .map(|id| person("owner_id", id, stored.and_then(|it| it.owner)))
                 .transpose()?,
             classification: spec.classification,
-            subject: subject.transpose()?.or_else(|| erased.cloned()),
+            links: Links::new(
+                subject.transpose()?.or_else(|| erased.cloned()),
+                spec.parent.clone(),
+            ),
         })
-    }
-
-    /// A user reclassifies or moves a resource, and does nothing else to it. They cannot register
-    /// one: stored facts win over described ones, so that would capture another team's row.
-    /// Of a `whole` resource they may leave out the owner and the data subject, which then stay.
-    fn may_rearrange(&self, spec: &ResourceSpec, whole: bool) -> Result<(Permit, ResourceFacts)> {
-        let here = self.resource(&spec.name)?;
-        let stored = self
-            .index
-            .resource(&spec.name.kind, &spec.name.id)
-            .ok_or_else(|| resource_not_found(&spec.name))?;
-        let refusal = |message: &str| {
-            Err(Error::new(Reason::MissingPermission, message).in_team(here.team.key))
-        };
-
-        // Judged without grants on the resource, so that these are no way around one's clearance.
-        let object = here.site.object.ok_or_else(|| resource_not_found(&spec.name))?;
-        let object = Object { name: None, ..object };
-        let here = here.on(&spec.name, object);
-        let permit = here.require(MANAGE_SETTINGS)?;
-        let object =
-            Object { classification: spec.classification, consent: Consent::Settled, ..object };
-        let there = self.team(&spec.team)?.on(&spec.name, object);
-        let permit = permit.and(there.require(MANAGE_SETTINGS)?);
-
-        let current = self.stored_spec(&spec.name)?;
-        if ((spec.owner.is_some() || !whole) && spec.owner != current.owner)
-            || ((spec.subject.is_some() || !whole) && spec.subject != current.subject)
-        {
-            return refusal(
-                "only a key with the scope \"resources\" can change an owner or a data subject",
-            );
-        }
-        if here
-            .bounded_by
-            .is_some_and(|user| self.index.gains_by(user, &here.site, &there.site, self.now))
-        {
-            return refusal(
-                "this would give you rights that you lack on the resource, now or when a role of \
-                 yours expires; an owner of its team can do it",
-            );
-        }
-        // For the team that loses it, a move is a deletion.
-        if let Some(user) = here.bounded_by.filter(|_| there.team.key != here.team.key) {
-            if !self.index.owns_team(user, &here.site, self.now) {
-                return refusal("only an owner of its team can move a resource out of that team");
-            }
-            // Elsewhere, nothing would show that the team may have chosen the ID.
-            if self.index.chooses_ids(here.team.key) {
-                return refusal(
-                    "this team registers resources with a key of its own, so only a system admin \
-                     or a key for all teams can move one out of it",
-                );
-            }
-        }
-        Ok((
-            permit,
-            ResourceFacts {
-                team: there.team.key,
-                classification: spec.classification,
-                ..stored.facts.clone()
-            },
-        ))
     }
 }

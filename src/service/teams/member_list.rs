@@ -64,7 +64,8 @@ impl TeamAccess<'_> {
         let read_team = index.rules().find_permission(READ_TEAM);
         let mut reading = index.live_holdings(reader, &self.site, *now).map(|held| held.role);
         let is_colleague = reading.any(|role| {
-            role.level >= COLLEAGUE_LEVEL && read_team.is_some_and(|asked| role.holds(asked))
+            role.level >= COLLEAGUE_LEVEL
+                && read_team.is_some_and(|asked| role.holds(asked.in_team()))
         });
         if is_colleague { Visibility::Colleague } else { Visibility::Name }
     }
@@ -173,15 +174,12 @@ impl Teams {
         let access = caller.team(team)?;
         let cursor = paging.cursor(RECORD_PAGES, &["ListGrantableRoles", team.as_str()])?;
         let rules = caller.index.rules();
-        let roles = rules.roles().iter().filter(|role| {
+        let roles = rules.roles_for(Some(access.team.key)).filter(|role| {
             role.scope == RoleScope::Team && role.name.as_str() > cursor.after.as_str()
         });
         let grantable = roles.filter_map(|role| {
-            let limit = access
-                .bounded_by
-                .map(|user| caller.index.grant_limit(user, &access.site, role, caller.now));
             Some(GrantableRole {
-                max_expire_time: limit.transpose().ok()?.flatten(),
+                max_expire_time: access.grant_limit(role).ok()?,
                 name: role.name.clone(),
                 description: rules.description(role).to_owned(),
                 level: role.level,

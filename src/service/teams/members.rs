@@ -7,12 +7,12 @@ use crate::domain::change::Change;
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::facts::Terms;
 use crate::domain::id::{RoleName, TeamId, UserId};
-use crate::domain::policy::{ADMIN, MANAGE_MEMBERS, OWNER, RoleScope};
+use crate::domain::policy::{ADMIN, MANAGE_MEMBERS, OWNER};
 use crate::domain::time::lasts_until;
 use crate::engine::rules::Role;
 use crate::engine::{On, User};
 use crate::service::grants::{Assignment, Granted, future_expiry};
-use crate::service::{Caller, TeamAccess, Written};
+use crate::service::{Caller, Draft, TeamAccess, Written};
 
 /// Who gives up `owner` to whom, and what they become.
 #[derive(Debug, Clone)]
@@ -62,39 +62,7 @@ impl Teams {
     ) -> Result<Written<Granted>> {
         let (id, assignment) = (team.clone(), assignment.clone());
         let written = self.writer.decide(caller, Some(team), move |write, caller| {
-            let access = caller.team(&id)?;
-            let permit = access.require(MANAGE_MEMBERS)?;
-            let role = caller.index.rules().role_in(RoleScope::Team, &assignment.role)?;
-            let granted = assignment.granted(caller, On::Team(access.team.key), role.key)?;
-            let terms = granted.terms;
-            access.may_grant(role, terms.expire_time)?;
-            let member = match access.member("user_id", &assignment.user) {
-                Err(_) if !alone && caller.is_admin() => {
-                    caller.known_user("user_id", &assignment.user)?
-                }
-                Err(absent) if !alone => {
-                    let message = format_args!("{absent}; people join by invitation");
-                    return Err(
-                        Error::new(Reason::MissingPermission, message).in_team(access.team.key)
-                    );
-                }
-                found => found?,
-            };
-            // Only a global role gets this far. What is shared with its holder would be prolonged too.
-            let mut held = member.grants(On::Team(access.team.key));
-            if access.bounded_by.is_some_and(|granter| granter.key == member.key)
-                && !held.any(|grant| lasts_until(grant.expire_time, terms.expire_time))
-            {
-                let message = "you cannot prolong your own membership";
-                return Err(Error::new(Reason::RoleNotGrantable, message).in_team(access.team.key));
-            }
-            let changes = access.assign(member, role, terms, alone);
-            // A retry changes nothing, and passes even if the first call made the member a peer.
-            if !changes.is_empty() {
-                access.may_change(member)?;
-            }
-            write.record(&permit, changes)?;
-            Ok(granted)
+            write.assign(caller, &id, &assignment, alone)
         });
         written.await
     }
@@ -108,18 +76,7 @@ impl Teams {
     ) -> Result<i64> {
         let (id, assignment) = (team.clone(), assignment.clone());
         let written = self.writer.decide(caller, Some(team), move |write, caller| {
-            let access = caller.team(&id)?;
-            let permit = access.require(MANAGE_MEMBERS)?;
-            let role = caller.index.rules().role_in(RoleScope::Team, &assignment.role)?;
-            let end = future_expiry(assignment.expire_time, caller.now)?;
-            if let Some(member) = access.target(&assignment.user)?
-                && let Some(change) =
-                    caller.revocation(member, Some(access.team.key), role.key, end)?
-            {
-                access.may_change(member)?;
-                write.record(&permit, [change])?;
-            }
-            Ok(())
+            write.revoke_role(caller, &id, &assignment)
         });
         Ok(written.await?.revision)
     }
@@ -132,19 +89,7 @@ impl Teams {
     ) -> Result<i64> {
         let (id, user) = (team.clone(), user.clone());
         let written = self.writer.decide(caller, Some(team), move |write, caller| {
-            let access = caller.team(&id)?;
-            let permit = access.require_to_remove(&user, MANAGE_MEMBERS)?;
-            if let Some(member) = access.target(&user)? {
-                access.may_change(member)?;
-                write.record(&permit, caller.index.member_removal(member, access.team.key))?;
-                // To a team's admin this would reveal which stranger has an invited address.
-                if access.bounded_by.is_none()
-                    || member.grants(On::Team(access.team.key)).next().is_some()
-                {
-                    write.uninvite(&permit, member.key, access.team.key);
-                }
-            }
-            Ok(())
+            write.remove_member(caller, &id, &user)
         });
         Ok(written.await?.revision)
     }
@@ -163,12 +108,9 @@ impl Teams {
         let written = self.writer.decide(caller, Some(team), move |write, caller| {
             let access = caller.team(&id)?;
             let permit = access.require(MANAGE_MEMBERS)?;
-            let rules = caller.index.rules();
-            let owner = rules.role_in(RoleScope::Team, &RoleName::stored(OWNER))?;
-            let lesser = rules.role_in(
-                RoleScope::Team,
-                handover.from_role.as_ref().unwrap_or(&RoleName::stored(ADMIN)),
-            )?;
+            let owner = access.role(&RoleName::stored(OWNER))?;
+            let lesser =
+                access.role(handover.from_role.as_ref().unwrap_or(&RoleName::stored(ADMIN)))?;
             let from = handover.from.as_ref().or(caller.user().map(|user| &user.id));
             let from = access.member(
                 "from_user_id",
@@ -218,5 +160,89 @@ impl Teams {
             Ok(())
         });
         Ok(written.await?.revision)
+    }
+}
+
+impl Draft {
+    /// Gives the role, and with `alone` takes the others.
+    pub(in crate::service) fn assign(
+        &mut self,
+        caller: &Caller,
+        id: &TeamId,
+        assignment: &Assignment,
+        alone: bool,
+    ) -> Result<Granted> {
+        let access = caller.team(id)?;
+        let permit = access.require(MANAGE_MEMBERS)?;
+        let role = access.role(&assignment.role)?;
+        let granted = assignment.granted(caller, On::Team(access.team.key), role.key)?;
+        let terms = granted.terms;
+        access.may_grant(role, terms.expire_time)?;
+        let member = match access.member("user_id", &assignment.user) {
+            Err(_) if !alone && caller.is_admin() => {
+                caller.known_user("user_id", &assignment.user)?
+            }
+            Err(absent) if !alone => {
+                let message = format_args!("{absent}; people join by invitation");
+                return Err(Error::new(Reason::MissingPermission, message).in_team(access.team.key));
+            }
+            found => found?,
+        };
+        // Only a global role gets this far. What is shared with its holder would be prolonged too.
+        let mut held = member.grants(On::Team(access.team.key));
+        if access.bounded_by.is_some_and(|granter| granter.key == member.key)
+            && !held.any(|grant| lasts_until(grant.expire_time, terms.expire_time))
+        {
+            let message = "you cannot prolong your own membership";
+            return Err(Error::new(Reason::RoleNotGrantable, message).in_team(access.team.key));
+        }
+        let changes = access.assign(member, role, terms, alone);
+        // A retry changes nothing, and passes even if the first call made the member a peer.
+        if !changes.is_empty() {
+            access.may_change(member)?;
+            access.may_prolong(member, terms.expire_time)?;
+        }
+        self.record(&permit, changes)?;
+        Ok(granted)
+    }
+
+    pub(in crate::service) fn revoke_role(
+        &mut self,
+        caller: &Caller,
+        id: &TeamId,
+        assignment: &Assignment,
+    ) -> Result<()> {
+        let access = caller.team(id)?;
+        let permit = access.require(MANAGE_MEMBERS)?;
+        let role = access.role(&assignment.role)?;
+        let end = future_expiry(assignment.expire_time, caller.now)?;
+        if let Some(member) = access.target(&assignment.user)?
+            && let Some(change) = caller.revocation(member, Some(access.team.key), role.key, end)?
+        {
+            access.may_change(member)?;
+            self.record(&permit, [change])?;
+        }
+        Ok(())
+    }
+
+    pub(in crate::service) fn remove_member(
+        &mut self,
+        caller: &Caller,
+        id: &TeamId,
+        user: &UserId,
+    ) -> Result<()> {
+        let access = caller.team(id)?;
+        let permit = access.require_to_remove(user, MANAGE_MEMBERS)?;
+        if let Some(member) = access.target(user)? {
+            access.may_change(member)?;
+            self.record(&permit, caller.index.member_removal(member, access.team.key))?;
+            // To a team's admin this would reveal which stranger has an invited address.
+            if access.bounded_by.is_none()
+                || member.grants(On::Team(access.team.key)).next().is_some()
+            {
+                self.uninvite(&permit, member.key, access.team.key);
+            }
+        }
+        Ok(())
     }
 }

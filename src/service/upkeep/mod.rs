@@ -20,8 +20,8 @@ use super::write::Writer;
 use crate::domain::audit::verify::{TRIMMED, Trim};
 use crate::domain::change::Change;
 use crate::domain::error::{Error, Reason, Result};
-use crate::domain::time::{self, Time, in_force};
-use crate::engine::{Index, On};
+use crate::domain::time::{self, Time};
+use crate::engine::Index;
 use crate::store::audit::{Pool, campaigns, changes};
 use crate::store::facts::change_log::CHUNK_ROWS;
 use crate::store::facts::sweeps;
@@ -218,10 +218,7 @@ fn cutoff(now: Time, days: u16) -> Option<Time> {
     })
 }
 
-/// The removal of as many grants that had expired by `cutoff` as one write should take.
+/// The removal of as many grants and places in groups that had expired by `cutoff` as one write should take.
 fn expired(index: &Index, cutoff: Time) -> Vec<Change> {
-    let removals = index.users().flat_map(|user| {
-        index.grant_removals(user, On::Anything, move |grant| !in_force(grant.expire_time, cutoff))
-    });
-    heavy(|| removals.take(CHUNK_ROWS).collect())
+    heavy(|| index.expired_removals(cutoff).take(CHUNK_ROWS).collect())
 }

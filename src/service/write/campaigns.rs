@@ -31,9 +31,11 @@ impl Write {
         let opening = heavy(|| {
             let widened = self.draft().rules().widened_since(caller.index.rules());
             let keys: Vec<RoleKey> = widened.iter().map(|role| role.key).sorted().collect();
-            let mut grants =
+            let own =
                 self.draft().users().flat_map(|user| user.live_grants(On::Anything, caller.now));
-            let held = grants.any(|grant| keys.binary_search(&grant.role).is_ok());
+            let wide = self.draft().wide_grants().filter(|grant| grant.is_live(caller.now));
+            let mut granted = own.map(|grant| grant.role).chain(wide.map(|grant| grant.role));
+            let held = granted.any(|role| keys.binary_search(&role).is_ok());
             let name = format!("Roles widened after revision {}", caller.revision());
             held.then(|| opening(name, Trigger::PolicyChange, &widened, caller.now))
         });

@@ -11,6 +11,7 @@ use crate::domain::email::{Email, FoldedEmail};
 use crate::domain::error::Result;
 use crate::domain::id::{RoleKey, UserKey};
 use crate::domain::invitation::{Invitation, RevokeCause};
+use crate::domain::sharing::Member;
 use crate::domain::time::Time;
 use crate::engine::{Index, User};
 use crate::service::write::{Draft, Write};
@@ -25,7 +26,8 @@ const MANY_USERS: usize = 10_000;
 #[derive(Default)]
 struct Touched {
     users: HashSet<UserKey>,
-    deleted_teams: Vec<Uuid>,
+    /// Those that are deleted, or in which many people may have lost a right at once.
+    teams: Vec<Uuid>,
     deleted_roles: HashSet<RoleKey>,
     suspended: Vec<Uuid>,
     /// Who has another address now, with the one that they gave up.
@@ -43,7 +45,14 @@ impl Touched {
                 Change::User { user, before: Some(_), .. } | Change::Grant { user, .. } => {
                     touched.users.insert(*user);
                 }
-                Change::Team { team, after: None, .. } => touched.deleted_teams.push(team.0),
+                Change::Team { team, after: None, .. } => touched.teams.push(team.0),
+                Change::GroupMember { member: Member::User(user), before: Some(_), .. } => {
+                    touched.users.insert(*user);
+                }
+                Change::GroupMember { team, before: Some(_), .. }
+                | Change::WideGrant { team, resource: None, before: Some(_), .. }
+                | Change::Group { team, after: None, .. }
+                | Change::CustomRole { team, before: Some(_), .. } => touched.teams.push(team.0),
                 Change::Key { after, .. } => {
                     touched.revoked_keys.extend(after.revoke_time.map(|_| after.id.0))
                 }
@@ -57,10 +66,15 @@ impl Touched {
                 | Change::Team { after: Some(_), .. }
                 | Change::Resource { .. }
                 | Change::ResourceGrant { .. }
+                | Change::Group { .. }
+                | Change::GroupMember { .. }
+                | Change::WideGrant { .. }
+                | Change::CustomRole { .. }
                 | Change::Consent { .. }
                 | Change::Event(_) => {}
             }
         }
+        touched.teams.dedup();
         for key in &touched.users {
             let (before, after) = (base.user_by_key(*key), draft.user_by_key(*key));
             let folded = |user: &User| user.email.as_ref().map(Email::folded);
@@ -94,7 +108,7 @@ impl Draft {
     /// follow-up reads all invitations instead.
     pub(super) fn touched_users(&self) -> Vec<(UserKey, Option<FoldedEmail>)> {
         let mut users = Some(self.touched().users).filter(|users| users.len() <= MANY_USERS);
-        users.iter_mut().for_each(|all| all.extend(self.uninvited.as_ref().map(|it| it.1)));
+        users.iter_mut().for_each(|all| all.extend(self.uninvited.iter().map(|it| it.1)));
         users.into_iter().flatten().map(|user| (user, self.address_of(user))).collect()
     }
 
@@ -108,11 +122,12 @@ impl Write {
     /// Adds what must follow in the tables outside the index. Of [`Draft::touched_users`], only the
     /// `involved` have invitations, so most writes need no statement here.
     pub(super) async fn follow_up(&mut self, involved: &HashSet<UserKey>) -> Result<()> {
-        if let Some((permit, key, team)) = self.uninvited.take()
-            && involved.contains(&key)
-            && let Some(user) = self.index.user_by_key(key).cloned()
-        {
-            self.revoke_invitations_to(&permit, &user, Some(team)).await?;
+        for (permit, key, team) in std::mem::take(&mut self.uninvited) {
+            if let Some(user) =
+                self.index.user_by_key(key).filter(|_| involved.contains(&key)).cloned()
+            {
+                self.revoke_invitations_to(&permit, &user, Some(team)).await?;
+            }
         }
         self.review_widened_roles().await?;
         self.end_reviews_of_deleted_teams().await?;
@@ -147,7 +162,7 @@ impl Write {
         let pending = if touched.everything || touched.users.len() > MANY_USERS {
             invitations::all_pending(self.transaction().await?).await?
         } else if touched.users.is_empty()
-            && touched.deleted_teams.is_empty()
+            && touched.teams.is_empty()
             && touched.revoked_keys.is_empty()
         {
             return Ok(0);
@@ -160,7 +175,7 @@ impl Write {
                     .collect_vec(),
                 inviters: &touched.users.iter().map(|user| user.0).collect_vec(),
                 keys: &touched.revoked_keys,
-                teams: &touched.deleted_teams,
+                teams: &touched.teams,
             };
             invitations::pending_around(self.transaction().await?, &around).await?
         };

@@ -25,8 +25,10 @@ pub struct Draft {
     pub(super) logged: usize,
     /// How many of them have had their consequences for accounts.
     pub(super) settled: usize,
-    /// A member who is being removed, and whose invitations to that team must end too.
-    pub(super) uninvited: Option<(Permit, UserKey, TeamKey)>,
+    /// The facts on which the present [step](Self::next_step) began, and how many changes led there.
+    step: (Arc<Index>, usize),
+    /// Members who are being removed, and whose invitations to that team must end too.
+    pub(super) uninvited: Vec<(Permit, UserKey, TeamKey)>,
 }
 
 impl Draft {
@@ -38,13 +40,14 @@ impl Draft {
         unconfined.index = index;
         let draft = Self {
             index: Index::clone(&unconfined.index),
+            step: (Arc::clone(&unconfined.index), 0),
             caller: unconfined,
             actor: caller.actor(),
             changes: Vec::new(),
             written: 0,
             logged: 0,
             settled: 0,
-            uninvited: None,
+            uninvited: Vec::new(),
         };
         Ok((draft, caller))
     }
@@ -56,6 +59,14 @@ impl Draft {
 
     pub fn changes(&self) -> &[Change] {
         &self.changes
+    }
+
+    /// Ends what was done so far as if it were a write of its own, though all is committed together.
+    /// The caller that comes back is judged by the facts that this leaves.
+    pub(in crate::service) fn next_step(&mut self, caller: &Caller) -> Result<Caller> {
+        self.finish()?;
+        self.step = (Arc::new(self.index.clone()), self.changes.len());
+        caller.at(Arc::clone(&self.step.0))
     }
 
     /// Logs the write as this user's, who had no account when the call began.
@@ -90,7 +101,7 @@ impl Draft {
 
     /// Revokes the user's pending invitations to the team, in the same commit.
     pub(in crate::service) fn uninvite(&mut self, permit: &Permit, user: UserKey, team: TeamKey) {
-        self.uninvited = Some((permit.clone(), user, team));
+        self.uninvited.push((permit.clone(), user, team));
     }
 
     pub(super) fn accept(&self, permit: &Permit) -> Result<()> {
@@ -115,17 +126,17 @@ impl Draft {
     /// Adds the facts that must follow from the changes, whichever use case made them, and checks
     /// the result. What follows after this alters the index no more.
     pub(super) fn finish(&mut self) -> Result<()> {
-        let (base, now) = (Arc::clone(&self.caller.index), self.caller.now);
+        let ((base, start), now) = (self.step.clone(), self.caller.now);
         // A policy change can touch every user.
-        let weight = if self.changes_policy() { usize::MAX } else { self.changes.len() };
+        let weight = if self.changes_policy() { usize::MAX } else { self.changes.len() - start };
         blocking::sized(weight, || {
-            self.follow_with(self.index.orphaned_resource_grants(&base, &self.changes, now))?;
+            self.follow_with(self.index.orphans(&base, &self.changes[start..], now))?;
             for team in self.deleted_teams() {
                 let bound = self.index.keys().filter(|(_, key)| key.team_key() == Some(team));
                 let ends = bound.filter_map(|(hash, key)| Change::key_revocation(hash, key, now));
                 self.follow_with(ends.collect_vec())?;
             }
-            invariants::check(&base, &self.index, &self.changes, now)
+            invariants::check(&base, &self.index, &self.changes[start..], now)
         })
     }
 

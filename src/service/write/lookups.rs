@@ -9,7 +9,8 @@ use crate::domain::id::UserKey;
 use crate::domain::invitation::Invitation;
 use crate::domain::secret::Secret;
 use crate::service::Permit;
-use crate::store::audit::campaigns::{self, Item, ItemSelection, State};
+use crate::store::audit::campaigns::{self, State};
+use crate::store::audit::review_items::{self, Item, ItemSelection};
 use crate::store::invitations;
 
 impl Write {
@@ -42,6 +43,6 @@ impl Write {
             numbers: Some(numbers),
             ..ItemSelection::default()
         };
-        Ok(campaigns::items(self.transaction().await?, &selection, numbers.len()).await?)
+        Ok(review_items::items(self.transaction().await?, &selection, numbers.len()).await?)
     }
 }

@@ -1,15 +1,12 @@
-//! Review campaigns and their items.
-
-use std::collections::HashSet;
+//! Review campaigns, and the copy of the grants that each starts from.
 
 use sqlx::PgConnection;
 use uuid::Uuid;
 
 use super::access::Flagging;
-use crate::domain::audit::log::Audience;
-use crate::domain::audit::review::{Campaign, GrantRecord, Outcome, ReviewItem, Trigger};
+use crate::domain::audit::review::{Campaign, Trigger};
 use crate::domain::facts::Actor;
-use crate::domain::id::{ResourceId, ResourceRef, ResourceType, RoleKey, TeamKey, UserKey};
+use crate::domain::id::TeamKey;
 use crate::domain::page::Batch;
 use crate::domain::time::Time;
 use crate::store::fitting::fitting;
@@ -80,16 +77,18 @@ pub async fn fill_next(sql: &mut PgConnection, flagging: &Flagging) -> sqlx::Res
     let Some(campaign) = campaign.fetch_optional(&mut *sql).await? else { return Ok(()) };
     let copy = sqlx::query!(
         "INSERT INTO review_items (campaign_id, number, user_key, team_key, resource_type, resource_id,
-            role_key, role_name, expire_time, granted_by_user, granted_by_key, grant_time, last_use_time, flags)
+            role_key, role_name, expire_time, granted_by_user, granted_by_key, grant_time, last_use_time, flags,
+            cascades)
         SELECT $1,
             row_number() OVER (ORDER BY g.team_key NULLS FIRST, users.id, g.resource_type NULLS FIRST, g.resource_id, roles.name),
             g.user_key, g.team_key, g.resource_type, g.resource_id, g.role_key, roles.name,
             g.expire_time, g.granted_by_user, g.granted_by_key, g.grant_time, g.last_use_time,
             grant_flags(g.team_key IS NULL, g.role_key = ANY ($4), users.suspended,
-                greatest(g.grant_time, g.last_use_time), $5)
+                greatest(g.grant_time, g.last_use_time), CASE WHEN NOT g.cascades THEN $5::timestamptz END),
+            g.cascades
         FROM grants_with_use AS g
         JOIN users ON users.key = g.user_key
-        JOIN roles ON roles.key = g.role_key
+        JOIN all_roles AS roles ON roles.key = g.role_key
         WHERE (g.expire_time IS NULL OR g.expire_time > $6)
             AND ($2::uuid IS NULL OR g.team_key = $2)
             AND (cardinality($3::integer[]) = 0 OR g.role_key = ANY ($3))",
@@ -100,7 +99,54 @@ pub async fn fill_next(sql: &mut PgConnection, flagging: &Flagging) -> sqlx::Res
         flagging.dormant_before,
         flagging.now,
     );
-    let empty = copy.execute(&mut *sql).await?.rows_affected() == 0;
+    let own = copy.execute(&mut *sql).await?.rows_affected();
+    // A place in a group belongs to a review of some roles if it brings one of them.
+    let copy = sqlx::query!(
+        "WITH live AS (
+            SELECT *, (cardinality($3::integer[]) = 0 OR role_key = ANY ($3)) AS wanted, role_key = ANY ($4) AS privileged
+            FROM named_wide_grants
+            WHERE coalesce(expire_time, 'infinity') > $5 AND ($2::uuid IS NULL OR team_key = $2)
+        ), giving AS (
+            SELECT group_key, bool_or(wanted) AS wanted, bool_or(privileged) AS privileged FROM live GROUP BY 1
+        ), reviewed AS (
+            SELECT groups.key, groups.id, groups.team_key, coalesce(bool_or(privileged), false) AS privileged
+            FROM groups JOIN teams ON teams.key = groups.team_key AND delete_time IS NULL,
+                LATERAL (SELECT groups.key UNION ALL SELECT group_key FROM groups_of(groups.key, $5)) AS above (key)
+                LEFT JOIN giving ON giving.group_key = above.key
+            WHERE $2::uuid IS NULL OR groups.team_key = $2
+            GROUP BY groups.key HAVING cardinality($3::integer[]) = 0 OR bool_or(wanted)
+        ), items AS (
+            SELECT NULL::uuid AS user_key, team_key, resource_type, resource_id, role_key, role_name, expire_time,
+                granted_by_user, granted_by_key, grant_time, grant_flags(false, privileged, false, NULL, NULL) AS flags,
+                cascades, group_key, group_id, NULL::uuid AS member_group_key, NULL::text AS member_group_id,
+                holders_role_key, holders_of_role, NULL::text AS user_id
+            FROM live WHERE wanted
+            UNION ALL
+            SELECT users.key, m.team_key, NULL, NULL, 0, '', m.expire_time,
+                m.granted_by_user, m.granted_by_key, m.grant_time, grant_flags(false, privileged, users.suspended, NULL, NULL),
+                false, reviewed.key, reviewed.id, nested.key, nested.id, NULL, NULL, users.id
+            FROM reviewed JOIN group_members AS m ON (m.group_key, m.team_key) = (reviewed.key, reviewed.team_key)
+            LEFT JOIN users ON users.key = member_key
+            LEFT JOIN groups AS nested ON nested.key = member_key
+            WHERE coalesce(m.expire_time, 'infinity') > $5
+        )
+        INSERT INTO review_items (campaign_id, number, user_key, team_key, resource_type, resource_id,
+            role_key, role_name, expire_time, granted_by_user, granted_by_key, grant_time, flags, cascades,
+            group_key, group_id, member_group_key, member_group_id, holders_role_key, holders_of_role)
+        SELECT $1, $6 + row_number() OVER (ORDER BY team_key, group_id, holders_of_role, role_key = 0,
+                resource_type NULLS FIRST, resource_id, role_name, member_group_id, user_id),
+            user_key, team_key, resource_type, resource_id, role_key, role_name, expire_time,
+            granted_by_user, granted_by_key, grant_time, flags, cascades,
+            group_key, group_id, member_group_key, member_group_id, holders_role_key, holders_of_role
+        FROM items",
+        campaign.id,
+        campaign.team_key,
+        &campaign.role_keys,
+        &flagging.privileged_roles,
+        flagging.now,
+        own.cast_signed(),
+    );
+    let empty = own + copy.execute(&mut *sql).await?.rows_affected() == 0;
     sqlx::query!(
         "UPDATE review_campaigns SET filled = true, close_time = coalesce(close_time, $2) WHERE id = $1",
         campaign.id,
@@ -261,136 +307,6 @@ pub async fn end_items(
     .await
 }
 
-/// An item with the keys of its grant.
-pub struct Item {
-    pub view: ReviewItem,
-    pub user: UserKey,
-    pub team: Option<TeamKey>,
-    pub resource: Option<ResourceRef>,
-    pub role: RoleKey,
-}
-
-#[derive(Default)]
-pub struct ItemSelection<'a> {
-    pub campaign: Option<Uuid>,
-    pub numbers: Option<&'a [i64]>,
-    pub team: Option<TeamKey>,
-    pub user: Option<UserKey>,
-    pub outcome: Option<Outcome>,
-    /// The campaign and number of the last item of the page before.
-    pub after: (Uuid, i64),
-}
-
-pub async fn items(
-    sql: &mut PgConnection,
-    selection: &ItemSelection<'_>,
-    limit: usize,
-) -> sqlx::Result<Vec<Item>> {
-    let rows = sqlx::query!(
-        r#"SELECT i.*, holder.id AS "user_id?", teams.id AS "team_id?", granter.id AS "granter_id?",
-            reviewer.id AS "reviewer_id?"
-        FROM review_items AS i
-        LEFT JOIN users holder ON holder.key = i.user_key
-        LEFT JOIN users granter ON granter.key = i.granted_by_user
-        LEFT JOIN users reviewer ON reviewer.key = i.reviewer_user
-        LEFT JOIN teams ON teams.key = i.team_key
-        WHERE ($1::uuid IS NULL OR i.campaign_id = $1) AND ($2::bigint[] IS NULL OR i.number = ANY ($2))
-            AND ($3::uuid IS NULL OR i.team_key = $3) AND ($4::uuid IS NULL OR i.user_key = $4)
-            AND ($5::text IS NULL OR i.outcome = $5) AND (i.campaign_id, i.number) > ($6, $7)
-        ORDER BY i.campaign_id, i.number LIMIT $8"#,
-        selection.campaign,
-        selection.numbers,
-        selection.team.map(|team| team.0),
-        selection.user.map(|user| user.0),
-        selection.outcome.map(Outcome::as_str),
-        selection.after.0,
-        selection.after.1,
-        limit as i64,
-    );
-    let items = rows.fetch_all(sql).await?.into_iter().map(|row| {
-        let resource = row.resource_type.as_deref().zip(row.resource_id.as_deref());
-        let resource = resource.map(|(kind, id)| ResourceRef {
-            kind: ResourceType::stored(kind),
-            id: ResourceId::stored(id),
-        });
-        let grant = GrantRecord {
-            user_id: row.user_id,
-            team_id: row.team_id,
-            resource_type: row.resource_type,
-            resource_id: row.resource_id,
-            role: row.role_name,
-            expire_time: row.expire_time,
-            granted_by_user_id: row.granter_id,
-            granted_by_key_id: row.granted_by_key,
-            grant_time: row.grant_time,
-            last_use_time: row.last_use_time,
-            flags: row.flags,
-        };
-        let view = ReviewItem {
-            campaign_id: row.campaign_id,
-            number: row.number,
-            grant,
-            outcome: Outcome::parse("outcome", &row.outcome).map_err(sqlx::Error::decode)?,
-            reviewer_user_id: row.reviewer_id,
-            reviewer_key_id: row.reviewer_key,
-            review_time: row.review_time,
-            note: row.note,
-        };
-        let (user, team) = (UserKey(row.user_key), row.team_key.map(TeamKey));
-        Ok(Item { view, user, team, resource, role: RoleKey(row.role_key) })
-    });
-    items.collect()
-}
-
-/// The campaign and number of those items whose note was given, in one call, to an item beyond the
-/// audience too.
-pub async fn notes_beyond(
-    sql: &mut PgConnection,
-    items: &[(Uuid, i64)],
-    audience: Audience,
-) -> sqlx::Result<HashSet<(Uuid, i64)>> {
-    let (campaigns, numbers): (Vec<_>, Vec<_>) = items.iter().copied().unzip();
-    let rows = sqlx::query!(
-        "SELECT campaign_id, number FROM review_items
-        WHERE (campaign_id, number) IN (SELECT * FROM unnest($1::uuid[], $2::bigint[]))
-            AND (campaign_id, review_time, note) IN (
-                SELECT campaign_id, review_time, note FROM review_items
-                WHERE campaign_id = ANY ($1) AND note IS NOT NULL
-                    AND (team_key IS DISTINCT FROM coalesce($3, team_key) OR user_key <> $4))",
-        &campaigns,
-        &numbers,
-        audience.team(),
-        audience.person(),
-    );
-    Ok(rows.fetch_all(sql).await?.into_iter().map(|row| (row.campaign_id, row.number)).collect())
-}
-
-/// Records each item's number, outcome and note.
-pub async fn decide(
-    sql: &mut PgConnection,
-    campaign: Uuid,
-    decided: Vec<(i64, Outcome, Option<String>)>,
-    reviewer: Actor,
-    now: Time,
-) -> sqlx::Result<()> {
-    let (numbers, outcomes, notes): (Vec<_>, Vec<_>, Vec<_>) = decided
-        .into_iter()
-        .map(|(number, outcome, note)| (number, outcome.to_string(), note))
-        .collect();
-    sqlx::query!(
-        "UPDATE review_items AS i SET outcome = d.outcome, note = d.note, reviewer_user = $5,
-            reviewer_key = $6, review_time = $7
-        FROM unnest($2::bigint[], $3::text[], $4::text[]) AS d (number, outcome, note)
-        WHERE i.campaign_id = $1 AND i.number = d.number",
-        campaign,
-        &numbers,
-        &outcomes,
-        &notes as &[Option<String>],
-        reviewer.user.map(|user| user.0),
-        reviewer.key.map(|key| key.0),
-        now,
-    )
-    .execute(sql)
-    .await
-    .map(drop)
-}
+#[doc(hidden)]
+#[cfg(not(clippy))]
+pub use crate::old_paths::store_campaigns::*;

@@ -3,6 +3,7 @@
 pub mod access;
 pub mod campaigns;
 pub mod changes;
+pub mod review_items;
 pub mod turns;
 
 use std::ops::{Deref, DerefMut};

@@ -173,8 +173,13 @@ async fn store_named_roles(sql: &mut PgConnection, uses: &[(Use, Time)]) -> sqlx
         SELECT used.user_key, used.team_key, roles.key, type, id, used.action, used.time
         FROM unnest($1::uuid[], $2::uuid[], $3::text[], $4::text[], $5::text[], $6::text[], $7::timestamptz[])
             AS used (user_key, team_key, role, type, id, action, time)
-        JOIN roles ON roles.name = used.role
-        WHERE used.time > coalesce((
+        CROSS JOIN LATERAL (
+            SELECT key FROM roles WHERE name = used.role
+            UNION ALL SELECT key FROM custom_roles WHERE (team_key, name) = (used.team_key, used.role)) AS roles
+        WHERE (id = '' OR EXISTS (
+            SELECT FROM resource_grants
+            WHERE (user_key, resource_type, resource_id, role_key) = (used.user_key, type, id, roles.key)))
+        AND used.time > coalesce((
             SELECT time FROM grant_uses
             WHERE (user_key, team_key, role_key, resource_type, resource_id, action)
                 = (used.user_key, used.team_key, roles.key, type, id, used.action)), '-infinity')

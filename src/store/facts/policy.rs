@@ -1,12 +1,13 @@
-//! The policy's three tables. Their rows travel as JSON, since each holds lists of its own.
+//! The policy's tables. Their rows travel as JSON, since each holds lists of its own.
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use sqlx::PgConnection;
+use sqlx::types::Json;
 
 use crate::domain::id::RoleKey;
-use crate::domain::policy::{Edit, Policy, PolicyEdits};
+use crate::domain::policy::{Edit, Features, Policy, PolicyEdits};
 
 /// An entry of the policy beside its key, which is a row.
 #[derive(Serialize, Deserialize)]
@@ -23,10 +24,11 @@ pub(in crate::store) async fn write(
     let (gone, rows) = split(&edits.permissions)?;
     sqlx::query!(
         "WITH gone AS (DELETE FROM permissions WHERE name IN (SELECT jsonb_array_elements_text($1)))
-         INSERT INTO permissions (name, description, owner_only, implies)
-         SELECT * FROM jsonb_to_recordset($2) AS (key text, description text, owner_only bool, implies jsonb)
+         INSERT INTO permissions (name, description, owner_only, implies, types)
+         SELECT key, description, owner_only, implies, coalesce(types, '[]')
+         FROM jsonb_to_recordset($2) AS (key text, description text, owner_only bool, implies jsonb, types jsonb)
          ON CONFLICT (name) DO UPDATE SET description = excluded.description,
-            owner_only = excluded.owner_only, implies = excluded.implies",
+            owner_only = excluded.owner_only, implies = excluded.implies, types = excluded.types",
         gone,
         rows,
     )
@@ -37,13 +39,15 @@ pub(in crate::store) async fn write(
     sqlx::query!(
         "WITH gone AS (DELETE FROM roles WHERE key IN (SELECT jsonb_array_elements_text($1)::int))
          INSERT INTO roles (key, name, description, scope, level, clearance, inherits, permissions,
-            every_permission)
-         SELECT * FROM jsonb_to_recordset($2) AS (key int, name text, description text, scope text,
-            level int, clearance text, inherits jsonb, permissions jsonb, every_permission bool)
+            every_permission, public)
+         SELECT key, name, description, scope, level, clearance, inherits, permissions,
+            every_permission, public IS TRUE
+         FROM jsonb_to_recordset($2) AS (key int, name text, description text, scope text,
+            level int, clearance text, inherits jsonb, permissions jsonb, every_permission bool, public bool)
          ON CONFLICT (key) DO UPDATE SET name = excluded.name, description = excluded.description,
             scope = excluded.scope, level = excluded.level, clearance = excluded.clearance,
             inherits = excluded.inherits, permissions = excluded.permissions,
-            every_permission = excluded.every_permission",
+            every_permission = excluded.every_permission, public = excluded.public",
         gone,
         rows,
     )
@@ -59,8 +63,17 @@ pub(in crate::store) async fn write(
         gone,
         rows,
     )
-    .execute(sql)
+    .execute(&mut *sql)
     .await?;
+
+    if let Some([_, after]) = edits.features.as_deref() {
+        let put = sqlx::query!(
+            "INSERT INTO policy_features (features) VALUES ($1)
+             ON CONFLICT (only_row) DO UPDATE SET features = excluded.features",
+            Json(after) as _,
+        );
+        put.execute(sql).await?;
+    }
     Ok(())
 }
 
@@ -82,6 +95,7 @@ pub(in crate::store) async fn read(sql: &mut PgConnection) -> sqlx::Result<Polic
             (SELECT json_agg(row) FROM (SELECT name AS key, * FROM permissions) row)::text AS permissions,
             (SELECT json_agg(roles) FROM roles)::text AS roles,
             (SELECT max(key) FROM role_keys) AS last_role_key,
+            (SELECT features FROM policy_features) AS "features: Json<Features>",
             (SELECT json_agg(row) FROM (SELECT name AS key, * FROM exclusions) row)::text AS exclusions"#
     )
     .fetch_one(sql)
@@ -91,6 +105,7 @@ pub(in crate::store) async fn read(sql: &mut PgConnection) -> sqlx::Result<Polic
         roles: rows(tables.roles)?.collect(),
         last_role_key: tables.last_role_key.map(RoleKey),
         exclusions: rows(tables.exclusions)?.collect(),
+        features: tables.features.map(|json| json.0).unwrap_or_default(),
     })
 }
 

@@ -6,18 +6,18 @@ use itertools::Itertools;
 use sqlx::PgConnection;
 use sqlx::types::Json;
 
+use super::latest::{Latest, deleted, kept};
 use super::policy;
+use super::sharing_rows::SharingRows;
 use crate::domain::change::{Change, UserState};
 use crate::domain::email::Email;
 use crate::domain::facts::{Actor, Person, ResourceFacts, TeamFacts, Terms};
 use crate::domain::id::{Purpose, ResourceRef, RoleKey, TeamKey, UserKey};
 use crate::domain::identity::key::Key;
 use crate::domain::secret::SecretHash;
+use crate::domain::sharing::ShareTerms;
 use crate::domain::time::Time;
 use crate::store::statement::{Statement, part};
-
-/// The last state that the changes give each row, with who did that and when. `None` deletes it.
-type Latest<K, V> = BTreeMap<K, (Option<V>, Actor, Time)>;
 
 /// The rows of changes that may come from several writes. It leaves out changes of policy.
 #[derive(Default)]
@@ -28,7 +28,8 @@ pub struct Rows<'a> {
     teams: Latest<TeamKey, &'a TeamFacts>,
     grants: Latest<(UserKey, Option<TeamKey>, RoleKey), Terms>,
     resources: Latest<&'a ResourceRef, &'a ResourceFacts>,
-    resource_grants: Latest<(UserKey, &'a ResourceRef, RoleKey), (TeamKey, Terms)>,
+    resource_grants: Latest<(UserKey, &'a ResourceRef, RoleKey), (TeamKey, ShareTerms)>,
+    sharing: SharingRows<'a>,
     consents: Latest<(UserKey, &'a Purpose), ()>,
     keys: BTreeMap<&'a SecretHash, &'a Key>,
 }
@@ -51,15 +52,6 @@ pub async fn write(
         }
     }
     Ok(())
-}
-
-fn deleted<K: Copy, V>(rows: &Latest<K, V>) -> Vec<(K, Time)> {
-    let gone = rows.iter().filter(|(_, (state, ..))| state.is_none());
-    gone.map(|(key, (.., time))| (*key, *time)).collect()
-}
-
-fn kept<K: Copy, V: Copy>(rows: &Latest<K, V>) -> Vec<(K, V, Actor, Time)> {
-    rows.iter().filter_map(|(key, &(state, by, time))| Some((*key, state?, by, time))).collect()
 }
 
 impl<'a> Rows<'a> {
@@ -85,6 +77,24 @@ impl<'a> Rows<'a> {
                     let state = after.map(|terms| (*team, terms));
                     self.resource_grants.insert((*user, resource, *role), (state, by, now));
                 }
+                Change::Group { team, group, id, after, .. } => {
+                    let state = after.as_ref().map(|facts| (*team, id, facts));
+                    self.sharing.groups.insert(*group, (state, by, now));
+                }
+                Change::GroupMember { team, group, member, after, .. } => {
+                    let state = after.map(|terms| (*team, terms));
+                    self.sharing.members.insert((*member, *group), (state, by, now));
+                }
+                Change::WideGrant { team, holders, resource, role, after, .. } => {
+                    let state = after.map(|terms| (*team, terms));
+                    self.sharing
+                        .grants
+                        .insert((*holders, resource.as_ref(), *role), (state, by, now));
+                }
+                Change::CustomRole { team, role, name, after, .. } => {
+                    let state = after.as_deref().map(|written| (*team, name, written));
+                    self.sharing.roles.insert(*role, (state, by, now));
+                }
                 Change::Consent { user, purpose, after, .. } => {
                     self.consents.insert((*user, purpose), (after.then_some(()), by, now));
                 }
@@ -99,6 +109,7 @@ impl<'a> Rows<'a> {
         self.write_teams(statement)?;
         self.write_grants(statement)?;
         self.write_resources(statement)?;
+        self.sharing.write(statement)?;
         self.write_consents_and_keys(statement)
     }
 
@@ -209,10 +220,12 @@ impl<'a> Rows<'a> {
         );
         part!(
             statement,
-            "INSERT INTO resources (type, id, team_key, owner_key, classification, subject_key, purpose) {}
+            "INSERT INTO resources (type, id, team_key, owner_key, classification, subject_key, purpose,
+                parent_type, parent_id) {}
              ON CONFLICT (type, id) DO UPDATE SET team_key = excluded.team_key,
                 owner_key = excluded.owner_key, classification = excluded.classification,
-                subject_key = excluded.subject_key, purpose = excluded.purpose",
+                subject_key = excluded.subject_key, purpose = excluded.purpose,
+                parent_type = excluded.parent_type, parent_id = excluded.parent_id",
             kept(&self.resources),
             (resource, facts, ..) =>
                 resource.kind.as_str(),
@@ -220,8 +233,10 @@ impl<'a> Rows<'a> {
                 facts.team.0,
                 facts.owner.map(|owner| owner.0),
                 facts.classification.as_str(),
-                facts.subject.as_ref().map(|subject| subject.user.0),
-                facts.subject.as_ref().map(|subject| subject.purpose.as_str()),
+                facts.subject().map(|subject| subject.user.0),
+                facts.subject().map(|subject| subject.purpose.as_str()),
+                facts.parent().map(|parent| parent.kind.as_str()),
+                facts.parent().map(|parent| parent.id.as_str()),
         );
         part!(
             statement,
@@ -233,10 +248,10 @@ impl<'a> Rows<'a> {
         part!(
             statement,
             "INSERT INTO resource_grants (user_key, resource_type, resource_id, role_key, team_key,
-                expire_time, granted_by_user, granted_by_key, grant_time) {}
+                cascades, expire_time, granted_by_user, granted_by_key, grant_time) {}
              ON CONFLICT (user_key, resource_type, resource_id, role_key) DO UPDATE
                 SET team_key = excluded.team_key, expire_time = excluded.expire_time,
-                    granted_by_user = excluded.granted_by_user,
+                    cascades = excluded.cascades, granted_by_user = excluded.granted_by_user,
                     granted_by_key = excluded.granted_by_key, grant_time = excluded.grant_time",
             kept(&self.resource_grants),
             ((user, resource, role), (team, terms), by, time) =>
@@ -245,6 +260,7 @@ impl<'a> Rows<'a> {
                 resource.id.as_str(),
                 role.0,
                 team.0,
+                terms.cascade,
                 terms.expire_time,
                 by.user.map(|user| user.0),
                 by.key.map(|key| key.0),

@@ -1,10 +1,13 @@
 //! Reads all decision facts from one snapshot, as the changes that would create them.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use futures_util::StreamExt;
 use futures_util::stream::BoxStream;
+use sqlx::types::Json;
 use sqlx::{Connection, PgConnection};
+use uuid::Uuid;
 
 use super::copied::CopiedRow;
 use super::{change_log, policy, sweeps};
@@ -13,15 +16,16 @@ use crate::domain::change::{Change, PersonEdit, UserState};
 use crate::domain::email::Email;
 use crate::domain::error::Result;
 use crate::domain::facts::{
-    Actor, Classification, DataSubject, Person, ResourceFacts, TeamFacts, Terms,
+    Actor, Classification, DataSubject, Links, Person, ResourceFacts, TeamFacts, Terms,
 };
 use crate::domain::id::{
-    KeyId, Purpose, ResourceId, ResourceRef, ResourceType, RoleKey, RoleName, TeamId, TeamKey,
-    UserId, UserKey,
+    GroupId, GroupKey, KeyId, Permission, Purpose, ResourceId, ResourceRef, ResourceType, RoleKey,
+    RoleName, TeamId, TeamKey, UserId, UserKey,
 };
 use crate::domain::identity::key::{Key, KeyTeam};
 use crate::domain::policy::Policy;
 use crate::domain::secret::SecretHash;
+use crate::domain::sharing::{CustomRole, GroupFacts, Holders, Member, ShareTerms};
 use crate::store::database::within;
 
 /// How long Postgres may send nothing. It covers sorting the largest table.
@@ -39,7 +43,9 @@ pub async fn read(
     let policy = within(SILENCE, policy::read(&mut sql)).await?;
     sink(Change::Policy(Policy::default().edits_to(&policy)))?;
     read_teams_and_keys(&mut sql, sink).await?;
+    read_custom_roles(&mut sql, sink).await?;
     read_access(&mut sql, sink).await?;
+    read_groups(&mut sql, sink).await?;
     for team in within(SILENCE, sweeps::pending(&mut sql)).await? {
         sink(Change::Team { team, before: None, after: None })?;
     }
@@ -127,7 +133,8 @@ async fn read_access(
     .await?;
 
     // In order, so that neighbours in a list are neighbours in memory.
-    let resources = "SELECT type, id, team_key, owner_key, classification, subject_key, purpose
+    let resources = "SELECT type, id, team_key, owner_key, classification, subject_key, purpose,
+                     parent_type, parent_id
                      FROM resources ORDER BY type, id";
     copy(sql, resources, |row| {
         let resource = resource_ref(row.get()?, row.get()?);
@@ -135,9 +142,13 @@ async fn read_access(
             team: TeamKey(row.get()?),
             owner: row.optional()?.map(UserKey),
             classification: Classification::parse("classification", row.get()?)?,
-            subject: row.optional()?.zip(row.optional()?).map(|(user, purpose)| {
-                Box::new(DataSubject { user: UserKey(user), purpose: Purpose::stored(purpose) })
-            }),
+            links: Links::new(
+                (row.optional()?.zip(row.optional()?)).map(|(user, purpose)| DataSubject {
+                    user: UserKey(user),
+                    purpose: Purpose::stored(purpose),
+                }),
+                row.optional()?.zip(row.optional()?).map(|(kind, id)| resource_ref(kind, id)),
+            ),
         };
         sink(Change::Resource { resource, before: None, after: Some(facts) })
     })
@@ -151,8 +162,8 @@ async fn read_access(
     .await?;
 
     let resource_grants = sqlx::query!(
-        "SELECT user_key, team_key, resource_type, resource_id, role_key, expire_time FROM resource_grants
-         ORDER BY user_key, resource_type, resource_id, role_key"
+        "SELECT user_key, team_key, resource_type, resource_id, role_key, expire_time, cascades
+         FROM resource_grants ORDER BY user_key, resource_type, resource_id, role_key"
     );
     each(resource_grants.fetch(sql), |row| {
         sink(Change::ResourceGrant {
@@ -162,7 +173,96 @@ async fn read_access(
             role: RoleKey(row.role_key),
             role_name: RoleName::stored(""),
             before: None,
-            after: Some(Terms { expire_time: row.expire_time }),
+            after: Some(ShareTerms { expire_time: row.expire_time, cascade: row.cascades }),
+        })
+    })
+    .await
+}
+
+async fn read_custom_roles(
+    sql: &mut PgConnection,
+    sink: &mut (impl FnMut(Change) -> Result<()> + Send),
+) -> Result<()> {
+    let last = sqlx::query_scalar!("SELECT min(key) FROM role_keys WHERE key < 0");
+    if let Some(key) = within(SILENCE, last.fetch_one(&mut *sql)).await? {
+        let (team, name) = (TeamKey(Uuid::nil()), RoleName::stored(""));
+        sink(Change::CustomRole { team, role: RoleKey(key), name, before: None, after: None })?;
+    }
+    let roles = sqlx::query!(
+        r#"SELECT key, team_key, name, description, level, clearance,
+            permissions AS "permissions: Json<BTreeSet<Permission>>" FROM custom_roles"#
+    );
+    each(roles.fetch(sql), |row| {
+        let clearance = Classification::parse("clearance", &row.clearance)?;
+        let role = CustomRole {
+            description: row.description,
+            level: row.level,
+            clearance,
+            permissions: row.permissions.0,
+        };
+        sink(Change::CustomRole {
+            team: TeamKey(row.team_key),
+            role: RoleKey(row.key),
+            name: RoleName::stored(&row.name),
+            before: None,
+            after: Some(Box::new(role)),
+        })
+    })
+    .await
+}
+
+/// The groups, their members and all wide grants.
+async fn read_groups(
+    sql: &mut PgConnection,
+    sink: &mut (impl FnMut(Change) -> Result<()> + Send),
+) -> Result<()> {
+    copy(sql, "SELECT team_key, key, id, name FROM groups ORDER BY team_key, id", |row| {
+        let (team, group, id) =
+            (TeamKey(row.get()?), GroupKey(row.get()?), GroupId::stored(row.get()?));
+        let facts = GroupFacts { name: row.get::<&str>()?.to_owned() };
+        sink(Change::Group { team, group, id, before: None, after: Some(facts) })
+    })
+    .await?;
+
+    // The nesting comes first, so that it has no user's entry to rewrite.
+    let members = "SELECT team_key, group_key, member_key, is_group, expire_time FROM group_members
+                   ORDER BY is_group DESC";
+    copy(sql, members, |row| {
+        let (team, group, key) = (TeamKey(row.get()?), GroupKey(row.get()?), row.get()?);
+        sink(Change::GroupMember {
+            team,
+            group,
+            group_id: GroupId::stored(""),
+            member: if row.get()? {
+                Member::Group(GroupKey(key))
+            } else {
+                Member::User(UserKey(key))
+            },
+            member_id: None,
+            before: None,
+            after: Some(Terms { expire_time: row.optional()? }),
+        })
+    })
+    .await?;
+
+    let grants =
+        "SELECT team_key, group_key, nullif(holders_role_key, 0), nullif(resource_type, ''),
+                  resource_id, role_key, expire_time, cascades FROM wide_grants
+                  ORDER BY resource_type, resource_id";
+    copy(sql, grants, |row| {
+        let (team, group) = (TeamKey(row.get()?), row.get::<Uuid>()?);
+        let holders =
+            Holders::of((!group.is_nil()).then_some(GroupKey(group)), row.optional()?.map(RoleKey));
+        let (kind, id) = (row.optional()?, row.get()?);
+        sink(Change::WideGrant {
+            team,
+            holders,
+            holders_name: Default::default(),
+            resource: kind.map(|kind| resource_ref(kind, id)),
+            role: RoleKey(row.get()?),
+            role_name: RoleName::stored(""),
+            before: None,
+            after: Some(ShareTerms { expire_time: row.optional()?, cascade: row.get()? }),
         })
     })
     .await

@@ -149,12 +149,14 @@ pub async fn claim(sql: &mut PgConnection) -> Result<Option<Mail>> {
            SELECT c.id, c.attempts, c.kind, c.recipient, c.expire_time,
                   i.role_expire_time AS "role_expire_time?", teams.name AS "team_name?",
                   coalesce(nullif(users.display_name, ''), users.email) AS "inviter_name?",
-                  roles.name AS "role_name?", roles.description AS "role_description?"
+                  coalesce(roles.name, own.name) AS role_name,
+                  coalesce(roles.description, own.description) AS role_description
            FROM claimed c
            LEFT JOIN invitations i ON i.id = c.invitation_id
            LEFT JOIN teams ON teams.key = i.team_key
            LEFT JOIN users ON users.key = i.created_by_user
-           LEFT JOIN roles ON roles.key = i.role_key"#,
+           LEFT JOIN roles ON roles.key = i.role_key
+           LEFT JOIN custom_roles AS own ON own.key = i.role_key"#,
         LEASE.as_secs_f64(),
     )
     .fetch_optional(sql)

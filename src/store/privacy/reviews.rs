@@ -35,7 +35,7 @@ async fn clean_notes(sql: &mut PgConnection, user: UserKey, traces: &Traces) -> 
         after = notes.get(AT_ONCE as usize - 1).map(|last| (last.campaign_id, last.number));
         let (campaigns, numbers): (Vec<_>, Vec<_>) = (notes.into_iter())
             .filter(|row| {
-                row.user_key == user.0
+                row.user_key == Some(user.0)
                     || row.reviewer_user == Some(user.0)
                     || traces.are_in(&row.note, row.team_key, row.review_time.unwrap_or_default())
             })

@@ -87,7 +87,8 @@ impl Fact {
             }
             (Kind::Resource, true) => put_resources(client, &[self]).await?,
             (Kind::Resource, false) => {
-                let request = DeleteResourcesRequest { resources: vec![self.resource()] };
+                let request =
+                    DeleteResourcesRequest { resources: vec![self.resource()], recursive: false };
                 client.resources().delete_resources(request).await?.into_inner().revision
             }
         })

@@ -126,7 +126,7 @@ async fn replicas_share_the_outbox_and_send_nothing_that_has_ended() {
     let invitees = emails.iter().map(|email| Invitee {
         email: email.clone(),
         role: "viewer".into(),
-        role_expire_time: None,
+        ..Default::default()
     });
     let request = BatchCreateInvitationsRequest {
         team_id: "acme".into(),

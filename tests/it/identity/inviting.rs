@@ -13,7 +13,7 @@ async fn batch(client: &Client, items: &[(String, &str)]) -> Result<Vec<Invitati
     let invitees = items.iter().map(|(email, role)| Invitee {
         email: email.clone(),
         role: role.to_string(),
-        role_expire_time: None,
+        ..Default::default()
     });
     let request = BatchCreateInvitationsRequest {
         team_id: "acme".into(),

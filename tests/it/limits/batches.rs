@@ -61,7 +61,7 @@ async fn ten_thousand_items_with_the_longest_ids_fit_one_call() {
         ..Default::default()
     };
     let delete = async |count| {
-        let request = DeleteResourcesRequest { resources: refs(count).collect() };
+        let request = DeleteResourcesRequest { resources: refs(count).collect(), recursive: false };
         admin.resources().delete_resources(request).await
     };
 
@@ -118,7 +118,7 @@ async fn a_thousand_people_are_invited_in_one_call() {
         let invitees = (0..count).map(|at| Invitee {
             email: format!("{at:064}@example.com"),
             role: "viewer".into(),
-            role_expire_time: None,
+            ..Default::default()
         });
         let (team_id, invitees) = ("acme".into(), invitees.collect());
         let request = BatchCreateInvitationsRequest { team_id, invitees, ..Default::default() };

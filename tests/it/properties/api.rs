@@ -4,21 +4,20 @@ use serde_json::{Value, json};
 use teamgate::domain::facts::Classification;
 use teamgate::domain::id::{ResourceId, TeamId};
 use teamgate::domain::time;
-use teamgate::engine::checks::scope::{Scope, ScopeRule};
+use teamgate::engine::checks::scope::{Clearance, Scope, ScopeRule};
 
 use super::dice::{Dice, RESOURCES, USERS};
 use super::engine::selects;
-use super::model::{At, Model, Name, Names, Row, Spot};
-use super::step::CLASSES;
+use super::model::{At, KINDS, Model, Name, Names, Row, Spot, kind};
+use super::step::{CLASSES, named};
 use crate::support::rpc::{Rpc, strings};
-use crate::support::steps::project;
 
 /// The request with the fields that say where.
 fn at(spot: Spot, mut request: Value) -> Value {
     request["team_id"] = json!(spot.team.unwrap_or(""));
     match (spot.row, spot.id) {
         (Some(row), id) => request["described_resource"] = row.json(id),
-        (None, Some(id)) => request["resource"] = project(id),
+        (None, Some(id)) => request["resource"] = named(id),
         (None, None) => {}
     }
     request
@@ -85,8 +84,10 @@ pub async fn assert_lists_agree(model: &Model, replica: &Rpc, dice: &mut Dice) {
     let visible = USERS.into_iter().filter(shares_a_team).collect();
     agrees("ListVisibleUserIds", json!({"user_id": user}), "ids", visible).await;
 
-    let question = json!({"user_id": user, "permission": permission, "resource_type": "project"});
-    let reached: Names = RESOURCES.into_iter().filter(|id| may(user, on(id))).collect();
+    let of = dice.pick(&KINDS);
+    let question = json!({"user_id": user, "permission": permission, "resource_type": of});
+    let reached: Names =
+        RESOURCES.into_iter().filter(|id| kind(Some(id)) == of && may(user, on(id))).collect();
     agrees("ListResourceIds", question.clone(), "ids", reached.clone()).await;
     for team in model.teams.iter().copied().chain(["nowhere"]) {
         let there =
@@ -100,8 +101,10 @@ pub async fn assert_lists_agree(model: &Model, replica: &Rpc, dice: &mut Dice) {
     let kept = replica.ok("FilterResourceIds", request).await;
     assert_eq!(strings(&kept["ids"]), Vec::from_iter(reached.iter().rev().copied()), "{question}");
 
-    let scope = scope(&replica.ok("GetScope", question.clone()).await);
-    for (id, row) in &model.resources {
+    let mut request = question.clone();
+    request["with_parents"] = json!(true);
+    let scope = scope(&replica.ok("GetScope", request).await);
+    for (id, row) in model.resources.iter().filter(|(id, _)| kind(Some(id)) == of) {
         assert_eq!(
             selects(&scope, user, id, row),
             reached.contains(id),
@@ -109,9 +112,11 @@ pub async fn assert_lists_agree(model: &Model, replica: &Rpc, dice: &mut Dice) {
         );
     }
     // The caller's own rows, which were never registered.
-    for team in &model.teams {
+    let inside = model.resources.iter().map(|(id, row)| (row.team, Some(*id)));
+    let places = model.teams.iter().map(|team| (Some(*team), None)).chain(inside);
+    for (team, parent) in places.filter(|_| of == kind(None)) {
         for (class, owner) in (0..4).flat_map(|class| [(class, None), (class, Some(user))]) {
-            let row = Row { team: Some(team), owner, class, subject: None };
+            let row = Row { team, owner, class, subject: None, parent };
             let allowed = may(user, Spot { row: Some(row), ..Spot::default() });
             assert_eq!(selects(&scope, user, "new", &row), allowed, "{question} {scope:?} {row:?}");
         }
@@ -130,5 +135,20 @@ fn scope(reply: &Value) -> Scope {
         }
     });
     let id_teams = strings(&reply["id_team_ids"]).into_iter().map(TeamId::stored).collect();
-    Scope { rules: rules.collect(), id_teams, ids: ids("ids"), excluded: ids("excluded_ids") }
+    let parents = reply["parents"].as_array().unwrap().iter().map(|entry| {
+        let class = |field: &str| {
+            Some(Classification::ALL[CLASSES.iter().position(|class| entry[field] == *class)?])
+        };
+        let id = RESOURCES.into_iter().find(|id| named(id) == entry["parent"]).unwrap();
+        let reach =
+            Clearance { any: class("max_classification"), own: class("max_own_classification") };
+        (super::engine::named(id), TeamId::stored(entry["team_id"].as_str().unwrap()), reach)
+    });
+    Scope {
+        rules: rules.collect(),
+        id_teams,
+        ids: ids("ids"),
+        excluded: ids("excluded_ids"),
+        parents: parents.collect(),
+    }
 }

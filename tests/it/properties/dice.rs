@@ -6,12 +6,15 @@ use itertools::Itertools;
 use teamgate::domain::policy::SERVICE_PERMISSIONS;
 use teamgate::domain::time::{self, Expiry, Time};
 
-use super::model::{At, Model, Name, Names, Policy, Role, Row, Spot};
+use super::model::{At, KINDS, Model, Name, Names, Policy, Role, Row, Spot, Who};
+use super::sharing::Sharing;
 use super::step::{ERASED, Step};
 
 pub const USERS: [Name; 6] = ["ann", "bob", "cy", "dee", "Eve", "fay"];
 pub const TEAMS: [Name; 3] = ["red", "Green", "blue"];
 pub const RESOURCES: [Name; 6] = ["1", "10", "2", "B", "a", "é"];
+const GROUPS: [Name; 4] = ["all", "Dev", "ops", "qa"];
+const OWN_ROLES: [Name; 2] = ["~x", "~t1"];
 const PURPOSES: [Name; 2] = ["care", "research"];
 const PERMISSIONS: [Name; 5] = ["p1", "p2", "p3", "p4", "p5"];
 
@@ -66,11 +69,27 @@ impl Dice {
         policy.permissions.extend(SERVICE_PERMISSIONS.map(|name| (name, Names::new())));
         PERMISSIONS.into_iter().for_each(|name| self.define_permission(&mut policy, name));
         ROLES.into_iter().for_each(|name| self.define_role(&mut policy, name));
+        self.define_sections(&mut policy);
         policy
+    }
+
+    fn define_sections(&mut self, policy: &mut Policy) {
+        policy.sharing = self.chance(75).then(|| self.pick(&PERMISSIONS));
+        policy.managed_by =
+            self.chance(80).then(|| self.pick(&["manage_members", "manage_members", "p1"]));
+        policy.allowed_in_own_roles = self.some(&PERMISSIONS, 80);
+        policy.allowed_in_own_roles.extend(self.some(&["read_team", "manage_members"], 50));
+        if self.chance(10) {
+            policy.allowed_in_own_roles.clear();
+        }
+        let is_ruled = policy.exclusions.iter().flatten().any(|role| *role == "t1");
+        policy.public = self.some(&["t1"], if is_ruled { 10 } else { 75 });
     }
 
     fn define_permission(&mut self, policy: &mut Policy, name: Name) {
         policy.permissions.insert(name, self.some(&PERMISSIONS, 15));
+        policy.typed.remove(name);
+        policy.typed.extend(self.chance(25).then(|| (name, self.pick(&KINDS))));
         policy.owner_only.remove(name);
         policy.owner_only.extend(self.chance(35).then_some(name));
     }
@@ -98,7 +117,8 @@ impl Dice {
 
     fn edited_policy(&mut self, model: &Model) -> Policy {
         let mut policy = model.policy.clone();
-        match self.rng.u32(..8) {
+        match self.rng.u32(..10) {
+            8.. => self.define_sections(&mut policy),
             0 => drop(policy.roles.remove(SPARE)),
             1 => {
                 let name = self.pick(&PERMISSIONS);
@@ -139,8 +159,24 @@ impl Dice {
         self.mostly(USERS.into_iter().filter(is_member), &USERS)
     }
 
-    fn team_role(&mut self) -> Name {
-        self.mostly(["t1", "t2", "t3", "t4", SPARE], &ROLES)
+    fn team_role(&mut self, model: &Model, team: Option<Name>) -> Name {
+        let own =
+            model.own_roles.keys().filter(|(there, _)| Some(*there) == team).map(|(_, name)| *name);
+        self.mostly(own.chain(["t1", "t2", "t3", "t4", SPARE]), &[&ROLES[..], &OWN_ROLES].concat())
+    }
+
+    fn group(&mut self, model: &Model, team: Option<Name>) -> Name {
+        self.mostly(
+            model.groups.iter().filter(|(there, _)| Some(*there) == team).map(|(_, id)| *id),
+            &GROUPS,
+        )
+    }
+
+    fn resource_of(&mut self, model: &Model, team: Option<Name>) -> Name {
+        self.mostly(
+            model.resources.iter().filter(|(_, row)| row.team == team).map(|(id, _)| *id),
+            &RESOURCES,
+        )
     }
 
     pub fn row(&mut self, model: &Model) -> Row {
@@ -148,7 +184,8 @@ impl Dice {
         Row {
             team,
             owner: self.chance(75).then(|| self.member(model, team)),
-            class: self.rng.usize(..4),
+            class: self.pick(&[0, 0, 1, 1, 2, 3]),
+            parent: self.chance(40).then(|| self.resource_of(model, team)),
             subject: self.chance(25).then(|| (self.pick(&USERS), self.pick(&PURPOSES))),
         }
     }
@@ -172,6 +209,9 @@ impl Dice {
 
     /// A step for the admin key.
     pub fn step(&mut self, model: &Model) -> Step {
+        if self.chance(45) {
+            return self.sharing_step(model).0;
+        }
         let user = self.pick(&USERS);
         match self.rng.u32(..100) {
             0..8 if !model.users.contains_key(user) => Step::CreateUser(user),
@@ -191,10 +231,15 @@ impl Dice {
             }
             25..45 => {
                 let at = At::Team(self.team(model));
-                Step::Grant { user, at, role: self.team_role(), end: self.end() }
+                Step::Grant {
+                    user,
+                    at,
+                    role: self.team_role(model, model.team_of(at)),
+                    end: self.end(),
+                }
             }
             45..57 => Step::Put(self.pick(&RESOURCES), self.row(model)),
-            57..58 => Step::Delete(self.pick(&RESOURCES)),
+            57..58 => Step::Delete(self.pick(&RESOURCES), self.chance(50)),
             58..67 => Step::Apply(self.edited_policy(model)),
             _ => self.team_step(model).0,
         }
@@ -206,17 +251,34 @@ impl Dice {
             let owner = self.pick(&USERS);
             return (Step::CreateTeam { id: None, owner }, owner);
         }
-        let (step, team) =
-            if self.chance(10) { (self.step(model), None) } else { self.team_step(model) };
+        let (step, team) = match self.rng.u32(..100) {
+            0..6 => (self.step(model), None),
+            6..50 => self.team_step(model),
+            _ => self.sharing_step(model),
+        };
         let spot = Spot { team, ..Spot::default() };
-        let needed =
-            if matches!(step, Step::Put(..)) { "manage_settings" } else { "manage_members" };
+        let needed = if matches!(step, Step::Put(..) | Step::Sharing(Sharing::Move(..))) {
+            "manage_settings"
+        } else {
+            "manage_members"
+        };
         let manages = |user: &Name| model.allowed(user, spot, time::now()).contains(needed);
         let actor = match step {
             Step::Grant { user, .. } | Step::ChangeRole { user, .. } | Step::Keep { user, .. }
                 if self.chance(30) =>
             {
                 user
+            }
+            Step::Sharing(Sharing::Join { member: Who::User(user), .. }) if self.chance(30) => user,
+            Step::Sharing(Sharing::Share { at: At::Resource(id), .. }) if self.chance(40) => {
+                let there = Spot { id: Some(id), ..Spot::default() };
+                let shares = |user: &Name| {
+                    model
+                        .policy
+                        .sharing
+                        .is_some_and(|it| model.allowed(user, there, time::now()).contains(it))
+                };
+                self.mostly(USERS.into_iter().filter(shares), &USERS)
             }
             _ => self.mostly(USERS.into_iter().filter(manages), &USERS),
         };
@@ -237,7 +299,8 @@ impl Dice {
         let id = self.mostly(model.resources.keys().copied(), &RESOURCES);
         let home = model.team_of(At::Resource(id));
         let team = self.team(model);
-        let (user, role, end) = (self.member(model, Some(team)), self.team_role(), self.end());
+        let (user, role, end) =
+            (self.member(model, Some(team)), self.team_role(model, Some(team)), self.end());
         let step = match self.rng.u32(..100) {
             drawn @ (0..8 | 20..25) if end.is_none() => {
                 Step::Keep { user, team, role, alone: drawn >= 20 }
@@ -269,5 +332,82 @@ impl Dice {
             }
         };
         (step, Some(team))
+    }
+
+    /// As [`Self::team_step`], for groups, trees and teams' own roles.
+    fn sharing_step(&mut self, model: &Model) -> (Step, Option<Name>) {
+        let id = self.mostly(model.resources.keys().copied(), &RESOURCES);
+        let team = model
+            .team_of(At::Resource(id))
+            .filter(|_| self.chance(90))
+            .unwrap_or_else(|| self.team(model));
+        let here = Some(team);
+        let (group, user, role) =
+            (self.group(model, here), self.member(model, here), self.team_role(model, here));
+        let (end, name) = (self.end(), self.pick(&OWN_ROLES));
+        let step = match self.rng.u32(..100) {
+            0..10 => Sharing::CreateGroup(team, self.pick(&GROUPS)),
+            10..13 => Sharing::DeleteGroup(team, group),
+            13..28 => Sharing::Join { team, group, member: Who::User(user), end: Some(end) },
+            28..36 => Sharing::Join {
+                team,
+                group,
+                member: Who::Group(self.group(model, here)),
+                end: Some(end),
+            },
+            36..40 => {
+                let places = model.joined.keys().copied().filter(|(there, ..)| *there == team);
+                let (team, group, member) = self.mostly(places, &[(team, group, Who::User(user))]);
+                Sharing::Join { team, group, member, end: None }
+            }
+            40..47 => Sharing::Share {
+                who: Who::Group(group),
+                at: At::Team(team),
+                role,
+                terms: Some((end, false)),
+            },
+            47..68 => {
+                let holders = Who::HoldersOf(self.team_role(model, here));
+                let who = self.pick(&[
+                    Who::User(user),
+                    Who::Group(group),
+                    Who::Group(group),
+                    holders,
+                    Who::Everyone,
+                ]);
+                let role = if who == Who::Everyone && self.chance(80) { "t1" } else { role };
+                Sharing::Share {
+                    who,
+                    at: At::Resource(id),
+                    role,
+                    terms: Some((end, self.chance(65))),
+                }
+            }
+            68..75 => {
+                let grants =
+                    model.wide.keys().copied().filter(|(_, at, _)| model.team_of(*at) == here);
+                let (who, at, role) =
+                    self.mostly(grants, &[(Who::Everyone, At::Resource(id), role)]);
+                Sharing::Share { who, at, role, terms: None }
+            }
+            75..86 => Sharing::Move(id, self.chance(80).then(|| self.resource_of(model, here))),
+            86..98 => {
+                let allowed = Vec::from_iter(model.policy.allowed_in_own_roles.iter().copied());
+                let mut permissions = self.some(&allowed, 35);
+                permissions.extend(self.some(&PERMISSIONS, 3));
+                let role = Role {
+                    level: self.rng.i32(0..2),
+                    clearance: self.rng.usize(..4),
+                    permissions,
+                    ..Role::default()
+                };
+                match model.own_roles.contains_key(&(team, name)) == self.chance(90) {
+                    true => Sharing::UpdateRole(team, name, role),
+                    false => Sharing::CreateRole(team, name, role),
+                }
+            }
+            _ => Sharing::DeleteRole(team, name),
+        };
+        (Step::Sharing(step), here)
     }
 }

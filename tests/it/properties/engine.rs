@@ -4,14 +4,16 @@ use std::collections::BTreeSet;
 
 use itertools::Itertools;
 use teamgate::domain::checks::question::{Described, Place, Target};
+use teamgate::domain::error::Reason;
 use teamgate::domain::facts::Classification;
 use teamgate::domain::id::{Purpose, ResourceId, ResourceRef, ResourceType, TeamId, UserId};
 use teamgate::domain::time::Time;
-use teamgate::engine::Index;
 use teamgate::engine::checks::scope::Scope;
+use teamgate::engine::rules::PermissionIx;
+use teamgate::engine::{Index, User};
 
 use super::dice::{RESOURCES, USERS};
-use super::model::{Model, Name, Names, Row, Spot};
+use super::model::{KINDS, Model, Name, Names, Row, Spot, kind};
 
 pub fn assert_checks_agree(model: &Model, index: &Index, spots: &[Spot], now: Time) {
     for spot in spots {
@@ -35,7 +37,6 @@ pub fn assert_checks_agree(model: &Model, index: &Index, spots: &[Spot], now: Ti
 }
 
 pub fn assert_lists_agree(model: &Model, index: &Index, now: Time) {
-    let kind = ResourceType::stored("project");
     for id in model.users.keys().copied() {
         let user = index.user(&UserId::stored(id)).unwrap();
         let in_team = |team| model.allowed(id, Spot { team: Some(team), ..Spot::default() }, now);
@@ -51,26 +52,58 @@ pub fn assert_lists_agree(model: &Model, index: &Index, now: Time) {
                 index.teams_allowing(user, *permission, "", now).map(|team| team.id.as_str());
             assert_eq!(Vec::from_iter(listed), having(&teams), "teams of {id} with {name} {now}");
 
-            let listed = index.resources_allowing(user, *permission, &kind, None, "", now);
-            let listed = Vec::from_iter(listed.map(|resource| resource.id.as_str()));
-            assert_eq!(listed, having(&resources), "resources of {id} with {name} {now}");
+            assert_resources_agree(model, index, (id, user), *permission, &having(&resources), now);
+        }
+    }
+}
 
-            let scope = index.scope(user, *permission, &kind, now);
-            let selected =
-                model.resources.iter().filter(|(name, row)| selects(&scope, id, name, row));
-            let selected = Vec::from_iter(selected.map(|(name, _)| *name));
-            assert_eq!(selected, having(&resources), "{scope:?} of {id} with {name} {now}");
+/// The list and both forms of the scope select just these resources, of each type.
+fn assert_resources_agree(
+    model: &Model,
+    index: &Index,
+    (id, user): (Name, &User),
+    permission: PermissionIx,
+    ids: &[Name],
+    now: Time,
+) {
+    let about = format!("of {id} with {} at {now}", index.rules().permission_name(permission));
+    for of in KINDS {
+        let expected = ids.iter().copied().filter(|id| kind(Some(id)) == of).collect_vec();
+        let stored = ResourceType::stored(of);
+        let listed = index.resources_allowing(user, permission, &stored, None, "", now);
+        assert_eq!(listed.map(|it| it.id.as_str()).collect_vec(), expected, "each {of} {about}");
+        for with_parents in [true, false] {
+            let scope = match index.scope(user, permission, &stored, with_parents, now) {
+                Err(error) if !with_parents && error.reason == Reason::ScopeNotFlat => continue,
+                scope => scope.unwrap(),
+            };
+            let rows = model.resources.iter().filter(|(name, _)| kind(Some(name)) == of);
+            let selected = rows.filter(|(name, row)| selects(&scope, id, name, row));
+            assert_eq!(
+                selected.map(|(name, _)| *name).collect_vec(),
+                expected,
+                "{scope:?} for each {of} {about}"
+            );
         }
     }
 }
 
 /// A key that is bound to a team gets the model's answers there, and no allow anywhere else.
 pub fn assert_views_agree(model: &Model, index: &Index, now: Time) {
-    let kind = ResourceType::stored("project");
     for (team, user) in model.teams.iter().copied().cartesian_product(model.users.keys().copied()) {
         let view = index.confined_to(index.team(&TeamId::stored(team)).unwrap().key);
+        // It does not learn of outsiders from what is shared with everyone.
+        let is_known = view.user(&UserId::stored(user)).is_some();
+        let own = model.held(user, now);
+        assert!(
+            is_known || own.iter().all(|(at, _)| model.team_of(*at).is_some_and(|it| it != team))
+        );
         let allowed = |spot: Spot, home: Option<Name>| {
-            if home == Some(team) { model.allowed(user, spot, now) } else { Names::new() }
+            if home == Some(team) && is_known {
+                model.allowed(user, spot, now)
+            } else {
+                Names::new()
+            }
         };
         let teams = model.teams.iter().map(|id| Spot { team: Some(*id), ..Spot::default() });
         let teams = teams.chain([Spot::default()]).map(|spot| (spot, allowed(spot, spot.team)));
@@ -90,19 +123,22 @@ pub fn assert_views_agree(model: &Model, index: &Index, now: Time) {
             let listed = view.teams_allowing(seen, *permission, "", now).map(|it| it.id.as_str());
             assert!(listed.eq(having().filter_map(|(spot, _)| spot.team)), "teams of {about}");
             let ids = having().filter_map(|(spot, _)| spot.id).collect_vec();
-            let listed = view.resources_allowing(seen, *permission, &kind, None, "", now);
-            assert_eq!(listed.map(|it| it.id.as_str()).collect_vec(), ids, "resources of {about}");
-            let scope = view.scope(seen, *permission, &kind, now);
-            let selected =
-                model.resources.iter().filter(|(id, row)| selects(&scope, user, id, row));
-            assert_eq!(selected.map(|(id, _)| *id).collect_vec(), ids, "scope of {about}");
+            assert_resources_agree(model, &view, (user, seen), *permission, &ids, now);
         }
     }
 }
 
 /// The `WHERE` clause that a caller makes of a scope.
 pub fn selects(scope: &Scope, user: Name, id: Name, row: &Row) -> bool {
-    let matches = scope.rules.iter().any(|rule| {
+    let mut parents = scope.parents.iter();
+    let parent = parents.find(|(name, team, _)| {
+        Some(name.id.as_str()) == row.parent && Some(team.as_str()) == row.team
+    });
+    let below = parent.map(|(.., reach)| {
+        Some(Classification::ALL[row.class])
+            <= if row.owner == Some(user) { reach.own } else { reach.any }
+    });
+    let by_rule = scope.rules.iter().any(|rule| {
         let team = TeamId::stored(row.team.unwrap());
         rule.teams.as_ref().is_none_or(|teams| teams.contains(&team))
             && (!rule.own_only || row.owner == Some(user))
@@ -111,7 +147,8 @@ pub fn selects(scope: &Scope, user: Name, id: Name, row: &Row) -> bool {
     let id = ResourceId::stored(id);
     let mut shared = scope.ids.iter().zip_eq(&scope.id_teams);
     !scope.excluded.contains(&id)
-        && (matches || shared.any(|(it, team)| *it == id && Some(team.as_str()) == row.team))
+        && (below.unwrap_or(by_rule)
+            || shared.any(|(it, team)| *it == id && Some(team.as_str()) == row.team))
 }
 
 pub fn assert_conflicts_agree(model: &Model, index: &Index, now: Time) {
@@ -128,8 +165,12 @@ pub fn assert_conflicts_agree(model: &Model, index: &Index, now: Time) {
     assert_eq!(BTreeSet::from_iter(reported), BTreeSet::from_iter(expected), "conflicts at {now}");
 }
 
+pub fn named(id: Name) -> ResourceRef {
+    ResourceRef { kind: ResourceType::stored(kind(Some(id))), id: ResourceId::stored(id) }
+}
+
 fn place(spot: &Spot) -> Place {
-    let (kind, id) = (ResourceType::stored("project"), spot.id.map(ResourceId::stored));
+    let (kind, id) = (ResourceType::stored(kind(spot.id)), spot.id.map(ResourceId::stored));
     let resource = match spot.row {
         None => id.map(|id| Target::Registered(ResourceRef { kind, id })),
         Some(row) => Some(Target::Described(Box::new(Described {
@@ -138,6 +179,7 @@ fn place(spot: &Spot) -> Place {
             team: row.team.map(TeamId::stored),
             owner: row.owner.map(UserId::stored),
             classification: Classification::ALL[row.class],
+            parent: row.parent.map(named),
             subject: row.subject.map(|(user, why)| (UserId::stored(user), Purpose::stored(why))),
         }))),
     };

@@ -4,7 +4,8 @@
 use teamgate::domain::time::Time;
 
 use super::dice::{RESOURCES, USERS};
-use super::model::{At, Model, Name, Names, Row, Spot};
+use super::model::{At, Model, Name, Names, Row, Spot, Who};
+use super::sharing::Sharing;
 use super::step::Step;
 
 /// A call that a user, who is no system admin, made with success.
@@ -42,12 +43,17 @@ impl Deed<'_> {
             before.teams.iter().filter(|team| !global && !before.is_member(actor, team, now));
         for team in foreign.copied().map(Some).chain([None]) {
             let facts = |model: &Model| {
-                let held = USERS.map(|user| model.held(user, now));
+                let held = USERS.map(|user| model.ways(user, model, now));
                 let held = held.map(|held| {
-                    Vec::from_iter(held.into_iter().filter(|(at, _)| model.team_of(*at) == team))
+                    Vec::from_iter(held.into_iter().filter(|way| model.team_of(way.at) == team))
                 });
                 let rows = model.resources.iter().filter(|(_, row)| row.team == team);
-                (held, Vec::from_iter(rows.map(|(id, row)| (*id, *row))))
+                let roles = model
+                    .own_roles
+                    .clone()
+                    .into_iter()
+                    .filter(|((there, _), _)| Some(*there) == team);
+                (held, Vec::from_iter(rows.map(|(id, row)| (*id, *row))), Vec::from_iter(roles))
             };
             assert_eq!(facts(before), facts(after), "{actor} reached {team:?}");
         }
@@ -72,7 +78,12 @@ impl Deed<'_> {
         });
         let teams = self.before.teams.iter().flat_map(|team| spots_in(team, actor));
         let spots = teams.map(|spot| (spot.team, spot)).chain(resources);
-        for (team, spot) in spots.chain([(None, Spot::default())]) {
+        let children =
+            RESOURCES.into_iter().filter(|id| self.can_have_children(id)).flat_map(|id| {
+                spots_below(id, actor)
+                    .map(move |spot| (self.before.team_of(At::Resource(id)), spot))
+            });
+        for (team, spot) in spots.chain(children).chain([(None, Spot::default())]) {
             if !self.owns(team, moment) {
                 let gain = self.gain(actor, spot, moment);
                 assert!(gain.is_empty(), "{actor} gained {gain:?} at {spot:?}, {moment}");
@@ -82,41 +93,110 @@ impl Deed<'_> {
         }
     }
 
+    /// What could come to lie below a resource is asked about, unless the step reclassifies it and
+    /// nothing is there yet.
+    fn can_have_children(&self, id: Name) -> bool {
+        !self.is_rearranged(id) || self.before.resources.values().any(|row| row.parent == Some(id))
+    }
+
+    /// Whether it is in another team now, or counts as classified lower. That is open to those who
+    /// manage settings, though people's own roles may then reach it.
+    fn is_rearranged(&self, id: Name) -> bool {
+        let [before, after] = [self.before, self.after]
+            .map(|model| model.resources.get(id).map(|row| (row.team, model.class(*row))));
+        before.zip(after).is_none_or(|(before, after)| before.0 != after.0 || before.1 > after.1)
+    }
+
+    /// Whatever anyone gains anywhere, the actor had there. What someone gains on their own things is
+    /// measured against what the actor has on theirs.
     fn assert_gives_only_what_actor_has(&self, moment: Time) {
         let actor = self.actor;
-        let (user, at) = match *self.step {
-            Step::Grant { user, at, .. } => (user, at),
-            Step::ChangeRole { user, team, .. } | Step::Keep { user, team, .. } => {
-                (user, At::Team(team))
-            }
-            Step::Transfer { team, to, .. } => (to, At::Team(team)),
-            _ => return,
+        let shared = match *self.step {
+            Step::Grant { at: At::Global, .. } => panic!("{actor} granted a global role"),
+            Step::Grant { at: At::Resource(id), .. }
+            | Step::Sharing(Sharing::Share { at: At::Resource(id), .. }) => Some(id),
+            _ => None,
         };
-        if self.owns(self.before.team_of(at), moment) {
-            return;
-        }
-        // What the user gains on their own things is measured against the actor's on theirs.
-        let mut swapped = self.before.clone();
-        let spots: Vec<(Spot, Spot)> = match at {
-            At::Team(team) => spots_in(team, user).zip(spots_in(team, actor)).collect(),
-            At::Resource(id) => {
-                let row = swapped.resources.get_mut(id).unwrap();
-                row.owner = (row.owner == Some(user)).then_some(actor);
-                vec![[Spot { id: Some(id), ..Spot::default() }; 2].into()]
+        // Consent is about a person, and is given by neither side.
+        let [before, after] = [self.before, self.after].map(|model| {
+            let mut model = model.clone();
+            model
+                .resources
+                .iter_mut()
+                .filter(|(id, _)| shared != Some(**id))
+                .for_each(|(_, row)| row.subject = None);
+            model
+        });
+        let changed =
+            |user: &Name| before.ways(user, &before, moment) != after.ways(user, &after, moment);
+        let same_facts = before.own_roles == after.own_roles && before.resources == after.resources;
+        for user in USERS.into_iter().filter(|user| !same_facts || changed(user)) {
+            let assert_within = |theirs: Spot, had: &dyn Fn() -> Names| {
+                let gain =
+                    &after.allowed(user, theirs, moment) - &before.allowed(user, theirs, moment);
+                let beyond = if gain.is_empty() { gain } else { &gain - &had() };
+                assert!(
+                    beyond.is_empty(),
+                    "{actor} gave {user} {beyond:?} at {theirs:?}, {moment}"
+                );
+            };
+            for team in before.teams.iter().filter(|team| !self.owns(Some(team), moment)) {
+                for (theirs, own) in spots_in(team, user).zip(spots_in(team, actor)) {
+                    assert_within(theirs, &|| before.allowed(actor, own, moment));
+                }
             }
-            At::Global => panic!("{actor} granted a global role"),
-        };
-        for (theirs, own) in spots {
-            let beyond = &self.gain(user, theirs, moment) - &swapped.allowed(actor, own, moment);
-            assert!(beyond.is_empty(), "{actor} gave {user} {beyond:?} at {theirs:?}, {moment}");
+            for (&id, row) in before
+                .resources
+                .iter()
+                .filter(|(id, row)| !self.owns(row.team, moment) && !self.is_rearranged(id))
+            {
+                for (theirs, own) in spots_below(id, user).zip(spots_below(id, actor)) {
+                    assert_within(theirs, &|| before.allowed(actor, own, moment));
+                }
+                let spot = Spot { id: Some(id), ..Spot::default() };
+                // A user's own grant on one resource lasts as long as their membership, whoever prolongs that.
+                let prolonged = matches!(
+                    self.step,
+                    Step::Grant { at: At::Team(_), .. }
+                        | Step::ChangeRole { .. }
+                        | Step::Keep { .. }
+                ) && after.ways(user, &after, moment).iter().any(|way| {
+                    (way.who, way.at, way.cascade) == (Who::User(user), At::Resource(id), false)
+                }) && !before.is_member(user, row.team.unwrap(), moment);
+                if prolonged {
+                    continue;
+                }
+                assert_within(spot, &|| {
+                    let mut swapped = before.clone();
+                    swapped.resources.get_mut(id).unwrap().owner =
+                        (row.owner == Some(user)).then_some(actor);
+                    // One who may share passes on what they have as its owner.
+                    let own = before.allowed(actor, spot, moment);
+                    let shares = before.policy.sharing.is_some_and(|it| own.contains(it));
+                    swapped
+                        .allowed(actor, spot, moment)
+                        .into_iter()
+                        .chain(own.into_iter().filter(|_| shares))
+                        .collect()
+                });
+            }
         }
     }
+}
+
+/// A child of each classification, owned by the user and not.
+fn spots_below(parent: Name, user: Name) -> impl Iterator<Item = Spot> {
+    let rows = (0..4).flat_map(move |class| {
+        [None, Some(user)].map(|owner| Row { owner, class, parent: Some(parent), ..Row::default() })
+    });
+    rows.map(|row| Spot { row: Some(row), ..Spot::default() })
 }
 
 /// The team itself, and a resource in it of each classification, owned by the user and not.
 fn spots_in(team: Name, user: Name) -> impl Iterator<Item = Spot> {
     let rows = (0..4).flat_map(move |class| {
-        [None, Some(user)].map(|owner| Some(Row { team: Some(team), owner, class, subject: None }))
+        [None, Some(user)]
+            .map(|owner| Some(Row { team: Some(team), owner, class, ..Row::default() }))
     });
     rows.chain([None]).map(move |row| Spot { team: Some(team), id: None, row })
 }

@@ -54,6 +54,23 @@ pub fn contents(index: &Index) -> Vec<String> {
         let holders = index.holders(*team, "").map(|user| &user.id);
         lines.push(format!("holders {team:?} {:?}", Vec::from_iter(holders)));
     }
+    for team in teams.iter().flatten() {
+        let roles = index
+            .rules()
+            .custom_roles(*team, "")
+            .map(|role| (role.key, &role.name, role.level, role.written()));
+        lines.push(format!("roles {team:?} {:?}", Vec::from_iter(roles)));
+        lines.extend(index.wide_grants_in(*team).map(|grant| format!("{grant:?}")));
+        for group in index.groups(*team, "") {
+            let above =
+                Vec::from_iter(index.groups_above(group.key).map(|(it, end)| (&it.id, end)));
+            let inside = Vec::from_iter(index.subgroups(group, "").map(|it| &it.id));
+            let users = Vec::from_iter(index.group_users(group, "").map(|it| &it.id));
+            let (id, name, count) = (&group.id, &group.name, group.member_count());
+            lines
+                .push(format!("group {team:?} {id} {name} {count} {above:?} {inside:?} {users:?}"));
+        }
+    }
     for (kind, table) in index.resource_tables() {
         lines.push(format!(
             "{kind} {} {:?}",
@@ -75,6 +92,11 @@ pub fn contents(index: &Index) -> Vec<String> {
             let resource_holders =
                 Vec::from_iter(index.resource_holders(&name, "").map(|user| &user.id));
             lines.push(format!("{name} {:?} {resource_holders:?}", table.get(&resource.id)));
+            let children = Vec::from_iter(index.children(&name, ("", "")));
+            lines.push(format!(
+                "{name} is {} over {children:?}",
+                index.classification_of(&resource.facts)
+            ));
         }
     }
     lines.sort();

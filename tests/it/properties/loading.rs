@@ -6,7 +6,7 @@ use teamgate::domain::change::{Change, PersonEdit, UserState};
 use teamgate::domain::email::Email;
 use teamgate::domain::error::Result;
 use teamgate::domain::facts::{
-    Classification, DataSubject, Person, ResourceFacts, TeamFacts, Terms,
+    Classification, DataSubject, Links, Person, ResourceFacts, TeamFacts, Terms,
 };
 use teamgate::domain::id::*;
 use teamgate::domain::policy::Policy;
@@ -67,7 +67,7 @@ fn resource(kind: &str, number: u32, team: u32, owner: Option<u32>) -> Change {
         team: TeamKey(key(team)),
         owner: owner.map(|owner| UserKey(key(owner))),
         classification: Classification::ALL[number as usize % 4],
-        subject: (number % 11 == 1).then(|| Box::new(subject())),
+        links: Links::new((number % 11 == 1).then(subject), None),
     };
     let id = ResourceId::stored(&format!("{number:06}"));
     let resource = ResourceRef { kind: ResourceType::stored(kind), id };

@@ -9,6 +9,7 @@ mod escalation;
 mod follower;
 mod loading;
 mod model;
+mod sharing;
 mod sorted;
 mod step;
 
@@ -21,7 +22,7 @@ use teamgate::domain::time;
 use self::dice::{Dice, TEAMS, USERS};
 use self::escalation::Deed;
 use self::follower::Follower;
-use self::model::{At, Model, Name};
+use self::model::{At, Model, Name, Who};
 use self::step::Step;
 use crate::support::app::App;
 use crate::support::process::Replica;
@@ -37,7 +38,7 @@ async fn every_answer_agrees_with_the_model_and_a_follower_with_a_reload() {
     for seed in seeds(0..5) {
         let mut history = History::start(seed, &mut tally).await;
         for _ in 0..15 {
-            for _ in 0..15 {
+            for _ in 0..27 {
                 history.key_step().await;
             }
             history.assert_agreement().await;
@@ -49,6 +50,29 @@ async fn every_answer_agrees_with_the_model_and_a_follower_with_a_reload() {
     let writes =
         ["GrantResourceRole", "TransferOwnership", "GiveConsent", "EraseUser", "DeleteTeam"];
     assert_happened(&tally, &[&refusals[..], &writes].concat());
+    assert_happened(
+        &tally,
+        &[
+            "cycle",
+            "group cycle",
+            "has children",
+            "bad parent",
+            "group in use",
+            "role in use",
+            "not public",
+        ],
+    );
+    assert_happened(
+        &tally,
+        &[
+            "RemoveGroupMember",
+            "RevokeGroupRole",
+            "DeleteGroup",
+            "UpdateCustomRole",
+            "DeleteCustomRole",
+        ],
+    );
+    assert_happened(&tally, &["cascaded", "nested", "by a role", "for everyone", "own role"]);
 }
 
 #[tokio::test]
@@ -56,7 +80,7 @@ async fn no_user_raises_their_rights_or_reaches_another_team() {
     let mut tally = Tally::new();
     for seed in seeds(10..15) {
         let mut history = History::start(seed, &mut tally).await;
-        for _ in 0..100 {
+        for _ in 0..180 {
             history.key_step().await;
             for _ in 0..4 {
                 history.user_step().await;
@@ -64,7 +88,16 @@ async fn no_user_raises_their_rights_or_reaches_another_team() {
         }
         history.assert_agreement().await;
     }
-    let deeds = ["AddMember", "ChangeRole", "GrantResourceRole", "PutResources", "CreateTeam"];
+    let deeds = [
+        "AddMember",
+        "ChangeRole",
+        "GrantResourceRole",
+        "PutResources",
+        "CreateTeam",
+        "AddGroupMember",
+        "GrantGroupRole",
+        "UpdateCustomRole",
+    ];
     assert_happened(&tally, &deeds.map(|name| format!("user: {name}")));
     assert_happened(&tally, &["ROLE_NOT_GRANTABLE", "MISSING_PERMISSION", "TEAM_NOT_FOUND"]);
     assert_happened(&tally, &["kept in its team"]);
@@ -207,8 +240,31 @@ impl<'a> History<'a> {
         }
     }
 
+    /// Notes by which ways the users now have roles.
+    fn count_ways(&mut self) {
+        let (model, now) = (self.model.clone(), time::now());
+        for (user, way) in USERS
+            .iter()
+            .flat_map(|user| model.ways(user, &model, now).into_iter().map(|way| (*user, way)))
+        {
+            let is_parent = |id| model.resources.values().any(|row| row.parent == Some(id));
+            let is_direct = |group| {
+                model.joined.contains_key(&(model.team_of(way.at).unwrap(), group, Who::User(user)))
+            };
+            let kinds = [
+                ("cascaded", matches!(way.at, At::Resource(id) if way.cascade && is_parent(id))),
+                ("nested", matches!(way.who, Who::Group(group) if !is_direct(group))),
+                ("by a role", matches!(way.who, Who::HoldersOf(_))),
+                ("for everyone", way.who == Who::Everyone),
+                ("own role", way.role.starts_with('~')),
+            ];
+            kinds.into_iter().filter(|(_, is)| *is).for_each(|(kind, _)| self.count(kind));
+        }
+    }
+
     async fn assert_agreement(&mut self) {
         self.follower.assert_equals_a_reload().await;
+        self.count_ways();
         let (model, index) = (&self.model, &self.follower.index);
         let spots = self.dice.spots(model);
         for moment in self.dice.moments() {

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use fastrand::Rng;
 use itertools::assert_equal;
 use teamgate::domain::id::UserId;
-use teamgate::engine::index::shared::Sorted;
+use teamgate::engine::shared::Sorted;
 
 #[test]
 fn a_list_holds_what_a_set_does_and_its_clones_stay_as_they_were() {

@@ -3,8 +3,8 @@
 use serde_json::{Map, Value, json};
 use teamgate::domain::time::{Expiry, Time};
 
-use super::model::{At, Model, Name, Policy, Row};
-use crate::support::steps::project;
+use super::model::{At, Model, Name, Policy, Row, Who, can_lie_in, kind};
+use super::sharing::Sharing;
 
 pub const CLASSES: [&str; 4] = [
     "CLASSIFICATION_PUBLIC",
@@ -64,8 +64,14 @@ pub enum Step {
         lesser: Name,
     },
     Put(Name, Row),
-    Delete(Name),
+    /// With whether that is recursive.
+    Delete(Name, bool),
     Apply(Policy),
+    Sharing(Sharing),
+}
+
+pub fn named(id: Name) -> Value {
+    json!({"type": kind(Some(id)), "id": id})
 }
 
 impl Step {
@@ -78,7 +84,7 @@ impl Step {
             match at {
                 At::Global => return (names[0], request),
                 At::Team(team) => request["team_id"] = json!(team),
-                At::Resource(id) => request["resource"] = project(id),
+                At::Resource(id) => request["resource"] = named(id),
             }
             (if matches!(at, At::Team(_)) { names[1] } else { names[2] }, request)
         };
@@ -124,7 +130,10 @@ impl Step {
                 json!({"team_id": team, "from_user_id": from, "user_id": to, "from_role": lesser}),
             ),
             Self::Put(id, row) => ("PutResources", json!({"resources": [row.json(Some(id))]})),
-            Self::Delete(id) => ("DeleteResources", json!({"resources": [project(id)]})),
+            Self::Delete(id, recursive) => {
+                ("DeleteResources", json!({"resources": [named(id)], "recursive": recursive}))
+            }
+            Self::Sharing(ref step) => step.request(),
             Self::Apply(ref policy) => {
                 ("ApplyPolicy", json!({"policy": policy.json(), "prune": true}))
             }
@@ -136,9 +145,9 @@ impl Row {
     pub fn json(&self, id: Option<Name>) -> Value {
         let (subject, purpose) = self.subject.unwrap_or_default();
         json!({
-            "type": "project", "id": id.unwrap_or(""), "team_id": self.team.unwrap_or(""),
+            "type": kind(id), "id": id.unwrap_or(""), "team_id": self.team.unwrap_or(""),
             "owner_id": self.owner.unwrap_or(""), "classification": CLASSES[self.class],
-            "data_subject_id": subject, "purpose": purpose,
+            "data_subject_id": subject, "purpose": purpose, "parent": self.parent.map(named),
         })
     }
 }
@@ -147,13 +156,18 @@ impl Policy {
     fn json(&self) -> Value {
         let permissions = self.permissions.iter().map(|(name, implies)| {
             let owner_only = self.owner_only.contains(name);
-            (name.to_string(), json!({"implies": implies, "owner_only": owner_only}))
+            let types = Vec::from_iter(self.typed.get(name));
+            (
+                name.to_string(),
+                json!({"implies": implies, "owner_only": owner_only, "types": types}),
+            )
         });
         let roles = self.roles.iter().map(|(name, role)| {
             let role = json!({
                 "scope": if role.global { "ROLE_SCOPE_GLOBAL" } else { "ROLE_SCOPE_TEAM" },
                 "level": role.level, "clearance": CLASSES[role.clearance],
                 "inherits": role.parents, "permissions": role.permissions,
+                "public": self.public.contains(name),
             });
             (name.to_string(), role)
         });
@@ -163,6 +177,11 @@ impl Policy {
             "permissions": Map::from_iter(permissions),
             "roles": Map::from_iter(roles),
             "exclusions": Map::from_iter(exclusions),
+            "types": {"folder": {"parents": ["folder"]}, "project": {"parents": ["folder", "project"]}},
+            "sharing": self.sharing.map(|permission| json!({"permission": permission})),
+            "custom_roles": (!self.allowed_in_own_roles.is_empty()).then(|| {
+                json!({"permissions": self.allowed_in_own_roles, "managed_by": self.managed_by.unwrap_or("")})
+            }),
         })
     }
 }
@@ -170,12 +189,12 @@ impl Policy {
 /// Why even a caller who may do everything is refused.
 pub type Refusal = &'static str;
 
-fn need(condition: bool, otherwise: Refusal) -> Result<(), Refusal> {
+pub fn need(condition: bool, otherwise: Refusal) -> Result<(), Refusal> {
     if condition { Ok(()) } else { Err(otherwise) }
 }
 
 /// Whether `one` ends no earlier than `other`.
-fn outlasts(one: Expiry, other: Expiry) -> bool {
+pub fn outlasts(one: Expiry, other: Expiry) -> bool {
     (one.is_none(), one) >= (other.is_none(), other)
 }
 
@@ -184,25 +203,35 @@ impl Model {
     pub fn after(&self, step: &Step, now: Time) -> Result<Self, Refusal> {
         let mut next = self.clone();
         next.edit(step, now)?;
-        // A role on a resource ends with the membership and with a move, and does not come back.
+        // Roles on resources and places in groups end with the membership, and do not come back.
         let edited = next.clone();
+        let stays =
+            |user, team| self.is_member(user, team, now) && edited.is_member(user, team, now);
+        let unmoved = |at| self.team_of(at) == edited.team_of(at);
         next.grants.retain(|&(user, at, _), _| {
-            let stays = |team| self.is_member(user, team, now) && edited.is_member(user, team, now);
             !matches!(at, At::Resource(_))
-                || (self.team_of(at) == edited.team_of(at) && self.team_of(at).is_some_and(stays))
+                || (unmoved(at) && self.team_of(at).is_some_and(|team| stays(user, team)))
         });
+        next.joined
+            .retain(|&(team, _, who), _| !matches!(who, Who::User(user) if !stays(user, team)));
+        next.wide.retain(|&(_, at, _), _| unmoved(at));
         for (user, at, role) in next.grants.keys().copied().collect::<Vec<_>>() {
-            if !next.policy.roles.contains_key(role) {
+            if next.role(at, role).is_none() {
                 need(!self.held(user, now).contains(&(at, role)), "role in use")?;
                 next.grants.remove(&(user, at, role));
             }
         }
+        for &(who, at, role) in next.wide.keys() {
+            let holders = if let Who::HoldersOf(role) = who { role } else { role };
+            need([role, holders].iter().all(|role| next.role(at, role).is_some()), "role in use")?;
+        }
+        next.cascading.retain(|grant| next.grants.contains_key(grant));
         self.keeps_its_owners(&next)?;
         self.adds_no_conflict(&next, now)?;
         Ok(next)
     }
 
-    fn edit(&mut self, step: &Step, now: Time) -> Result<(), Refusal> {
+    pub fn edit(&mut self, step: &Step, now: Time) -> Result<(), Refusal> {
         match *step {
             Step::CreateUser(user) => drop(self.users.entry(user).or_insert(true)),
             Step::EraseUser(user) => {
@@ -231,9 +260,14 @@ impl Model {
                 need(self.teams.remove(team), "unknown")?;
                 self.grants.retain(|(_, at, _), _| *at != At::Team(team));
                 self.resources.retain(|_, row| row.team != Some(team));
+                self.groups.retain(|(there, _)| *there != team);
+                self.joined.retain(|(there, ..), _| *there != team);
+                self.wide.retain(|(_, at, _), _| *at != At::Team(team));
+                self.own_roles.retain(|(there, _), _| *there != team);
             }
             Step::Grant { user, at, role, end } => {
                 self.grant(user, at, role, end)?;
+                self.cascading.remove(&(user, at, role));
                 if let (At::Resource(_), Some(team)) = (at, self.team_of(at)) {
                     need(self.is_member(user, team, now), "not a member")?;
                 }
@@ -295,29 +329,50 @@ impl Model {
                 need(row.team.is_some_and(|team| self.teams.contains(team)), "unknown")?;
                 let stored = self.resources.get(id).and_then(|stored| stored.subject);
                 let erased = stored.filter(|(subject, _)| *subject == ERASED);
-                self.resources.insert(id, Row { subject: row.subject.or(erased), ..row });
+                let parent = row.parent.or_else(|| self.resources.get(id)?.parent);
+                self.place(id, Row { subject: row.subject.or(erased), parent, ..row })?;
             }
-            Step::Delete(id) => drop(self.resources.remove(id)),
+            Step::Delete(id, recursive) => {
+                let below = self.below(id);
+                need(recursive || below.is_empty(), "has children")?;
+                self.resources.retain(|other, _| *other != id && !below.contains(other));
+            }
+            Step::Sharing(ref step) => self.edit_sharing(step, now)?,
             Step::Apply(ref policy) => {
                 for lineage in policy.roles.keys().map(|role| policy.lineage(role)) {
                     let mut rules = policy.exclusions.iter();
                     let torn = rules.any(|rule| rule.iter().all(|role| lineage.contains(role)));
                     need(!torn, "invalid policy")?;
                 }
+                let mut ruled = policy.exclusions.iter().flatten();
+                need(!ruled.any(|role| policy.public.contains(role)), "invalid policy")?;
                 self.policy = policy.clone();
             }
         }
         Ok(())
     }
 
-    fn names_exist(&self, user: Name, at: At, role: Name) -> Result<(), Refusal> {
+    fn below(&self, id: Name) -> Vec<Name> {
+        let rows =
+            self.resources.iter().filter(|(_, row)| self.ancestors(row.parent).contains(&id));
+        rows.map(|(id, _)| *id).collect()
+    }
+
+    pub fn place(&mut self, id: Name, row: Row) -> Result<(), Refusal> {
+        need(self.below(id).is_empty() || self.resources[id].team == row.team, "has children")?;
+        need(!self.ancestors(row.parent).contains(&id), "cycle")?;
+        let fits =
+            |parent| can_lie_in(Some(id), parent) && self.team_of(At::Resource(parent)) == row.team;
+        need(row.parent.is_none_or(fits), "bad parent")?;
+        self.resources.insert(id, row);
+        Ok(())
+    }
+
+    pub fn names_exist(&self, user: Name, at: At, role: Name) -> Result<(), Refusal> {
         let place =
             at == At::Global || self.team_of(at).is_some_and(|team| self.teams.contains(team));
         need(place && self.users.contains_key(user), "unknown")?;
-        need(
-            self.policy.roles.get(role).ok_or("unknown")?.global == (at == At::Global),
-            "wrong scope",
-        )
+        need(self.role(at, role).ok_or("unknown")?.global == (at == At::Global), "wrong scope")
     }
 
     fn grant(&mut self, user: Name, at: At, role: Name, end: Expiry) -> Result<(), Refusal> {
@@ -342,18 +397,29 @@ impl Model {
 
     /// Only a new rule can make a conflict, and nobody who is in one gains more of its roles.
     fn adds_no_conflict(&self, next: &Self, now: Time) -> Result<(), Refusal> {
-        let earlier = self.conflicts(now);
+        let (earlier, mut without_gains) = (self.conflicts(now), next.clone());
+        let is_old =
+            |held: Option<&Expiry>, end: &Expiry| held.is_some_and(|held| outlasts(*held, *end));
+        without_gains.grants.retain(|key, end| is_old(self.grants.get(key), end));
+        without_gains.joined.retain(|key, end| is_old(self.joined.get(key), end));
+        without_gains
+            .wide
+            .retain(|key, (end, _)| is_old(self.wide.get(key).map(|held| &held.0), end));
         for conflict @ (rule, user, team) in next.conflicts(now) {
             need(
                 earlier.contains(&conflict) || !self.policy.exclusions.contains(&rule),
                 "conflict",
             )?;
-            for (grant @ (holder, at, role), end) in next.grants.iter().map(|(k, end)| (*k, *end)) {
-                let gained = self.grants.get(&grant).is_none_or(|held| !outlasts(*held, end));
-                let there = holder == user && [None, team].contains(&next.team_of(at));
-                let ruled = || rule.iter().any(|ruled| next.policy.lineage(role).contains(ruled));
-                need(!(gained && there && ruled()), "conflict")?;
-            }
+            let ruled = |model: &Self| {
+                let ways = model.ways(user, next, now).into_iter();
+                let there = ways.filter(|way| [None, team].contains(&next.team_of(way.at)));
+                there
+                    .filter(|way| {
+                        rule.iter().any(|ruled| next.policy.lineage(way.role).contains(ruled))
+                    })
+                    .count()
+            };
+            need(ruled(next) == ruled(&without_gains), "conflict")?;
         }
         Ok(())
     }

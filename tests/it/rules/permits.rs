@@ -14,6 +14,7 @@ use teamgate::domain::policy::{
     BILLING, DELETE_TEAM, MANAGE_MEMBERS, MANAGE_SETTINGS, PolicyEdits, READ_TEAM,
 };
 use teamgate::domain::secret::Secret;
+use teamgate::domain::sharing::ShareTerms;
 use teamgate::engine::Index;
 use teamgate::server::{background, configured};
 use teamgate::service::write::Writer;
@@ -88,12 +89,14 @@ fn changes(index: &Index) -> Vec<(&'static str, Change)> {
     let lasting = Some(Terms { expire_time: None });
     let grant =
         |id, team, name, terms| index.grant_change(user(id), team, role(name), terms).unwrap();
-    let share = |id, on, terms| {
+    let share = |id, on, terms: Option<Terms>| {
+        let terms = terms.map(|_| ShareTerms::default());
         index.resource_grant_change(user(id), &project(on), role("viewer"), terms).unwrap()
     };
     let put = |id, team| {
         let classification = Classification::Public;
-        let after = Some(ResourceFacts { team, owner: None, classification, subject: None });
+        let after =
+            Some(ResourceFacts { team, owner: None, classification, links: Default::default() });
         index.resource_changes(&project(id), after).pop().unwrap()
     };
     let facts = |id, name: &str, billing: Value| TeamFacts {

@@ -10,9 +10,13 @@ use crate::domain::change::parse_kind;
 use crate::domain::id::UserId;
 
 /// The kinds to filter by: value, label, and whether a team's history has them.
-const FAMILIES: [(&str, &str, bool); 12] = [
+const FAMILIES: [(&str, &str, bool); 16] = [
     ("", "Any", true),
     ("grant", "Roles", true),
+    ("custom_role", "Own roles", true),
+    ("group", "Groups", true),
+    ("group_member", "Groups' members", true),
+    ("group_grant", "Groups' roles", true),
     ("invitation", "Invitations", true),
     ("team", "Teams", true),
     ("resource", "Resources", true),
@@ -87,18 +91,30 @@ fn row(visit: &Visit, entry: &ChangeEntry) -> [Markup; 4] {
 
 fn headline(entry: &ChangeEntry) -> Markup {
     let text = |name: &str| entry.after[name].as_str().or(entry.before[name].as_str());
-    let user = html! { strong { (entry.user_id.as_deref().unwrap_or("An erased user")) } };
-    let role = |tone: Tone| parts::badge(tone, text("role").unwrap_or_default());
+    let (group, is_place) = (text("group_id"), entry.kind.starts_with("group_member."));
+    let many =
+        (if is_place { text("member_group_id") } else { group }).map(|id| format!("Group {id}"));
+    let many = many.or(text("holders_of_role").map(|role| format!("Each holder of {role}")));
+    let everyone = [&entry.after, &entry.before].iter().any(|side| side["everyone"] == true);
+    let nobody = if everyone { "Everyone" } else { "An erased user" };
+    let who = html! { strong { (entry.user_id.as_deref().or(many.as_deref()).unwrap_or(nobody)) } };
+    let role = |tone: Tone| parts::badge(tone, text("role").or(group).unwrap_or_default());
     match entry.kind.as_str() {
-        "grant.created" | "resource_grant.created" => {
-            html! { (user) " was given " (role(Tone::Good)) }
+        "grant.created" | "resource_grant.created" | "group_grant.created" => {
+            html! { (who) " was given " (role(Tone::Good)) }
         }
-        "grant.deleted" | "resource_grant.deleted" => html! { (user) " lost " (role(Tone::Bad)) },
-        "grant.updated" | "resource_grant.updated" => {
-            html! { (user) " has a new end for " (role(Tone::Accent)) }
+        "grant.deleted" | "resource_grant.deleted" | "group_grant.deleted" => {
+            html! { (who) " lost " (role(Tone::Bad)) }
         }
+        "grant.updated" | "group_grant.updated" | "group_member.updated" => {
+            html! { (who) " has a new end for " (role(Tone::Accent)) }
+        }
+        "resource_grant.updated" => html! { (who) " has new terms for " (role(Tone::Accent)) },
+        "group_member.created" => html! { (who) " joined " (role(Tone::Good)) },
+        "group_member.deleted" => html! { (who) " left " (role(Tone::Bad)) },
         kind => {
-            let subject = entry.user_id.as_deref().or(text("email")).or(text("name"));
+            let subject =
+                entry.user_id.as_deref().or(text("email")).or(text("name")).or(text("role"));
             html! {
                 (words::label(kind)) @if let Some(subject) = subject { ": " strong { (subject) } }
             }

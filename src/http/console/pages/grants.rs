@@ -15,7 +15,7 @@ pub fn origin(grant: &GrantView) -> Markup {
     }
 }
 
-/// The fields that say when a role ends, as [`Visit::assignment`] reads them.
+/// The fields that say when a role ends, as [`Visit::lasting`] reads them.
 pub fn end_fields(visit: &Visit) -> Markup {
     let choices = [("", "Keep any end date"), ("permanent", "Make it permanent")];
     html! {

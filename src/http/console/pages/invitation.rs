@@ -18,6 +18,9 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
         dl.facts {
             dt { "Role" }
             dd { (parts::badge(Tone::Accent, &preview.role)) " " (preview.role_description) }
+            @if !preview.group_names.is_empty() {
+                dt { "Groups" } dd { (parts::badges(Tone::Plain, &preview.group_names)) }
+            }
             @if let Some(end) = preview.role_expire_time {
                 dt { "Until" } dd { (words::minute(end)) }
             }

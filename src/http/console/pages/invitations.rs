@@ -2,10 +2,11 @@
 
 use super::prelude::*;
 use crate::domain::email::Email;
-use crate::domain::id::{RoleName, TeamId};
+use crate::domain::id::{GroupId, RoleName, TeamId};
 use crate::domain::identity::mail::{Delivery, MailStatus};
 use crate::domain::invitation::InvitationStatus;
 use crate::domain::page::Paging;
+use crate::domain::policy::READ_TEAM;
 use crate::service::invitations::inviting::Invitee;
 use crate::service::invitations::{InvitationView, Sending};
 
@@ -20,6 +21,16 @@ pub fn role_field(visit: &Visit, team: &TeamId) -> Result<Markup> {
     })
 }
 
+/// The team's groups, to suggest in a field.
+pub fn group_ids(visit: &Visit, team: &TeamId) -> Vec<GroupId> {
+    // Someone who may not read them can still type one.
+    let readable = visit.caller.team(team).is_ok_and(|access| access.has(READ_TEAM));
+    let page = readable.then(|| {
+        visit.service.groups.list_groups(&visit.caller, team, None, "", &Paging::default()).ok()
+    });
+    page.flatten().into_iter().flat_map(|page| page.items).map(|group| group.id).collect()
+}
+
 pub async fn list(visit: &Visit) -> Result<Reply> {
     let id = visit.team()?;
     let status = visit.query.optional("status", InvitationStatus::parse)?;
@@ -28,10 +39,12 @@ pub async fn list(visit: &Visit) -> Result<Reply> {
         .invitations
         .list_invitations(&visit.caller, &id, status, visit.search(), &visit.paging())
         .await?;
+    let groups = group_ids(visit, &id);
     let fields = html! {
         div.fields.body {
             (Input::new(visit, "email", "Email address").email().required())
             (role_field(visit, &id)?)
+            @if !groups.is_empty() { (Input::new(visit, "group_ids", "Group (optional)").among(&groups, false)) }
             (Input::new(visit, "role_expire_time", "Role ends (UTC, optional)").time())
             (forms::submit("Send invitation"))
         }
@@ -82,6 +95,7 @@ fn row(visit: &Visit, view: &InvitationView) -> [Markup; 5] {
         },
         html! {
             (parts::badge(Tone::Accent, &invitation.role_name))
+            @for (_, group) in &invitation.groups { small { "in group " (group) } }
             @if let Some(end) = invitation.role_expire_time {
                 small { "until " (words::minute(end)) }
             }
@@ -121,6 +135,7 @@ pub async fn create(visit: &Visit) -> Result<Reply> {
     let invitee = Invitee {
         email: visit.form.parsed("email", Email::parse)?,
         role: visit.form.parsed("role", RoleName::parse)?,
+        groups: Vec::from_iter(visit.form.optional("group_ids", GroupId::parse)?),
         role_expire_time: visit.form.time("role_expire_time")?,
     };
     let notice = format!("{} is invited as {}.", invitee.email, invitee.role);

@@ -16,6 +16,7 @@ pub mod reach;
 pub mod report;
 pub mod reviews;
 pub mod roles;
+pub mod sharing;
 pub mod sign_in;
 pub mod teams;
 pub mod users;

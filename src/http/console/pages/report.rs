@@ -15,12 +15,40 @@ pub fn query(visit: &Visit) -> Result<AccessQuery> {
     })
 }
 
+/// Whom a grant is for, or who has a place in a group.
+pub fn holder(grant: &GrantRecord) -> String {
+    let sharing = &grant.sharing;
+    let group = sharing
+        .member_group_id
+        .as_ref()
+        .or(sharing.group_id.as_ref().filter(|_| !grant.role.is_empty()));
+    match (&grant.user_id, group, &sharing.holders_of_role) {
+        (Some(user), ..) => user.clone(),
+        (None, Some(group), _) => format!("Group {group}"),
+        (None, None, Some(role)) => format!("Holders of {role}"),
+        (None, None, None) if sharing.everyone => "Everyone".into(),
+        (None, None, None) => "An erased user".into(),
+    }
+}
+
+/// A grant's role, or the group that a place is in.
+pub fn holding(grant: &GrantRecord) -> String {
+    let group = grant.sharing.group_id.as_ref().filter(|_| grant.role.is_empty());
+    group.map_or_else(|| grant.role.clone(), |group| format!("in group {group}"))
+}
+
 /// The cells for a grant's user, role, place and last use.
 pub fn cells(visit: &Visit, grant: &GrantRecord) -> [Markup; 4] {
     let flags = grant.flags.iter().filter(|flag| *flag != Flag::Global.as_str());
+    let through = grant
+        .sharing
+        .group_id
+        .as_ref()
+        .filter(|_| grant.user_id.is_some() && !grant.role.is_empty());
+    let unused = if grant.tracks_use() { "No use on record" } else { "Not tracked" };
     [
         html! {
-            strong { (grant.user_id.as_deref().unwrap_or("An erased user")) }
+            strong { (holder(grant)) }
             small {
                 "since " (words::day(grant.grant_time))
                 @if let Some(granter) = &grant.granted_by_user_id { ", by " (granter) }
@@ -28,9 +56,11 @@ pub fn cells(visit: &Visit, grant: &GrantRecord) -> [Markup; 4] {
         },
         html! {
             span.tags {
-                (parts::badge(Tone::Accent, &grant.role))
+                (parts::badge(Tone::Accent, holding(grant)))
                 @for flag in flags { (parts::badge(Tone::Warn, words::label(flag))) }
             }
+            @if let Some(group) = through { small { "through group " (group) } }
+            @if grant.sharing.cascade { small { "also on all below" } }
             @if let Some(end) = grant.expire_time { small { "until " (words::minute(end)) } }
         },
         audit::place(
@@ -39,7 +69,7 @@ pub fn cells(visit: &Visit, grant: &GrantRecord) -> [Markup; 4] {
             grant.resource_type.as_deref(),
             grant.resource_id.as_deref(),
         ),
-        grant.last_use_time.map_or_else(|| html! { span.soft { "No use on record" } }, words::day),
+        grant.last_use_time.map_or_else(|| html! { span.soft { (unused) } }, words::day),
     ]
 }
 
@@ -57,7 +87,8 @@ pub async fn list(visit: &Visit) -> Result<Reply> {
     let rows = page.items.iter().map(|access| {
         let [user, role, place, used] = cells(visit, &access.grant);
         let unused = html! {
-            @if access.unused_permission_count == 0 { span.soft { "None" } } @else {
+            @if !access.grant.tracks_use() { (parts::or_dash(None::<&str>)) }
+            @else if access.unused_permission_count == 0 { span.soft { "None" } } @else {
                 details {
                     summary {
                         (words::count(access.unused_permission_count, "permission", "permissions"))
@@ -68,7 +99,7 @@ pub async fn list(visit: &Visit) -> Result<Reply> {
         };
         [user, role, place, used, unused]
     });
-    let columns = ["User", "Role", "Where", "Last used", "Never used"].map(Some);
+    let columns = ["Who", "Role", "Where", "Last used", "Never used"].map(Some);
     let none =
         parts::nothing(visit, parts::empty(icons::SHIELD, "No grants", "Nobody holds a role yet."));
     let frame = Frame::new(

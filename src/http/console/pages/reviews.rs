@@ -124,7 +124,7 @@ pub async fn one(visit: &Visit) -> Result<Reply> {
     let items = html! {
         (parts::table(
             "Grants",
-            ["User", "Role", "Where", "Last used", "Verdict"].map(Some),
+            ["Who", "Role", "Where", "Last used", "Verdict"].map(Some),
             rows,
             none,
         ))
@@ -187,7 +187,7 @@ fn verdict(visit: &Visit, item: &ReviewItem, open: bool) -> Markup {
             span.soft { "Yours: someone else reviews it" }
         } @else {
             div.switch role="radiogroup"
-                aria-label={ (item.grant.role) " of " (holder.unwrap_or("an erased user")) } {
+                aria-label={ (report::holding(&item.grant)) " of " (report::holder(&item.grant)) } {
                 @for (value, text, tone) in VERDICTS {
                     label class=(tone.class()) {
                         input type="radio" name=(name) value=(value)

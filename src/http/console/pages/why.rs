@@ -71,7 +71,10 @@ fn answer(question: &Question, explanation: &Explanation) -> Markup {
             } else {
                 parts::badge(Tone::Bad, "Does not allow")
             },
-            html! { (words::capitalised(&role.explanation)) },
+            html! {
+                (words::capitalised(&role.explanation))
+                @if !role.way.in_words.is_empty() { small { (role.way.in_words) } }
+            },
             words::expiry(role.expire_time),
         ]
     });

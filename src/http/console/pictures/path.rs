@@ -37,6 +37,8 @@ fn stop(verdict: Verdict) -> (Step, &'static str) {
         Verdict::UnknownTeam => (Step::Place, "Team not known"),
         Verdict::UnknownResource => (Step::Place, "Not registered"),
         Verdict::TeamMismatch => (Step::Place, "In another team"),
+        Verdict::WrongResourceType => (Step::Place, "Of another type"),
+        Verdict::WrongParentType => (Step::Place, "Cannot lie in that parent"),
         Verdict::ConsentMissing => (Step::Place, "No consent"),
         Verdict::NotResourceOwner => (Step::Place, "Not the user's own"),
         Verdict::ClearanceTooLow => (Step::Place, "Above the role's clearance"),
@@ -46,7 +48,7 @@ fn stop(verdict: Verdict) -> (Step, &'static str) {
 pub fn source(source: RoleSource) -> &'static str {
     match source {
         RoleSource::Team => "Team role",
-        RoleSource::Resource => "Granted on the resource",
+        RoleSource::Resource => "Granted on a resource",
         RoleSource::Global => "Global role",
     }
 }
@@ -118,7 +120,8 @@ pub fn draw(question: &Question, explanation: &Explanation) -> Markup {
     for (number, role) in roles.into_iter().enumerate() {
         let verdict = if end == Step::User { explanation.verdict } else { role.verdict };
         let mut row = Row { graph: &mut graph, row: number as f32, verdict, last: user };
-        row.add(Step::Role, 1, role.role.as_str(), source(role.source));
+        let whose = role.way.grantee.as_ref().map(|grantee| format!("For {grantee}"));
+        row.add(Step::Role, 1, role.role.as_str(), whose.as_deref().unwrap_or(source(role.source)));
         if let [_, between @ .., ancestor] = role.inheritance_path.as_slice() {
             let note = match between {
                 [] => "Directly".to_owned(),

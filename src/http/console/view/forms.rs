@@ -3,6 +3,7 @@
 use maud::{Markup, Render, html};
 
 use super::icons;
+use crate::http::console::links;
 use crate::http::console::visit::{Fields, Visit};
 
 /// The name of the field that holds `Browser::form_token`.
@@ -36,22 +37,48 @@ pub fn action(visit: &Visit, suffix: &str, text: &str) -> Markup {
 
 /// A button for something that is hard to undo. It asks first, and takes a reason for the log.
 pub fn confirmed(visit: &Visit, suffix: &str, verb: &str, question: &str, effect: &str) -> Markup {
-    let id = format!("confirm{suffix}");
+    confirmed_with(visit, suffix, &[], [verb, question, effect])
+}
+
+/// As [`confirmed`], for one of several things, which `fields` name.
+pub fn confirmed_with(
+    visit: &Visit,
+    suffix: &str,
+    fields: &[(&str, &str)],
+    words: [&str; 3],
+) -> Markup {
+    let content = html! {
+        @for (name, value) in fields { (hidden(name, value)) }
+        (Input::new(visit, "reason", "Reason (optional)").hint("It is kept in the change log."))
+    };
+    let id = links::with_query(&format!("confirm{suffix}"), fields.iter().copied());
+    dialog(visit, (suffix, &id), words, true, content)
+}
+
+/// A button that opens a form over the page. `words` are the verb, a title and what will happen.
+pub fn dialog(
+    visit: &Visit,
+    (suffix, id): (&str, &str),
+    words: [&str; 3],
+    is_grave: bool,
+    fields: Markup,
+) -> Markup {
+    let [verb, title, effect] = words;
     let content = html! {
         div.stack {
-            div { h2 { (question) } p { (effect) } }
-            (Input::new(visit, "reason", "Reason (optional)").hint("It is kept in the change log."))
+            div { h2 { (title) } p { (effect) } }
+            (fields)
             div.row.end {
                 button.button type="button" popovertarget=(id) popovertargetaction="hide" {
                     "Cancel"
                 }
-                button.button.primary.danger { (verb) }
+                button.button.primary.danger[is_grave] { (verb) }
             }
         }
     };
     html! {
-        button.button.danger type="button" popovertarget=(id) { (verb) }
-        div.dialog popover id=(id) role="dialog" aria-label=(question) {
+        button.button.danger[is_grave].primary[!is_grave] type="button" popovertarget=(id) { (verb) }
+        div.dialog popover id=(id) role="dialog" aria-label=(title) {
             (form(visit, suffix, content))
         }
     }

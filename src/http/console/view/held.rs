@@ -9,7 +9,7 @@ use crate::domain::time::Expiry;
 use crate::service::grants::GrantView;
 use crate::service::teams::reach::HeldRole;
 
-fn role(scope: RoleScope, name: &str, expiry: Expiry) -> Markup {
+pub fn role(scope: RoleScope, name: &str, expiry: Expiry) -> Markup {
     html! {
         span {
             (parts::badge(tone(scope), name))

@@ -11,6 +11,7 @@ pub const CHECK: Icon = Icon("m5 12.5 4.5 4.5L19 7.5");
 pub const CLOCK: Icon = Icon("M12 3a9 9 0 1 0 0 18 9 9 0 0 0 0-18M12 7.5V12l3 2");
 pub const DOWNLOAD: Icon = Icon("M12 4v11M7.5 11l4.5 4.5 4.5-4.5M5 20h14");
 pub const EXIT: Icon = Icon("M10 4H5v16h5M10 12h10M16 8l4 4-4 4");
+pub const FOLDER: Icon = Icon("M3.5 5.5h6l2 2.5h9v10.5h-17z");
 pub const GLOBE: Icon =
     Icon("M12 3a9 9 0 1 0 0 18 9 9 0 0 0 0-18M3 12h18M12 3c-5 5-5 13 0 18 5-5 5-13 0-18");
 pub const GRID: Icon = Icon("M4 4h6v6H4zM14 4h6v6h-6zM4 14h6v6H4zM14 14h6v6h-6z");

@@ -35,12 +35,18 @@ const AUDIT: Section = &[
     ("/admin/audit/reviews", "Reviews", icons::REVIEW),
 ];
 
+/// Shown to those who can write the team's own roles, if the policy allows any.
+const OWN_ROLES: &str = "/own-roles";
+
 /// A team's pages, with the permission that each needs.
 const TEAM_TABS: &[(&str, &str, Option<&str>)] = &[
     ("", "Overview", None),
     ("/members", "Members", Some(READ_TEAM)),
     ("/invitations", "Invitations", Some(MANAGE_MEMBERS)),
+    ("/groups", "Groups", Some(READ_TEAM)),
+    ("/resources", "Resources", None),
     ("/roles", "Roles", Some(READ_TEAM)),
+    (OWN_ROLES, "Own roles", None),
     ("/matrix", "Matrix", Some(READ_TEAM)),
     ("/reach", "Who has access", Some(MANAGE_MEMBERS)),
     ("/changes", "History", Some(MANAGE_MEMBERS)),
@@ -70,6 +76,9 @@ impl<'a> Frame<'a> {
         let access = visit.caller.team(id)?;
         let open =
             TEAM_TABS.iter().filter(|(.., needs)| needs.is_none_or(|needs| access.has(needs)));
+        let authors =
+            access.can_author() && visit.caller.index.rules().custom_roles_section().is_ok();
+        let open = open.filter(|(suffix, ..)| *suffix != OWN_ROLES || authors);
         let tabs =
             open.map(|(suffix, text, _)| (format!("{}{suffix}", links::team(id.as_str())), *text));
         let frame = Self::new(visit, &access.team.name, "").back("/teams", "My teams").tabs(tabs);

@@ -70,6 +70,9 @@ pub fn name_or<'a>(name: &'a str, id: &'a str) -> &'a str {
 const LABELS: &[(&str, &str)] = &[
     ("user_id", "user"),
     ("team_id", "team"),
+    ("group_id", "group"),
+    ("group_ids", "group"),
+    ("member_group_id", "group"),
     ("owner_id", "owner"),
     ("id", "ID"),
     ("email", "address"),
