@@ -16,7 +16,7 @@ const TEAMS_PER_USER: usize = 3;
 /// Each role's name and the highest classification that it reaches.
 pub const ROLES: [(&str, usize); 4] = [("viewer", 1), ("member", 1), ("admin", 2), ("owner", 3)];
 pub const CLASSIFICATIONS: [&str; 4] = ["public", "internal", "confidential", "restricted"];
-const MEMBER: usize = 1;
+pub const MEMBER: usize = 1;
 const OWNER: usize = 3;
 
 /// The form of public IDs.
@@ -40,7 +40,7 @@ pub struct Data {
     ids: Ids,
     pub users: usize,
     /// Each team's users and their roles.
-    teams: Vec<Vec<(usize, usize)>>,
+    pub teams: Vec<Vec<(usize, usize)>>,
     pub resources: Vec<Resource>,
 }
 
@@ -219,11 +219,11 @@ impl Question {
     }
 }
 
-fn key(table: u64, row: usize) -> Uuid {
+pub fn key(table: u64, row: usize) -> Uuid {
     Uuid::from_u128(Rng::with_seed(table << 40 | row as u64).u128(..))
 }
 
-async fn copy(
+pub async fn copy(
     sql: &mut PgConnection,
     table: &str,
     rows: impl Iterator<Item = String>,

@@ -14,6 +14,7 @@ mod machine;
 mod proxy;
 mod records;
 mod report;
+mod sharing;
 mod stage;
 mod strains;
 mod tls;
@@ -55,7 +56,7 @@ pub struct Options {
     /// The loops of `abuse`; all of them if none is named
     #[arg(long = "loop", value_name = "LOOP")]
     loops: Vec<abuse::Loop>,
-    /// The binary of release 17b79a4, with which `size` and `writes` compare
+    /// The binary of release 17b79a4, with which `size`, `writes` and `sharing` compare
     #[arg(long, env = "TEAMGATE_OLD_BINARY")]
     old_binary: Option<PathBuf>,
     /// The Cerbos binary
@@ -91,6 +92,8 @@ enum Part {
     Tenfold,
     /// Pages of IDs
     Lists,
+    /// Checks, lists, writes and memory with groups, trees, shares and teams' own roles
+    Sharing,
     /// The rate of writes, and against release 17b79a4
     Writes,
     /// Writes and checks with Postgres 2 ms away
@@ -170,6 +173,9 @@ async fn run(options: Options) -> Result<()> {
     }
     if options.wants(Part::Lists) {
         records::lists(&options, &stage).await?;
+    }
+    if options.wants(Part::Sharing) {
+        sharing::measure(&options, &mut stage, &postgres).await?;
     }
     if options.wants(Part::Writes) {
         records::writes(&options, &stage, &postgres).await?;

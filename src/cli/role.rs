@@ -16,8 +16,7 @@ Examples:
 
 Elsewhere its name starts with ~, which a shell needs in quotes: '~accountant'.";
 
-const COLUMNS: &[&str] =
-    &["name", "level", "clearance", "permissions", "withheld_permissions", "description"];
+const COLUMNS: &[&str] = &["name", "level", "clearance", "permissions", "description"];
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
@@ -89,7 +88,12 @@ pub async fn run(Args { command, remote }: Args) -> anyhow::Result<()> {
         Command::List { team } => {
             let request =
                 ListCustomRolesRequest { team_id: team, page_size: 1_000, ..Default::default() };
-            out.list(COLUMNS, all(&client, request).await?.into_iter().map(role_json).collect())
+            let rows = all(&client, request).await?.into_iter().map(|role| {
+                let (withheld, mut row) = (role.withheld_permissions.clone(), role_json(role));
+                row["withheld_permissions"] = withheld.into();
+                row
+            });
+            out.list(&[COLUMNS, &["withheld_permissions"]].concat(), rows.collect())
         }
         Command::Create(fields) => {
             let UpdateCustomRoleRequest {
@@ -128,7 +132,6 @@ fn role_json(role: CustomRole) -> Value {
         "level": role.level,
         "clearance": output::classification(role.clearance()),
         "permissions": role.permissions,
-        "withheld_permissions": role.withheld_permissions,
         "description": role.description,
     })
 }

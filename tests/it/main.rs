@@ -26,4 +26,5 @@ mod real_input;
 mod release;
 mod rules;
 mod running;
+mod sharing;
 mod support;

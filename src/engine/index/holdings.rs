@@ -5,9 +5,9 @@ use itertools::Itertools;
 use smallvec::SmallVec;
 
 use super::groups::end_in;
-use super::tree::{Node, named};
+use super::tree::{Node, WideRow, named};
 use super::user::{ResourceGrantRow, TeamGrantRow};
-use super::wide::{Bundle, WideRow};
+use super::wide::Bundle;
 use super::{Index, Object, On, Resource, Site, User};
 use crate::domain::id::{GroupKey, ResourceRef, ResourceType, RoleKey, TeamKey};
 use crate::domain::sharing::Holders;

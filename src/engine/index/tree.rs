@@ -10,12 +10,11 @@ use itertools::Itertools;
 use smallvec::SmallVec;
 use triomphe::Arc;
 
-use super::wide::WideRow;
 use super::{Index, Resource, misfit};
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::facts::{Classification, Links, ResourceFacts};
-use crate::domain::id::{ResourceId, ResourceRef, ResourceType, TeamKey};
-use crate::domain::sharing::MAX_TREE_LEVELS;
+use crate::domain::id::{ResourceId, ResourceRef, ResourceType, RoleKey, TeamKey};
+use crate::domain::sharing::{Holders, MAX_TREE_LEVELS, ShareTerms};
 use crate::engine::shared::{ByKind, Keyed};
 
 /// A resource that has children or wide grants. What a check reads of it comes first.
@@ -34,6 +33,13 @@ pub(in crate::engine) struct Node {
     branches: Vec<ByKind<ResourceId>>,
     /// The links of a child without a data subject, for all such to share.
     child_links: Links,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct WideRow {
+    pub holders: Holders,
+    pub role: RoleKey,
+    pub terms: ShareTerms,
 }
 
 impl Keyed for Node {

@@ -6,7 +6,7 @@
 use itertools::Itertools;
 use triomphe::Arc;
 
-use super::tree::{Node, named};
+use super::tree::{Node, WideRow, named};
 use super::{Group, Index, fits, misfit, set_at};
 use crate::domain::error::Result;
 use crate::domain::id::{GroupKey, ResourceId, ResourceRef, RoleKey, TeamKey};
@@ -22,13 +22,6 @@ pub struct WideGrant<'a> {
     pub holders: Holders,
     /// `None` for a group's role in the team itself.
     pub resource: Option<&'a ResourceRef>,
-    pub role: RoleKey,
-    pub terms: ShareTerms,
-}
-
-#[derive(Debug, Clone, Copy)]
-pub(super) struct WideRow {
-    pub holders: Holders,
     pub role: RoleKey,
     pub terms: ShareTerms,
 }

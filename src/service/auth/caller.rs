@@ -20,8 +20,10 @@ use crate::worker::decision_log::DecisionLog;
 pub const UNMETERED: &str = "ExtAuthz";
 
 /// The RPCs and the console's forms that take access away, or can.
-pub const REVOKING: [&str; 35] = [
+pub const REVOKING: [&str; 39] = [
     "ChangeRole",
+    "DeleteCustomRole",
+    "DeleteGroup",
     "DeleteResources",
     "DeleteTeam",
     "DeprovisionUser",
@@ -48,11 +50,13 @@ pub const REVOKING: [&str; 35] = [
     "POST /admin/users/{user}/suspend",
     "POST /sign-out",
     "POST /teams/{team}/delete",
+    "POST /teams/{team}/groups/{group}/delete",
     "POST /teams/{team}/groups/{group}/remove",
     "POST /teams/{team}/groups/{group}/revoke",
     "POST /teams/{team}/invitations/{invitation}/revoke",
     "POST /teams/{team}/leave",
     "POST /teams/{team}/members/{user}/remove",
+    "POST /teams/{team}/own-roles/{role}/delete",
     "POST /teams/{team}/members/{user}/role",
     "POST /teams/{team}/resources/{type}/{resource}/unshare",
     "POST /teams/{team}/reviews/{campaign}",

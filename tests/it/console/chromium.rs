@@ -49,7 +49,7 @@ async fn every_page_is_accessible_light_and_dark_and_fits_a_phone() {
     let scene = Scene::start().await;
     scene.give_password("sam").await;
     scene.app.member("acme", "sam", "viewer").await;
-    scene.rpc.put_project("plan", "acme", "cam", "internal").await;
+    scene.arrange().await;
     scene.rpc.ok("CreateUser", json!({"id": "x".repeat(255), "display_name": MARKUP})).await;
     let request = json!({"team_id": "acme", "email": "new@example.com", "role": "member"});
     let token = scene.text("CreateInvitation", request, "/token").await;
@@ -61,12 +61,16 @@ async fn every_page_is_accessible_light_and_dark_and_fits_a_phone() {
         "/nowhere",
         "/admin/users?q=zebra",
         "/why?user=dee&permission=billing&team=acme",
+        "/why?user=dee&permission=edit_projects&resource_type=project&resource_id=plan",
     ]);
     let fill = |path: &str| match path {
         "/invitation" => format!("{path}?token={token}"),
         _ => path
             .replace("{team}", "acme")
             .replace("{user}", "cam")
+            .replace("own-roles/{role}", "own-roles/clerk")
+            .replace("{group}", "staff")
+            .replace("{type}/{resource}", "folder/specs")
             .replace("{role}", "member")
             .replace("{campaign}", &campaign),
     };

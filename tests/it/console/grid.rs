@@ -61,6 +61,17 @@ impl Props {
         {
             rpc.ok("AddMember", json!({"team_id": team, "user_id": id, "role": role})).await;
         }
+        let project = json!({"type": "project", "id": format!("plan{number}")});
+        let writes = json!([
+            {"create_custom_role": {"team_id": team, "name": "lister", "description": MARKUP}},
+            {"create_group": {"team_id": team, "id": "staff", "name": MARKUP}},
+            {"create_group": {"team_id": team, "id": "spare"}},
+            {"add_group_member": {"team_id": team, "group_id": "staff", "user_id": user}},
+            {"grant_group_role": {"team_id": team, "group_id": "staff", "role": "guest"}},
+            {"put_resources": {"resources": [{"type": "project", "id": project["id"], "team_id": team}]}},
+            {"grant_resource_role": {"resource": project, "group_id": "staff", "role": "viewer"}},
+        ]);
+        rpc.ok("BatchWrite", json!({"writes": writes})).await;
         let email = format!("new{number}@private.example");
         let request =
             json!({"team_id": team, "email": email, "role": "viewer", "send_mail": false});
@@ -85,6 +96,9 @@ impl Props {
                     .text("CreateKey", json!({"name": MARKUP, "scopes": ["check"]}), "/key/id")
                     .await,
             ),
+            ("{type}/{resource}", format!("project/plan{number}")),
+            ("own-roles/{role}", "own-roles/lister".into()),
+            ("{group}/delete", "spare/delete".into()),
             ("{password}", PASSWORD.into()),
             ("{n}", number.to_string()),
             ("{team}", team),
@@ -111,7 +125,7 @@ impl Grid {
         let scene = Scene::start().await;
         let policy = format!(
             "[roles.auditor]\nscope = 'global'\npermissions = ['read_audit']\n\
-             description = '''{MARKUP} '''"
+             description = '''{MARKUP} '''\n[custom_roles]\npermissions = ['read_team', 'billing']\nmanaged_by = 'manage_members'"
         );
         scene.app.policy(&policy).await.unwrap();
         scene.app.team("other", "outsider").await;
@@ -141,6 +155,7 @@ impl Grid {
             .props
             .fill(route)
             .replace("{role}", role)
+            .replace("{group}", "staff")
             .replace("{sign_in}", &self.spare_sign_in);
         let fields = self.props.fill(&case.fields);
         match fields.strip_prefix('?').map(|fields| fields.split_once(' ').unwrap_or((fields, "")))

@@ -8,4 +8,5 @@ mod managing;
 mod pictures;
 mod protection;
 mod scene;
+mod sharing;
 pub mod tab;

@@ -32,6 +32,30 @@ impl Scene {
         Self { rpc: Rpc(app.admin()), app, inbox }
     }
 
+    /// `dee` is in `design`, which is in `staff`. That edits all in folder `top`, which holds folder
+    /// `specs`, which holds `cam`'s project `plan`. The team has a role `~clerk`.
+    pub async fn arrange(&self) {
+        self.app.policy(crate::sharing::POLICY).await.unwrap();
+        let folder = |id| json!({"type": "folder", "id": id});
+        let writes = json!([
+            {"create_custom_role": {"team_id": "acme", "name": "clerk", "description": "Pays the bills", "permissions": ["billing"]}},
+            {"create_group": {"team_id": "acme", "id": "staff", "name": "All staff"}},
+            {"create_group": {"team_id": "acme", "id": "design", "name": "Design"}},
+            {"add_group_member": {"team_id": "acme", "group_id": "staff", "member_group_id": "design"}},
+            {"add_group_member": {"team_id": "acme", "group_id": "staff", "user_id": "cam"}},
+            {"add_group_member": {"team_id": "acme", "group_id": "design", "user_id": "dee"}},
+            {"grant_group_role": {"team_id": "acme", "group_id": "staff", "role": "guest"}},
+            {"put_resources": {"resources": [
+                {"type": "folder", "id": "top", "team_id": "acme"},
+                {"type": "folder", "id": "specs", "team_id": "acme", "parent": folder("top")},
+                {"type": "project", "id": "plan", "team_id": "acme", "owner_id": "cam", "parent": folder("specs")},
+            ]}},
+            {"grant_resource_role": {"resource": folder("top"), "group_id": "staff", "role": "editor", "cascade": true}},
+            {"grant_resource_role": {"resource": folder("specs"), "everyone": true, "role": "reader"}},
+        ]);
+        self.rpc.ok("BatchWrite", json!({"writes": writes})).await;
+    }
+
     pub fn stranger(&self) -> Tab {
         Tab::new(self.app.url(""))
     }

@@ -5,7 +5,7 @@
 
 use std::fs::{self, Permissions};
 use std::os::unix::fs::PermissionsExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use itertools::Itertools;
@@ -39,6 +39,11 @@ async fn faults(blocks: &[Block<'_>], folder: &Path) -> Vec<String> {
     });
     let mut shell = Command::new("bash");
     shell.arg("-c").arg(PRELUDE.to_owned() + &script.collect::<String>()).current_dir(folder);
+    let binary = PathBuf::from(teamgate().get_program());
+    shell.env(
+        "PATH",
+        format!("{}:{}", binary.parent().unwrap().display(), std::env::var("PATH").unwrap()),
+    );
     let printed = run(shell).await.ok();
     let outputs = printed.split_terminator(END).zip_eq(steps);
     let faults = outputs.filter_map(|(output, step)| {
@@ -77,6 +82,8 @@ fn scripts_dev(folder: &Path) -> Command {
 async fn works_as_shown(blocks: &[Block<'_>]) {
     let scratch = Scratch::new();
     let _dev = Dev::of(scripts_dev(&scratch.path), &scratch.path.join(".teamgate")).await;
+    std::os::unix::fs::symlink(Path::new(ROOT).join("examples"), scratch.path.join("examples"))
+        .unwrap();
     let faults = faults(blocks, &scratch.path).await;
     assert!(faults.is_empty(), "{}", faults.join("\n\n"));
 }
@@ -96,6 +103,18 @@ async fn the_readme_works() {
 #[ignore = "needs grpcurl and jq"]
 async fn the_cookbook_works() {
     works_as_shown(&Page::read("docs/cookbook.md").blocks()).await;
+}
+
+#[tokio::test]
+#[ignore = "needs grpcurl"]
+async fn the_guide_to_models_works_and_shows_the_example_files() {
+    let page = Page::read("docs/models.md");
+    let (files, steps): (Vec<_>, Vec<_>) =
+        page.blocks().into_iter().partition(|block| block.language == "toml");
+    let examples = ["drive", "code-host", "own-roles"]
+        .map(|name| Page::read(format!("examples/models/{name}.toml")).text);
+    assert_eq!(files.iter().map(|block| block.body).collect_vec(), examples);
+    works_as_shown(&steps).await;
 }
 
 #[tokio::test]

@@ -50,7 +50,7 @@ fn query(template: &str, rank: &str, user: &str, scope: &Value) -> String {
 async fn the_sql_for_a_scope_lists_what_check_allows() {
     let page = Page::read("docs/integrating.md");
     let blocks = page.blocks().into_iter().filter(|block| block.language == "sql");
-    let (template, by_number, by_name) = blocks.map(|block| block.body).collect_tuple().unwrap();
+    let (template, by_number, by_name, _) = blocks.map(|block| block.body).collect_tuple().unwrap();
 
     let (_app, root) = acme().await;
     let public = json!({"clearance": "CLASSIFICATION_PUBLIC", "permissions": ["read_projects"]});
@@ -118,5 +118,83 @@ async fn the_sql_for_a_scope_lists_what_check_allows() {
             let listed = listed.unwrap().into_iter().map(|row| row.get::<String, _>("id"));
             assert_eq!(listed.sorted().collect_vec(), allowed, "{kind}: {query}");
         }
+    }
+}
+
+#[tokio::test]
+async fn the_sql_for_parents_lists_what_check_allows() {
+    let page = Page::read("docs/integrating.md");
+    let blocks = page.blocks().into_iter().filter(|block| block.language == "sql");
+    let (template, rank, _, by_parent) = blocks.map(|block| block.body).collect_tuple().unwrap();
+
+    let (app, root) = acme().await;
+    app.policy(crate::sharing::POLICY).await.unwrap();
+    let folder = |id: &str| json!({"type": "folder", "id": id});
+    let folders = [("plain", 2), ("shared", 1), ("vault", 3)];
+    let resources = folders.map(|(id, class)| json!({"type": "folder", "id": id, "team_id": "acme", "classification": class}));
+    root.ok("PutResources", json!({"resources": resources})).await;
+    root.ok("GrantResourceRole", json!({"resource": folder("shared"), "user_id": "guest", "role": "member", "cascade": true})).await;
+
+    let rows = iproduct!(["plain", "shared", "vault", ""], ["guest", "member"], 0..=4)
+        .enumerate()
+        .collect_vec();
+    let mut tuples = rows.iter().map(|(id, (folder, owner, class))| {
+        format!("('{id}', 'acme', nullif('{folder}', ''), '{owner}', {class})")
+    });
+    let table = format!(
+        "CREATE TABLE projects (id, team_id, folder_id, owner_id, classification) AS VALUES {}",
+        tuples.join(", ")
+    );
+    let mut sql = PgConnection::connect(&postgres::database().await).await.unwrap();
+    sqlx::raw_sql(AssertSqlSafe(table)).execute(&mut sql).await.unwrap();
+
+    for (user, permission) in
+        iproduct!(["guest", "member", "admin", "support_agent"], ["read_projects", "edit_projects"])
+    {
+        let checks = rows.iter().map(|(id, (parent, owner, class))| {
+            json!({"user_id": user, "permission": permission, "described_resource": {
+                "type": "project", "id": id.to_string(), "team_id": "acme", "owner_id": owner,
+                "classification": class, "parent": (!parent.is_empty()).then(|| folder(parent)),
+            }})
+        });
+        let batch = root.ok("BatchCheck", json!({"checks": checks.collect_vec()})).await;
+        let allowed = batch["results"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .positions(|result| result["allowed"] == true);
+        let allowed = allowed.map(|id| id.to_string()).sorted().collect_vec();
+        assert!(!allowed.is_empty() || user == "support_agent");
+
+        let question = json!({"user_id": user, "permission": permission, "resource_type": "project", "with_parents": true});
+        let scope = root.ok("GetScope", question).await;
+        let column = |pointer: &str, kind: &str| {
+            let texts = scope["parents"]
+                .as_array()
+                .unwrap()
+                .iter()
+                .map(|it| it.pointer(pointer).unwrap().as_str().unwrap());
+            let mut values = texts.map(|text| {
+                Classification::from_str_name(text)
+                    .map_or(text.into(), |it| (it as i32).to_string())
+            });
+            format!("'{{{}}}'::{kind}[]", values.join(","))
+        };
+        let (before, after) = by_parent.split_once("$rules").unwrap();
+        let (head, rules) = template.split_once("    -- Once").unwrap();
+        let nested = format!(
+            "{head}{before}(false -- Once{} {} )",
+            rules.trim_end(),
+            after.replace('\n', " ")
+        );
+        let nested = nested
+            .replace("$parent_ids", &column("/parent/id", "text"))
+            .replace("$parent_team_ids", &column("/team_id", "text"))
+            .replace("$max_classifications", &column("/max_classification", "int"))
+            .replace("$max_own_classifications", &column("/max_own_classification", "int"));
+        let query = query(&nested, rank, user, &scope);
+        let listed = sqlx::raw_sql(AssertSqlSafe(query.clone())).fetch_all(&mut sql).await;
+        let listed = listed.unwrap().into_iter().map(|row| row.get::<String, _>("id"));
+        assert_eq!(listed.sorted().collect_vec(), allowed, "{query}");
     }
 }

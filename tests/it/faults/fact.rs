@@ -1,9 +1,12 @@
 //! The things that writers switch on and off, each with the question that reveals it.
 
+use serde_json::{Value, json};
 use teamgate::client::Client;
 use teamgate::proto::check_request::Target;
 use teamgate::proto::*;
 use tonic::{Code, Status};
+
+use crate::support::rpc::Rpc;
 
 pub const TEAM: &str = "acme";
 pub const OWNER: &str = "ann";
@@ -18,15 +21,29 @@ enum Kind {
     /// A member who is suspended and reactivated.
     Activity,
     Resource,
+    /// A guest's place in a group, which is in another that holds a role.
+    GroupPlace,
+    /// The same with a group of their own between, which is what comes and goes.
+    Nesting,
+    /// A project moves into and out of a folder that is shared with [`READER`]'s group.
+    Move,
 }
+
+const KINDS: u32 = 7;
+const GROUPS: [&str; 2] = ["inner", "outer"];
+/// A guest who is in a group with which the folder is shared.
+const READER: &str = "reader";
 
 impl Fact {
     fn kind(self) -> Kind {
-        match self.0 % 4 {
+        match self.0 % KINDS {
             0 => Kind::Membership,
             1 => Kind::GlobalRole,
             2 => Kind::Activity,
-            _ => Kind::Resource,
+            3 => Kind::Resource,
+            4 => Kind::GroupPlace,
+            5 => Kind::Nesting,
+            _ => Kind::Move,
         }
     }
 
@@ -43,6 +60,7 @@ impl Fact {
     pub fn question(self) -> CheckRequest {
         let (user_id, target) = match self.kind() {
             Kind::Resource => (OWNER.into(), Some(Target::Resource(self.resource()))),
+            Kind::Move => (READER.into(), Some(Target::Resource(self.resource()))),
             _ => (self.name(), None),
         };
         let (permission, team_id) = ("read_projects".into(), TEAM.into());
@@ -51,13 +69,26 @@ impl Fact {
 
     /// Harmless to repeat, however late.
     pub async fn prepare(self, client: &Client) -> Result<(), Status> {
-        if self.kind() != Kind::Resource {
-            create_user(client, &self.name()).await?;
+        let (rpc, kind) = (Rpc(client.clone()), self.kind());
+        match kind {
+            Kind::Resource => return Ok(()),
+            // Without a parent, a put keeps the one that is there.
+            Kind::Move => return put_resources(client, &[self]).await.map(drop),
+            _ => create_user(client, &self.name()).await?,
         }
-        if self.kind() == Kind::Activity {
-            self.add_member(client).await?;
+        let id = self.name();
+        let mut writes =
+            vec![json!({"add_member": {"team_id": TEAM, "user_id": id, "role": "guest"}})];
+        match kind {
+            Kind::Activity => return self.add_member(client).await.map(drop),
+            Kind::GroupPlace => {}
+            Kind::Nesting => writes.extend([
+                json!({"create_group": {"team_id": TEAM, "id": id}}),
+                json!({"add_group_member": {"team_id": TEAM, "group_id": id, "user_id": id}}),
+            ]),
+            _ => return Ok(()),
         }
-        Ok(())
+        rpc.call("BatchWrite", json!({"writes": writes})).await.map(drop)
     }
 
     /// Returns the acknowledged revision.
@@ -85,6 +116,26 @@ impl Fact {
                 let request = SuspendUserRequest { user_id };
                 client.admin().suspend_user(request).await?.into_inner().revision
             }
+            (kind @ (Kind::GroupPlace | Kind::Nesting), _) => {
+                let member = if kind == Kind::Nesting { "member_group_id" } else { "user_id" };
+                let request = json!({"team_id": TEAM, "group_id": GROUPS[0], member: user_id});
+                revision_of(
+                    client,
+                    if grants { "AddGroupMember" } else { "RemoveGroupMember" },
+                    request,
+                )
+                .await?
+            }
+            (Kind::Move, _) => {
+                let resource =
+                    json!({"type": "project", "id": user_id, "parent": grants.then(folder)});
+                revision_of(
+                    client,
+                    "PutResources",
+                    json!({"resources": [resource], "update_mask": "parent"}),
+                )
+                .await?
+            }
             (Kind::Resource, true) => put_resources(client, &[self]).await?,
             (Kind::Resource, false) => {
                 let request =
@@ -96,7 +147,7 @@ impl Fact {
 
     /// Facts that [`put_resources`] can switch on together, apart from any workload's.
     pub fn resources(numbers: std::ops::Range<u32>) -> Vec<Self> {
-        numbers.map(|number| Self((1 << 30) + number * 4 + 3)).collect()
+        numbers.map(|number| Self(((1 << 27) + number) * KINDS + 3)).collect()
     }
 
     async fn add_member(self, client: &Client) -> Result<i64, Status> {
@@ -114,7 +165,35 @@ pub async fn create_team(client: &Client) -> Result<(), Status> {
     create_user(client, OWNER).await?;
     let (id, name, owner_id) = (TEAM.into(), TEAM.into(), OWNER.into());
     let request = CreateTeamRequest { id, name, owner_id, ..Default::default() };
-    or_exists(client.membership().create_team(request).await)
+    or_exists(client.membership().create_team(request).await)?;
+    create_user(client, READER).await?;
+    revision_of(
+        client,
+        "ApplyPolicy",
+        json!({"policy": {"types": {"project": {"parents": ["folder"]}}}}),
+    )
+    .await?;
+    let [inner, outer] = GROUPS;
+    let writes = json!([
+        {"create_group": {"team_id": TEAM, "id": inner}},
+        {"create_group": {"team_id": TEAM, "id": outer}},
+        {"create_group": {"team_id": TEAM, "id": READER}},
+        {"add_group_member": {"team_id": TEAM, "group_id": outer, "member_group_id": inner}},
+        {"grant_group_role": {"team_id": TEAM, "group_id": outer, "role": "viewer"}},
+        {"add_member": {"team_id": TEAM, "user_id": READER, "role": "guest"}},
+        {"add_group_member": {"team_id": TEAM, "group_id": READER, "user_id": READER}},
+        {"put_resources": {"resources": [{"type": "folder", "id": "shared", "team_id": TEAM}]}},
+        {"grant_resource_role": {"resource": folder(), "group_id": READER, "role": "viewer", "cascade": true}},
+    ]);
+    revision_of(client, "BatchWrite", json!({"writes": writes})).await.map(drop)
+}
+
+fn folder() -> Value {
+    json!({"type": "folder", "id": "shared"})
+}
+
+async fn revision_of(client: &Client, call: &str, request: Value) -> Result<i64, Status> {
+    Ok(Rpc(client.clone()).call(call, request).await?["revision"].as_i64().unwrap())
 }
 
 pub async fn put_resources(client: &Client, facts: &[Fact]) -> Result<i64, Status> {

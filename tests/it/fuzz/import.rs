@@ -1,16 +1,20 @@
-//! Members and resources files, from their bytes to the changes that an import would make.
+//! Each kind of CSV file, from their bytes to the changes that an import would make.
 
 use itertools::Itertools;
 use teamgate::domain::error::Result;
 use teamgate::domain::formats::cell;
 use teamgate::domain::import::import_file::{self, Options, Parsed};
-use teamgate::domain::import::{BadRow, MemberRow, Tally};
+use teamgate::domain::import::{BadRow, MemberRow, Tally, sharing_files};
+use teamgate::domain::policy::policy_file;
 use teamgate::domain::time;
 use teamgate::engine::Index;
-use teamgate::engine::import::{MemberStep, People, ResourceStep, Step, rehearse};
+use teamgate::engine::import::{
+    GroupStep, MemberStep, People, ResourceStep, RoleStep, ShareStep, Step, rehearse,
+};
 use teamgate::engine::policy::offline;
 
 use super::{assert_clear, fuzz};
+use crate::sharing::POLICY;
 use crate::support::files::as_saved;
 
 const MEMBERS: &str = include_str!("../../../examples/import/members.csv");
@@ -58,8 +62,12 @@ fn fuzz_files<S: Step<Row: Clone>>(
     parse: impl Fn(&[u8]) -> Result<Parsed<S::Row>>,
     check_rows: impl Fn(&[S::Row]),
 ) {
-    let base = offline::index(None, false).unwrap();
+    let base =
+        offline::index(Some(&policy_file::parse("policy.toml", POLICY).unwrap()), false).unwrap();
     let base = imported::<MemberStep>(&base, members(MEMBERS.as_bytes()).unwrap().rows).unwrap();
+    let resources =
+        import_file::resources("r.csv", RESOURCES.as_bytes(), &Options::default()).unwrap();
+    let base = imported::<ResourceStep>(&base, resources.rows).unwrap();
     let saved = as_saved(texts[0]).into_iter().map(|(_, bytes)| bytes).step_by(3).collect_vec();
     let samples = saved.iter().map(Vec::as_slice).chain(texts.map(str::as_bytes)).collect_vec();
     fuzz(&samples, &WORDS.split(' ').collect_vec(), |input| {
@@ -102,4 +110,34 @@ fn resources_files() {
     fuzz_files::<ResourceStep>([RESOURCES, UNTIDY_RESOURCES], parse, |rows| {
         assert!(rows.is_sorted_by(|one, two| one.line < two.line));
     });
+}
+
+#[test]
+fn trees_roles_groups_and_shares_files() {
+    let options = &Options::default();
+    let trees = "type,id,team,parent_type,parent_id\nproject,1001,acme,folder,a\nfolder,a,acme,folder,b\nfolder,b,acme,,\n";
+    fuzz_files::<ResourceStep>(
+        [trees; 2],
+        |bytes| import_file::resources("r.csv", bytes, options),
+        |_| {},
+    );
+    let roles =
+        "team,role,permissions,level,clearance\nacme,clerk,billing read_team,2,public\nnew,~x,,,\n";
+    fuzz_files::<RoleStep>(
+        [roles; 2],
+        |bytes| sharing_files::roles("r.csv", bytes, options),
+        |_| {},
+    );
+    let groups = "team,group,user,member_group,role,expires\nacme,a,ann,,,2040-01-01\nacme,b,,a,,\nacme,b,,,viewer,\n";
+    fuzz_files::<GroupStep>(
+        [groups; 2],
+        |bytes| sharing_files::groups("g.csv", bytes, options),
+        |_| {},
+    );
+    let shares = "type,id,user,holders_of_role,everyone,role,cascade\nproject,1001,zoe,,,viewer,yes\nproject,1002,,member,,editor,\nproject,1002,,,true,reader,no\n";
+    fuzz_files::<ShareStep>(
+        [shares; 2],
+        |bytes| sharing_files::shares("s.csv", bytes, options),
+        |_| {},
+    );
 }

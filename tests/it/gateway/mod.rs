@@ -14,4 +14,5 @@ mod proxies;
 mod requests;
 mod routes;
 mod scene;
+mod sharing;
 mod wire;

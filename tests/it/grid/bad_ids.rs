@@ -9,7 +9,10 @@ use super::file::GridFile;
 use super::world::World;
 use crate::support::rpc;
 
-const FIELDS: [&str; 11] = [
+const FIELDS: [&str; 14] = [
+    "group_id",
+    "member_group_id",
+    "holders_of_role",
     "user_id",
     "from_user_id",
     "owner_id",
@@ -24,8 +27,15 @@ const FIELDS: [&str; 11] = [
 ];
 
 /// These report a bad item inside a reply that succeeds.
-const ITEM_BY_ITEM: [&str; 4] =
-    ["BatchCheck", "BatchCreateInvitations", "ImportMembers", "ImportResources"];
+const ITEM_BY_ITEM: [&str; 7] = [
+    "BatchCheck",
+    "BatchCreateInvitations",
+    "ImportMembers",
+    "ImportResources",
+    "ImportRoles",
+    "ImportGroups",
+    "ImportShares",
+];
 
 #[tokio::test]
 async fn a_malformed_id_is_refused_by_name_in_every_rpc() {

@@ -9,6 +9,11 @@ use crate::support::steps::{acme, outlive};
 
 const HEADER: &str = "type,id,team,owner,classification,data_subject,purpose\n";
 
+/// The file as an export prints it, with no parents.
+fn without_parents(file: &str) -> String {
+    file.replace('\n', ",,\n").replacen(",,\n", ",parent_type,parent_id\n", 1)
+}
+
 async fn with_members() -> App {
     let app = App::start().await;
     app.cli(&["import", "members", &example("import/members.csv")]).await.ok();
@@ -24,11 +29,11 @@ async fn resources_round_trip_and_a_missing_column_changes_nothing() {
     let file = export(&one, "resources").await;
     assert_eq!(
         file,
-        format!(
+        without_parents(&format!(
             "{HEADER}document,0042,globex,007,restricted,,\nproject,1001,acme,ann,internal,,\n\
              project,1002,acme,,confidential,,\nproject,café,acme,zoe,public,,\n\
              record,'=1+1,acme,zoe,internal,ann,research\n"
-        )
+        ))
     );
     assert_eq!(imported(&two, "resources", &file).await, [5, 0, 0]);
     let bare = "type,id,team\ndocument,0042,globex\nrecord,=1+1,acme\nrecord,=1+1,acme\n";
@@ -48,7 +53,9 @@ async fn resources_round_trip_and_a_missing_column_changes_nothing() {
     let moved = two.cli(&["export", "resources", "--team", "globex"]).await.ok();
     assert_eq!(
         moved,
-        format!("{HEADER}document,0042,globex,007,restricted,,\nproject,café,globex,,public,,\n")
+        without_parents(&format!(
+            "{HEADER}document,0042,globex,007,restricted,,\nproject,café,globex,,public,,\n"
+        ))
     );
 }
 
@@ -173,7 +180,7 @@ async fn an_interrupted_import_is_finished_by_running_it_again() {
     sql.execute("ALTER TABLE resources DROP CONSTRAINT fault").await.unwrap();
 
     assert_eq!(imported(&app, "resources", &file).await, [500, 0, 10_000]);
-    assert!(export(&app, "resources").await == file);
+    assert!(export(&app, "resources").await == without_parents(&file));
 }
 
 #[tokio::test]

@@ -60,7 +60,7 @@ To apply exactly this, pass --plan ID to `teamgate policy apply`.
     assert_eq!(
         planned["access"][0],
         json!({
-            "permissions": ["create_projects"], "gains": false, "loses": true,
+            "permissions": ["create_projects"], "resource_type": null, "gains": false, "loses": true,
             "before": {"allowed": true, "own_resources": "internal", "other_resources": "internal"},
             "after": {"allowed": false, "own_resources": null, "other_resources": null},
             "user_count": 1, "team_count": 1,
