@@ -13,7 +13,7 @@ Examples:
   teamgate check ann read_projects --team acme
   teamgate check ann edit_projects --resource project:42
   teamgate check ann edit_projects --resource project:43 --team acme --owner ann
-  teamgate check ann read_projects --resource project:44 --parent folder:plans
+  teamgate check ann read_projects --resource project:44 --parent folder:rockets
   teamgate explain ann billing --team acme
 
 Exits with 0 if allowed and 1 if denied. Any other code means that there is no answer.";

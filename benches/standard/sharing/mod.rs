@@ -55,7 +55,6 @@ const DRIVE: &str = "
 pub async fn measure(options: &Options, flat: &mut Stage, postgres: &Postgres) -> Result<()> {
     let mut stage = Stage::build(postgres, "sharing", 1.0).await?;
     let layer = Layer::over(&stage.data);
-    stage.replica.stop().await;
     layer.store(&stage.data, &postgres.superuser_url("sharing")).await?;
     stage.questions.iter_mut().for_each(|it| it.allowed = layer.allows(&stage.data, it));
     flat.empty_log().await?;

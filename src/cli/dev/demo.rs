@@ -64,6 +64,9 @@ const POLICY: &str = r#"
 [types.folder]
 parents = ["folder"]
 
+[types.doc]
+parents = ["folder"]
+
 [types.project]
 parents = ["folder"]
 
@@ -75,7 +78,7 @@ permissions = ["billing", "create_projects", "edit_all_projects", "read_projects
 const TREE: [(&str, &str, Option<&str>); 3] = [
     ("folder", "products", None),
     ("folder", "rockets", Some("products")),
-    ("project", "booster", Some("rockets")),
+    ("doc", "booster", Some("rockets")),
 ];
 
 impl Person {
@@ -130,7 +133,7 @@ pub async fn load(service: &Service, caller: &Caller) -> Result<()> {
     load_sharing(service, caller).await
 }
 
-/// In Globex, cam edits a project by the team's own role, through two groups and two folders.
+/// In Globex, cam reads a document by the team's own role, through two groups and two folders.
 async fn load_sharing(service: &Service, caller: &Caller) -> Result<()> {
     let team = TeamId::stored("globex");
     service.policy.apply_policy(caller, &policy_file::read("demo", POLICY)?.0, false).await?;
@@ -138,20 +141,25 @@ async fn load_sharing(service: &Service, caller: &Caller) -> Result<()> {
         name: resource(kind, id),
         team: team.clone(),
         owner: Some(UserId::stored("fay")),
-        classification: Classification::Internal,
+        classification: if id == "rockets" {
+            Classification::Confidential
+        } else {
+            Classification::Internal
+        },
         subject: None,
         parent: parent.map(|id| resource("folder", id)),
     });
     service.resources.put_resources(caller, &tree.map(Put::Whole)).await?;
 
     let fields = RoleFields {
-        description: Some("Edits projects, and manages nobody".into()),
-        permissions: Some(["edit_all_projects", "read_projects"].map(Permission::stored).into()),
+        description: Some("Reads what is confidential".into()),
+        permissions: Some([Permission::stored("read_projects")].into()),
+        clearance: Some(Classification::Confidential),
         ..RoleFields::default()
     };
     let role = RoleWrite {
         team: team.clone(),
-        name: RoleName::stored("~editor"),
+        name: RoleName::stored("~insider"),
         edit: RoleEdit::Create(fields),
     };
     service.roles.write(caller, role).await?;
@@ -172,7 +180,7 @@ async fn load_sharing(service: &Service, caller: &Caller) -> Result<()> {
             .await?;
     }
     let engineering = Grantee::Group(GroupId::stored("engineering"));
-    share(service, caller, (resource("folder", "products"), engineering, "~editor"), true).await
+    share(service, caller, (resource("folder", "products"), engineering, "~insider"), true).await
 }
 
 async fn share(

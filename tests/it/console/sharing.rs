@@ -9,10 +9,10 @@ async fn an_admin_makes_a_group_and_fills_it() {
     bob.open("/teams/acme/groups").await.says("No groups yet");
     bob.submit("/teams/acme/groups", "id=a/b&name=Design").await.says("Nobody yet");
     let page = "/teams/acme/groups/a%2Fb";
-    bob.submit(&format!("{page}/add"), "user_id=dee").await.says("dee");
+    bob.submit(&format!("{page}/add"), "user_id=dee@example.com").await.says("DEE");
     bob.submit(&format!("{page}/grant"), "role=member").await.says("now holds member");
     assert!(scene.app.allowed("dee", "create_projects", "acme").await);
-    bob.post(&format!("{page}/add"), "member_group_id=a/b").await.says("a/b → a/b");
+    bob.post(&format!("{page}/add"), "member_group_id=a/b").await.says(r#""a/b" → "a/b""#);
     bob.post(&format!("{page}/delete"), "").await.says("revoke its grants first");
     bob.open("/teams/acme/changes").await.says("dee joined a/b").says("Group a/b was given member");
     bob.open("/teams/acme/reviews").await;
@@ -73,7 +73,7 @@ async fn a_resources_page_shows_its_place_and_each_path_and_its_owner_shares_it(
         .hides("Who reaches it")
         .hides(r#"value="admin""#)
         .hides(r#"value="payer""#);
-    cam.submit(&format!("{page}/share"), "with=user&who=eli&role=editor")
+    cam.submit(&format!("{page}/share"), "with=user&who=eli@example.com&role=editor")
         .await
         .says("shared with eli");
     assert!(scene.rpc.allowed_on("eli", "edit_projects", "plan").await);

@@ -123,7 +123,8 @@ impl Rig {
     /// Judges the checks by the history alone, and the writes by what the database holds now.
     pub async fn verdict(&self, history: &History) -> Verdict {
         let query = sqlx::query_as(
-            "SELECT coalesce(resource_id, users.id, ''), array_agg(revision ORDER BY revision)
+            "SELECT coalesce(resource_id, users.id, body::jsonb #>> '{group_member,member_id}', ''),
+                 array_agg(revision ORDER BY revision)
              FROM changes LEFT JOIN users ON users.key = user_key GROUP BY 1",
         );
         let logged: Vec<(String, Vec<i64>)> = query.fetch_all(&mut self.sql().await).await.unwrap();

@@ -200,8 +200,8 @@ async fn bad_input_is_named_and_changes_nothing() {
     root.ok("CreateGroup", json!({"team_id": "other", "id": "theirs"})).await;
     let adding = |id, member| ("AddGroupMember", group(id, member));
     for ((call, request), reason, words) in [
-        (adding("c", json!({"member_group_id": "a"})), "CYCLE", "a → c → b → a"),
-        (adding("a", json!({"member_group_id": "a"})), "CYCLE", "a → a"),
+        (adding("c", json!({"member_group_id": "a"})), "CYCLE", r#""a" → "c" → "b" → "a""#),
+        (adding("a", json!({"member_group_id": "a"})), "CYCLE", r#""a" → "a""#),
         (adding("a", json!({"member_group_id": "theirs"})), "GROUP_NOT_FOUND", "theirs"),
         (adding("a", json!({"user_id": "outsider"})), "NOT_A_MEMBER", "outsider"),
         (

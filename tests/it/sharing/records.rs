@@ -79,7 +79,10 @@ async fn the_report_has_a_groups_grant_once_and_once_for_each_member() {
     assert_eq!(report(json!({"team_id": "acme"})).await, all);
     assert_eq!(report(json!({"user_id": "guest"})).await, all[..2]);
     assert_eq!(report(json!({"resource": name("project:plan")})).await, all[..4]);
-    assert_eq!(report(json!({"role": "~clerk", "flag": "privileged"})).await, [all[1], all[3]]);
+    assert_eq!(
+        report(json!({"team_id": "acme", "role": "~clerk", "flag": "privileged"})).await,
+        [all[1], all[3]]
+    );
     assert_eq!(report(json!({"team_id": "other"})).await, [""; 0]);
 }
 

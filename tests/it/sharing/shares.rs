@@ -113,7 +113,10 @@ async fn a_plan_names_those_who_lose_through_groups_shares_and_own_roles() {
             "[custom_roles]\npermissions = ['read_team']",
             ["- billing: lost by 1 user in 1 team", "guest in acme"],
         ),
-        ("[roles.archivist]\nlevel = 1", ["- archive: lost by 1 user", "guest on folder:top"]),
+        (
+            "[roles.archivist]\nlevel = 1",
+            ["- archive on each folder: lost by 1 user", "guest on folder:top"],
+        ),
         (
             "[roles.reader]\npermissions = ['read_projects']",
             ["- read_projects: lost by everyone", "everyone on project:plan"],

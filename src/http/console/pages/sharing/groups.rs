@@ -1,5 +1,6 @@
 //! A team's groups, with their members and roles.
 
+use super::{Names, member_meant};
 use crate::domain::id::{GroupId, RoleName, TeamId};
 use crate::domain::policy::{MANAGE_MEMBERS, RoleScope};
 use crate::domain::sharing::MemberId;
@@ -67,7 +68,9 @@ pub async fn one(visit: &Visit) -> Result<Reply> {
     let group = service.groups.get_group(caller, &team, &id)?;
     let members = service.groups.list_group_members(caller, &team, &id, &visit.paging())?;
     let manages = caller.team(&team)?.has(MANAGE_MEMBERS);
-    let rows = members.items.iter().map(|(member, end)| member_row(visit, &team, member, *end));
+    let users = members.items.iter().filter_map(|(member, _)| if let MemberId::User(id) = member { Some(id) } else { None });
+    let names = Names::of(visit, users.collect()).await?;
+    let rows = members.items.iter().map(|(member, end)| member_row(visit, &team, &names, member, *end));
     let none = parts::empty(
         icons::PEOPLE,
         "Nobody yet",
@@ -76,7 +79,7 @@ pub async fn one(visit: &Visit) -> Result<Reply> {
     let columns = [Some("Member"), manages.then_some("Ends"), manages.then_some("")];
     let adding = html! {
         div.fields.body {
-            (Input::new(visit, "user_id", "User ID"))
+            (Input::new(visit, "user_id", "Member's address or ID"))
             (Input::new(visit, "member_group_id", "Or a group").among(&invitations::group_ids(visit, &team), false))
             (grants::end_fields(visit))
             (forms::submit("Add"))
@@ -107,9 +110,9 @@ pub async fn one(visit: &Visit) -> Result<Reply> {
     })
 }
 
-fn member_row(visit: &Visit, team: &TeamId, member: &MemberId, end: Expiry) -> [Markup; 3] {
+fn member_row(visit: &Visit, team: &TeamId, names: &Names, member: &MemberId, end: Expiry) -> [Markup; 3] {
     let (name, who) = match member {
-        MemberId::User(id) => (id.as_str(), parts::who(id.as_str(), id.as_str(), None)),
+        MemberId::User(id) => (names.get(id), names.who(id)),
         MemberId::Group(id) => (
             id.as_str(),
             parts::who(id.as_str(), "A group", Some(links::group(team.as_str(), id.as_str()))),
@@ -150,7 +153,10 @@ async fn write(visit: &Visit, edit: GroupEdit) -> Result<()> {
 
 fn member(visit: &Visit) -> Result<MemberId> {
     let [user, group] = MEMBER_FIELDS.map(|name| visit.form.get(name));
-    MemberId::parse(MEMBER_FIELDS, user, group)
+    match MemberId::parse(MEMBER_FIELDS, user, group)? {
+        MemberId::User(typed) => member_meant(visit, typed).map(MemberId::User),
+        group => Ok(group),
+    }
 }
 
 pub async fn create(visit: &Visit) -> Result<Reply> {

@@ -1,5 +1,6 @@
 //! The resources that a user may share: their tree, their grants, and who reaches them.
 
+use super::{Names, member_meant};
 use crate::domain::id::{GroupId, ResourceId, ResourceRef, ResourceType, RoleName, TeamId, UserId};
 use crate::domain::page::Page;
 use crate::domain::policy::RoleScope;
@@ -26,11 +27,11 @@ fn link(team: &TeamId, name: &ResourceRef) -> Markup {
     html! { a href=(links::resource(team.as_str(), name.kind.as_str(), name.id.as_str())) { bdi { (name.id) } } }
 }
 
-fn lines(team: &TeamId, page: &Page<ResourceLine>, if_empty: Markup) -> Markup {
+fn lines(team: &TeamId, names: &Names, page: &Page<ResourceLine>, if_empty: Markup) -> Markup {
     let rows = page.items.iter().map(|line| {
         [
             html! { (link(team, &line.name)) small { (line.name.kind) } },
-            parts::or_dash(line.owner.as_ref().map(UserId::as_str)),
+            parts::or_dash(line.owner.as_ref().map(|owner| names.get(owner))),
             parts::badge(Tone::Plain, line.classification),
         ]
     });
@@ -51,12 +52,13 @@ pub async fn list(visit: &Visit) -> Result<Reply> {
         visit.search(),
         &visit.paging(),
     )?;
+    let names = Names::of(visit, page.items.iter().filter_map(|line| line.owner.as_ref()).collect()).await?;
     let none = parts::empty(
         icons::FOLDER,
         "Nothing that you can share",
         "The product registers its resources with Teamgate.",
     );
-    let table = html! { (lines(&team, &page, parts::nothing(visit, none))) (parts::pager(visit, &page.next_token)) };
+    let table = html! { (lines(&team, &names, &page, parts::nothing(visit, none))) (parts::pager(visit, &page.next_token)) };
     let about = "The topmost of those that you can share. A search also looks inside them.";
     Frame::team(visit, &team, "Resources")?.show(parts::card_with(
         "Resources",
@@ -83,7 +85,12 @@ pub async fn one(visit: &Visit) -> Result<Reply> {
     )?;
     let children =
         resources.browse(caller, &team, Some(&name), "", &visit.paging_by("page", ROWS))?;
-    let rows = grants.items.iter().map(|(share, terms)| grant_row(visit, &name, share, *terms));
+    let reachers = overview.shows_people.then(|| resources.who_reaches(caller, &team, &name, &visit.paging_by("people_page", ROWS))).transpose()?;
+    let holders = grants.items.iter().filter_map(|(share, _)| if let Grantee::User(id) = &share.grantee { Some(id) } else { None });
+    let owners = children.items.iter().chain([&overview.line]).filter_map(|line| line.owner.as_ref());
+    let users = reachers.iter().flat_map(|page| &page.items).map(|it| &it.user);
+    let names = Names::of(visit, users.chain(holders).chain(owners).collect()).await?;
+    let rows = grants.items.iter().map(|(share, terms)| grant_row(visit, &names, &name, share, *terms));
     let none = parts::empty(icons::LOCK, "Not shared", "Only roles in the team reach it.");
     let grants = html! {
         (parts::table("List of grants", ["With", "Role", "Granted on", ""].map(Some), rows, none))
@@ -103,23 +110,21 @@ pub async fn one(visit: &Visit) -> Result<Reply> {
                 }
                 @if overview.ancestors.is_empty() { span.soft { "No other resource" } } @else { strong { bdi { (name.id) } } }
             }
-            dt { "Owner" } dd { (parts::or_dash(overview.line.owner.as_ref().map(UserId::as_str))) }
+            dt { "Owner" } dd { (parts::or_dash(overview.line.owner.as_ref().map(|owner| names.get(owner)))) }
             dt { "Counts as" } dd { (parts::badge(Tone::Plain, overview.line.classification)) }
         }
     };
     Frame::team(visit, &team, name.id.as_str())?.show(html! {
         (parts::card_with(name.id.as_str(), name.kind.as_str(), share_dialog(visit, &overview), facts))
         @if !children.items.is_empty() {
-            (parts::card("Inside", "", html! { (lines(&team, &children, html! {})) (parts::pager(visit, &children.next_token)) }))
+            (parts::card("Inside", "", html! { (lines(&team, &names, &children, html! {})) (parts::pager(visit, &children.next_token)) }))
         }
         (parts::card("Shared", "", grants))
-        @if overview.shows_people {
-            (people(visit, &resources.who_reaches(caller, &team, &name, &visit.paging_by("people_page", ROWS))?))
-        }
+        @if let Some(page) = &reachers { (people(visit, &names, page)) }
     })
 }
 
-fn grant_row(visit: &Visit, here: &ResourceRef, share: &Share, terms: ShareTerms) -> [Markup; 4] {
+fn grant_row(visit: &Visit, names: &Names, here: &ResourceRef, share: &Share, terms: ShareTerms) -> [Markup; 4] {
     let (Share { resource, grantee, role }, [user, group, holders]) =
         (share, share.grantee.texts());
     let kind =
@@ -129,7 +134,10 @@ fn grant_row(visit: &Visit, here: &ResourceRef, share: &Share, terms: ShareTerms
         [("with", kind.map_or("", |(_, kind)| kind.0)), ("who", &who), ("role", role.as_str())];
     let words = ["Unshare", &format!("Take {role} from {grantee}?"), "It stops counting at once."];
     [
-        html! { strong { @if user.is_empty() { (words::capitalised(&grantee.to_string())) } @else { (user) } } },
+        match grantee {
+            Grantee::User(user) => names.who(user),
+            wide => html! { strong { (words::capitalised(&wide.to_string())) } },
+        },
         held::role(RoleScope::Team, role.as_str(), terms.expire_time),
         html! {
             @if resource == here { "This one" } @else { (resource) }
@@ -139,11 +147,11 @@ fn grant_row(visit: &Visit, here: &ResourceRef, share: &Share, terms: ShareTerms
     ]
 }
 
-fn people(visit: &Visit, page: &Page<Reacher>) -> Markup {
+fn people(visit: &Visit, names: &Names, page: &Page<Reacher>) -> Markup {
     let rows = page.items.iter().map(|Reacher { user, permissions, ways }| {
         let more = (permissions.len() > LISTED).then(|| format!("and {} more", words::number(permissions.len() - LISTED)));
         [
-            parts::who(user.as_str(), user.as_str(), None),
+            names.who(user),
             html! {
                 @for (way, end) in ways {
                     div { (way) @if let Some(end) = end { small { " until " (words::minute(*end)) } } }
@@ -171,7 +179,7 @@ fn share_dialog(visit: &Visit, overview: &ResourceOverview) -> Markup {
     let reaches = [("", "This one alone"), ("true", "Also all that lies below it")];
     let fields = html! {
         (Input::new(visit, "with", "With").one_of(kinds))
-        (Input::new(visit, "who", "Which").hint("The ID of the member or the group, or the role's name."))
+        (Input::new(visit, "who", "Which").hint("A member's address or ID, a group's ID, or a role's name."))
         (Input::new(visit, "role", "Role").among(overview.offers.iter().map(|(role, _)| role), true).required())
         @if overview.can_have_children { (Input::new(visit, "cascade", "On").one_of(reaches)) }
         (Input::new(visit, "expire_time", "Ends (UTC, optional)").time())
@@ -190,7 +198,7 @@ fn grant(visit: &Visit) -> Result<Share> {
         "everyone" => Grantee::Everyone,
         "role" => Grantee::HoldersOf(RoleName::parse("holders_of_role", who)?),
         "group" => Grantee::Group(GroupId::parse("group_id", who)?),
-        _ => Grantee::User(UserId::parse("user_id", who)?),
+        _ => Grantee::User(member_meant(visit, UserId::parse("user_id", who)?)?),
     };
     Ok(Share { resource: name(visit)?, grantee, role: form.parsed("role", RoleName::parse)? })
 }
