@@ -10,7 +10,7 @@ use triomphe::Arc;
 
 use crate::domain::id::{ResourceRef, ResourceType, TeamKey};
 use crate::domain::time::Time;
-use crate::engine::index::tree::Node;
+use crate::engine::index::nodes::Node;
 use crate::engine::index::wide::Bundle;
 use crate::engine::rules::PermissionIx;
 use crate::engine::shared::Sorted;
@@ -85,7 +85,7 @@ impl<'a> Shared<'a> {
             let pending = tops.iter().filter_map(|name| self.index.node(name)).collect_vec();
             let (seen, lists, covered) = Default::default();
             let mut walk = Walk { index: self.index, kind, tops: seen, pending, lists, covered };
-            walk.pending.retain(|node| walk.tops.insert(&node.name));
+            walk.pending.retain(|node| walk.tops.insert(node.name()));
             walk.stream(table, *team, after)
         });
         teams.collect()
@@ -136,8 +136,7 @@ impl<'a> Walk<'a> {
     fn visit(&mut self) -> bool {
         let Some(node) = self.pending.pop() else { return false };
         self.lists.extend(node.children.of_kind(self.kind));
-        let branches = node.branches().filter(|name| !self.tops.contains(name));
-        self.pending.extend(branches.filter_map(|name| self.index.node(&name)));
+        self.pending.extend(self.index.branches(node).filter(|it| !self.tops.contains(it.name())));
         true
     }
 
@@ -152,8 +151,7 @@ impl<'a> Walk<'a> {
         if let Some(known) = self.covered.get(&address) {
             return *known;
         }
-        let covered =
-            self.tops.contains(name) || self.covers(self.index.node(name).and_then(Node::parent));
+        let covered = self.tops.contains(name) || self.covers(self.index.parent_of(name));
         self.covered.insert(address, covered);
         covered
     }

@@ -3,6 +3,7 @@
 
 use triomphe::Arc;
 
+use super::nodes::user_bit;
 use super::user::{ResourceGrantRow, TeamGrantRow};
 use super::{Index, Resource, Team, User, fits, misfit, set_at};
 use crate::domain::change::{Change, UserState};
@@ -187,7 +188,7 @@ impl Index {
         let home = self.resource_row(resource).map(|found| found.facts.team);
         let home = home.filter(|home| terms.is_none() || !self.has_remains(*home));
         fits(home == Some(team) && self.has_role(home, role), "a grant on an unknown resource")?;
-        let user = self.user_mut(user)?;
+        let (bit, user) = (user_bit(user), self.user_mut(user)?);
         let found = user
             .resource_rows
             .binary_search_by(|grant| (&grant.resource, grant.role).cmp(&(resource, role)));
@@ -201,6 +202,9 @@ impl Index {
         set_at(&mut user.resource_rows, found, grant)?;
         let (id, listed) =
             (user.id.clone(), !user.resource_rows(&resource.kind, &resource.id).is_empty());
+        if terms.is_some_and(|terms| terms.cascade) {
+            self.edit_rung(resource, |rung| rung.users |= bit);
+        }
         self.resource_holders
             .edit(resource, |resource_holders| set_listed(resource_holders, id, listed));
         Ok(())

@@ -9,16 +9,18 @@ use std::iter::successors;
 
 use foldhash::HashMap;
 use itertools::Itertools;
-use smallvec::SmallVec;
 use triomphe::Arc;
 
 use super::user::Joined;
 use super::{Index, User, fits, misfit};
 use crate::domain::error::{Error, Reason, Result};
-use crate::domain::id::{GroupId, GroupKey, RoleKey, TeamKey, UserId, UserKey};
+use crate::domain::id::{GroupId, GroupKey, TeamKey, UserId, UserKey};
 use crate::domain::sharing::{GroupFacts, MAX_GROUP_LEVELS, Member};
 use crate::domain::time::{Expiry, Time, by_end, earlier, in_force};
-use crate::engine::shared::Sorted;
+use crate::engine::shared::{Keyed, Sorted};
+
+/// How many of a group's users are compared with a new one.
+const PEERS: usize = 3;
 
 #[derive(Debug, Clone)]
 pub struct Group {
@@ -26,8 +28,6 @@ pub struct Group {
     pub team: TeamKey,
     pub id: GroupId,
     pub name: String,
-    /// Its roles in the team, sorted by key.
-    pub(super) roles: SmallVec<[(RoleKey, Expiry); 1]>,
     /// The groups that it was put in, sorted by key.
     parents: Vec<(GroupKey, Expiry)>,
     subgroups: Sorted<NamedGroup>,
@@ -42,6 +42,14 @@ pub(super) struct NamedGroup {
 
 /// Each group that is reached, with the end of the best way there and the group before it on that.
 type Ways = BTreeMap<GroupKey, (Expiry, Option<GroupKey>)>;
+
+impl Keyed for Group {
+    type Key = GroupKey;
+
+    fn key(&self) -> &GroupKey {
+        &self.key
+    }
+}
 
 impl Group {
     /// Its direct members, expired ones included.
@@ -70,7 +78,7 @@ impl Index {
 
     #[inline]
     pub fn group_by_key(&self, key: GroupKey) -> Option<&Group> {
-        self.groups.value(&key).map(Arc::as_ref)
+        self.groups.get(&key).map(Arc::as_ref)
     }
 
     /// The team's groups whose ID comes after `after`, in order.
@@ -84,7 +92,7 @@ impl Index {
 
     /// Every team's groups, in no particular order.
     pub fn every_group(&self) -> impl Iterator<Item = &Group> {
-        self.groups.iter().map(|(_, group)| group.as_ref())
+        self.groups.iter().map(Arc::as_ref)
     }
 
     pub fn group_count(&self, team: TeamKey) -> usize {
@@ -211,8 +219,8 @@ impl Index {
     }
 
     pub(super) fn group_mut(&mut self, team: TeamKey, key: GroupKey) -> Result<&mut Group> {
-        let found = self.groups.get_mut(&key).filter(|(_, group)| group.team == team);
-        found.map(|(_, group)| Arc::make_mut(group)).ok_or_else(|| misfit("an unknown group"))
+        let found = self.groups.get_mut(&key).filter(|group| group.team == team);
+        found.map(Arc::make_mut).ok_or_else(|| misfit("an unknown group"))
     }
 
     pub(super) fn put_group(
@@ -225,9 +233,9 @@ impl Index {
         fits(self.team_id(team).is_some(), "a group of an unknown team")?;
         fits(self.group(team, id).is_none_or(|old| old.key == key), "a second group with one ID")?;
         if self.group_by_key(key).is_none() {
-            let (name, roles, parents, subgroups, users) = Default::default();
-            let group = Group { key, team, id: id.clone(), name, roles, parents, subgroups, users };
-            self.groups.insert((key, Arc::new(group)));
+            let (name, parents, subgroups, users) = Default::default();
+            let group = Group { key, team, id: id.clone(), name, parents, subgroups, users };
+            self.groups.insert(Arc::new(group));
             self.team_groups.edit(&team, |groups| {
                 groups.insert(NamedGroup { id: id.clone(), key });
                 true
@@ -262,12 +270,19 @@ impl Index {
         let stored = self.user_by_key(user).ok_or_else(|| misfit("an unknown user"))?;
         let (id, mut direct) = (stored.id.clone(), stored.direct_groups(Some(team)).collect_vec());
         set_end(&mut direct, group, end)?;
+        // Those in one group often have the same rows, and then share one list.
+        let peers = self.group_by_key(group).into_iter().flat_map(|it| self.group_users(it, ""));
+        let same = peers
+            .take(PEERS)
+            .filter_map(|peer| peer.joined(team))
+            .find(|it| it.direct == direct)
+            .cloned();
         let users = &mut self.group_mut(team, group)?.users;
         match end {
             Some(_) => users.insert(id),
             None => users.remove(id.as_str()),
         }
-        let joined = (!direct.is_empty()).then(|| self.flattened(direct));
+        let joined = same.or_else(|| (!direct.is_empty()).then(|| self.flattened(direct)));
         self.set_joined(user, team, joined)
     }
 

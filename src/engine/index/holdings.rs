@@ -1,11 +1,14 @@
 //! Which roles count for a user here? Whatever judges a user's rights asks [`Index::holdings`], or
 //! a function here that is built on it.
 
+use std::ops::BitOr;
+
 use itertools::Itertools;
 use smallvec::SmallVec;
 
 use super::groups::end_in;
-use super::tree::{Node, WideRow, named};
+use super::nodes::{Node, WideRow, holders_bit, user_bit};
+use super::tree::named;
 use super::user::{ResourceGrantRow, TeamGrantRow};
 use super::wide::Bundle;
 use super::{Index, Object, On, Resource, Site, User};
@@ -115,24 +118,36 @@ impl Index {
         let groups = member_until.map_or(&[][..], |_| user.all_groups(team));
         for &(key, until) in groups {
             let until = earlier(until, member_until.flatten());
-            let roles = self.group_by_key(key).map_or(&[][..], |group| &group.roles).iter();
+            let roles = self.group_roles.value(&key).into_iter().flatten();
             found.extend(roles.filter_map(|&(role, end)| {
                 let own =
                     Holding::own(self.rules.role(role)?, RoleSource::Team, earlier(until, end));
                 Some(Holding { holders: Some(Holders::Group(key)), ..own })
             }));
         }
-        let Some(object) = object else { return found };
+        let can_hold = member_until.is_some() || !self.public_bundles().is_empty();
+        let Some(object) = object.filter(|_| can_hold) else { return found };
         let belonging = Belonging { user, team, member_until, groups };
         if let Some((kind, id)) = object.name {
             let node = (!self.nodes.is_empty()).then(|| self.node(&named(kind, id))).flatten();
             self.add_holdings_on(&mut found, &belonging, user.resource_rows(kind, id), node, true);
         }
-        let mut next = object.parent;
-        while let Some(name) = next {
-            let (rows, node) = (user.resource_rows(&name.kind, &name.id), self.node(name));
+        let Some(parent) = object.parent else { return found };
+        let first = self.node(parent).or_else(|| {
+            // A described resource can name a parent that has no registered child, and so no node.
+            let rows = user.resource_rows(&parent.kind, &parent.id);
+            self.add_holdings_on(&mut found, &belonging, rows, None, false);
+            self.node(self.parent_of(parent)?)
+        });
+        let bits = groups.iter().map(|(group, _)| holders_bit(Holders::Group(*group)));
+        let (wide, own) =
+            (bits.fold(holders_bit(Holders::Everyone), BitOr::bitor), user_bit(user.key));
+        for rung in self.rungs(first).filter(|rung| rung.users & own != 0 || rung.wide & wide != 0)
+        {
+            let name @ ResourceRef { kind, id } = rung.name();
+            let rows = if rung.users & own == 0 { &[] } else { user.resource_rows(kind, id) };
+            let node = if rung.wide & wide == 0 { None } else { self.node(name) };
             self.add_holdings_on(&mut found, &belonging, rows, node, false);
-            next = self.parent_of(name, node);
         }
         found
     }
@@ -174,7 +189,7 @@ impl Index {
             let own = Holding::own(role, source, earlier(until, terms.expire_time));
             found.push(Holding {
                 holders: Some(holders),
-                on: Some(&node.name),
+                on: Some(node.name()),
                 cascade: terms.cascade,
                 ..own
             });

@@ -11,7 +11,6 @@ use smallvec::SmallVec;
 use triomphe::Arc;
 
 use super::addresses::Addresses;
-use super::tree::named;
 use super::user::TeamGrantRow;
 use super::{Index, Resource, ResourceTable, User, fits};
 use crate::domain::audit::chain::Position;
@@ -107,22 +106,16 @@ impl Loader {
             self.file_grants()?;
             self.file_users()?;
         }
-        let mut filed = Vec::new();
+        self.links = HashMap::default();
+        let has_parents = self.resources.values().flatten().any(|it| it.facts.parent().is_some());
         while let Some((kind, list)) = self.resources.pop_first() {
             let table = Arc::new(ResourceTable::of(list));
-            filed.push((kind.clone(), Arc::clone(&table)));
             let at_home = table.teams().all(|team| self.index.team_id(team).is_some());
             fits(at_home, "a resource of an unknown team")?;
             let earlier = self.index.resources.insert((kind, table));
             fits(earlier.is_none(), "a snapshot whose resources are apart")?;
         }
-        self.links = HashMap::default();
-        for (kind, table) in filed {
-            for child in table.shared().filter(|it| it.facts.parent().is_some()) {
-                self.index.relink(&named(&kind, &child.id), None, Some(child))?;
-            }
-        }
-        Ok(())
+        if has_parents { self.index.link_all() } else { Ok(()) }
     }
 
     /// Hands each gathered user their grants, and lists each team's holders.

@@ -11,6 +11,7 @@ mod groups;
 mod holdings;
 mod keys;
 mod load;
+pub(super) mod nodes;
 mod remains;
 pub(super) mod resources;
 mod sharing_edits;
@@ -28,21 +29,23 @@ pub use self::groups::Group;
 use self::groups::NamedGroup;
 pub use self::holdings::{Holding, RoleSource};
 pub use self::load::Loader;
+use self::nodes::{Node, Rung};
 pub use self::resources::{Resource, ResourceTable};
 pub use self::site::{Consent, Object, Site};
-use self::tree::Node;
 pub use self::user::{Grant, On, User};
 pub use self::wide::WideGrant;
 use self::wide::{Bundle, BundleKey};
 use crate::domain::audit::chain::Position;
 use crate::domain::error::{Error, Result};
 use crate::domain::id::{
-    GroupId, GroupKey, ResourceId, ResourceRef, ResourceType, TeamId, TeamKey, UserId, UserKey,
+    GroupId, GroupKey, ResourceId, ResourceRef, ResourceType, RoleKey, TeamId, TeamKey, UserId,
+    UserKey,
 };
 use crate::domain::identity::key::Key;
 use crate::domain::secret::SecretHash;
+use crate::domain::time::Expiry;
 use crate::engine::rules::Rules;
-use crate::engine::shared::{Keyed, Sorted, Table};
+use crate::engine::shared::{Keyed, Slab, Sorted, Table};
 
 #[derive(Debug, Clone, Default)]
 pub struct Index {
@@ -63,9 +66,13 @@ pub struct Index {
     resource_holders: Table<(ResourceRef, Sorted<UserId>)>,
     /// The resources that have children or wide grants.
     nodes: Table<Arc<Node>>,
+    rungs: Slab<Rung>,
     /// The wide grants on resources, by whom they are for.
     bundles: Table<(BundleKey, Arc<Vec<Bundle>>)>,
-    groups: Table<(GroupKey, Arc<Group>)>,
+    groups: Table<Arc<Group>>,
+    /// The roles that groups have in their teams, sorted by key. A check asks this about each of its
+    /// user's groups, and most have none.
+    group_roles: Table<(GroupKey, SmallVec<[(RoleKey, Expiry); 1]>)>,
     team_groups: Table<(TeamKey, Sorted<NamedGroup>)>,
     keys: Table<(SecretHash, std::sync::Arc<Key>)>,
     /// Set in the view that [`Self::confined_to`] makes.
@@ -180,7 +187,13 @@ fn set_at<A: Array>(
 ) -> Result<()> {
     match (found, item) {
         (Ok(position), Some(item)) => list[position] = item,
-        (Err(gap), Some(item)) => list.insert(gap, item),
+        (Err(gap), Some(item)) => {
+            // Short lists are too many for each to have room to spare.
+            if list.len() < 32 {
+                list.reserve_exact(1);
+            }
+            list.insert(gap, item);
+        }
         (Ok(position), None) => drop(list.remove(position)),
         (Err(_), None) => return Err(misfit("the removal of an unknown grant")),
     }

@@ -71,9 +71,11 @@ impl ResourceTable {
         self.by_id.probe(id.as_str())
     }
 
-    /// Every resource, in order within each classification.
-    pub(super) fn shared(&self) -> impl Iterator<Item = &Arc<Resource>> {
-        let lists = Classification::ALL.iter().filter_map(|it| self.sorted(ListKey::Anywhere(*it)));
+    /// A team's resources, in order within each classification.
+    pub(super) fn shared(&self, team: TeamKey) -> impl Iterator<Item = &Arc<Resource>> {
+        let lists = Classification::ALL
+            .iter()
+            .filter_map(move |it| self.sorted(ListKey::InTeam(team, *it)));
         lists.flat_map(|list| list.after(""))
     }
 
@@ -94,19 +96,6 @@ impl ResourceTable {
         let lists =
             Classification::ALL.iter().map(|class| self.list(ListKey::of(team, *class), after));
         lists.collect_vec().into_iter().kmerge_by(|one, two| one.id < two.id)
-    }
-
-    pub fn in_team<'a>(
-        &'a self,
-        team: TeamKey,
-        after: &str,
-    ) -> impl Iterator<Item = &'a Resource> + use<'a> {
-        let lists = Classification::ALL
-            .iter()
-            .map(|class| self.list(ListKey::of(Some(team), *class), after));
-        itertools::kmerge_by(lists.collect::<Vec<_>>(), |one: &&Resource, two: &&Resource| {
-            one.id < two.id
-        })
     }
 
     pub fn owned_by(&self, user: UserKey) -> impl Iterator<Item = &Resource> {

@@ -163,7 +163,7 @@ impl Index {
         let nested = self.subgroups(group, "");
         let nested =
             nested.filter_map(|it| self.membership_change(group, Member::Group(it.key), None));
-        nested.chain(group.team_grants().filter_map(|grant| self.wide_removal(&grant)))
+        nested.chain(self.team_grants(group).filter_map(|grant| self.wide_removal(&grant)))
     }
 
     /// Removes the expired grants of these roles, and those to their holders, in one team or in all.

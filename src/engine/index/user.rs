@@ -179,7 +179,7 @@ impl User {
     }
 
     #[inline]
-    pub(super) fn joined(&self, team: TeamKey) -> Option<&Joined> {
+    pub(super) fn joined(&self, team: TeamKey) -> Option<&Arc<Joined>> {
         Some(&self.groups[self.groups.binary_search_by_key(&team, |(team, _)| *team).ok()?].1)
     }
 

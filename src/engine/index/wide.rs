@@ -4,9 +4,11 @@
 //! [`Bundle`], from which lists and the write rules start.
 
 use itertools::Itertools;
+use smallvec::SmallVec;
 use triomphe::Arc;
 
-use super::tree::{Node, WideRow, named};
+use super::nodes::{Node, WideRow, holders_bit};
+use super::tree::named;
 use super::{Group, Index, fits, misfit, set_at};
 use crate::domain::error::Result;
 use crate::domain::id::{GroupKey, ResourceId, ResourceRef, RoleKey, TeamKey};
@@ -55,7 +57,7 @@ impl Node {
     }
 
     fn wide_grant(&self, &WideRow { holders, role, terms }: &WideRow) -> WideGrant<'_> {
-        WideGrant { team: self.team, holders, resource: Some(&self.name), role, terms }
+        WideGrant { team: self.team, holders, resource: Some(self.name()), role, terms }
     }
 
     fn find(&self, holders: Holders, role: RoleKey) -> Result<usize, usize> {
@@ -63,20 +65,20 @@ impl Node {
     }
 }
 
-impl Group {
-    /// Its roles in the team itself.
-    pub fn team_grants(&self) -> impl Iterator<Item = WideGrant<'_>> {
-        self.roles.iter().map(|&(role, expire_time)| WideGrant {
-            team: self.team,
-            holders: Holders::Group(self.key),
-            resource: None,
-            role,
-            terms: ShareTerms { expire_time, cascade: false },
+impl Index {
+    /// A group's roles in the team itself.
+    pub fn team_grants<'a>(&'a self, group: &'a Group) -> impl Iterator<Item = WideGrant<'a>> {
+        self.group_roles.value(&group.key).into_iter().flatten().map(|&(role, expire_time)| {
+            WideGrant {
+                team: group.team,
+                holders: Holders::Group(group.key),
+                resource: None,
+                role,
+                terms: ShareTerms { expire_time, cascade: false },
+            }
         })
     }
-}
 
-impl Index {
     pub fn wide_grant(
         &self,
         holders: Holders,
@@ -84,7 +86,9 @@ impl Index {
         role: RoleKey,
     ) -> Option<WideGrant<'_>> {
         let Some(name) = resource else {
-            return self.group_by_key(holders.group()?)?.team_grants().find(|it| it.role == role);
+            return self
+                .team_grants(self.group_by_key(holders.group()?)?)
+                .find(|it| it.role == role);
         };
         let node = self.node(name)?;
         Some(node.wide_grant(&node.grants[node.find(holders, role).ok()?]))
@@ -101,7 +105,7 @@ impl Index {
     pub fn grants_to_group<'a>(&'a self, group: &'a Group) -> impl Iterator<Item = WideGrant<'a>> {
         let on_resources =
             self.bundles_of_group(group.key).iter().flat_map(|it| self.grants_in(it));
-        group.team_grants().chain(on_resources)
+        self.team_grants(group).chain(on_resources)
     }
 
     /// Those of a team, except to everyone.
@@ -114,7 +118,7 @@ impl Index {
     /// All of them, in no particular order. Those of a deleted team are among them.
     pub fn wide_grants(&self) -> impl Iterator<Item = WideGrant<'_>> {
         let on_resources = self.nodes.iter().flat_map(|node| node.wide_grants());
-        self.every_group().flat_map(Group::team_grants).chain(on_resources)
+        self.every_group().flat_map(|group| self.team_grants(group)).chain(on_resources)
     }
 
     /// Who they are, as a call names them.
@@ -183,16 +187,27 @@ impl Index {
         fits(terms.is_none() || self.team_id(team).is_some(), "a grant in an unknown team")?;
         let Some(name) = resource else {
             let group = holders.group().ok_or_else(|| misfit("a team role for no group"))?;
-            let roles = &mut self.group_mut(team, group)?.roles;
+            let mut roles =
+                self.group_roles.remove(&group).map(|(_, roles)| roles).unwrap_or_default();
             let found = roles.binary_search_by_key(&role, |(role, _)| *role);
-            return set_at(roles, found, terms.map(|terms| (role, terms.expire_time)));
+            set_at(&mut roles, found, terms.map(|terms| (role, terms.expire_time)))?;
+            if !roles.is_empty() {
+                self.group_roles.insert((group, roles));
+            }
+            return Ok(());
         };
         let before = self.wide_grant(holders, resource, role).map(|grant| grant.terms);
         self.edit_node(name, |node| {
             fits(node.team == team, "a grant on another team's resource")?;
-            let found = node.find(holders, role);
-            set_at(&mut node.grants, found, terms.map(|terms| WideRow { holders, role, terms }))
+            let (found, mut grants) =
+                (node.find(holders, role), SmallVec::<[_; 4]>::from_slice(&node.grants));
+            set_at(&mut grants, found, terms.map(|terms| WideRow { holders, role, terms }))?;
+            node.grants = grants[..].into();
+            Ok(())
         })?;
+        let cascading = self.wide_grants_on(name).filter(|grant| grant.terms.cascade);
+        let bits = cascading.fold(0, |bits, grant| bits | holders_bit(grant.holders));
+        self.edit_rung(name, |rung| rung.wide = bits);
         self.bundles.edit(&key, |bundles| {
             let bundles = Arc::make_mut(bundles);
             let place = |bundles: &[Bundle], cascade| {
@@ -211,7 +226,7 @@ impl Index {
                     );
                     gap
                 });
-                bundles[new].resources.insert(&name.kind, name.id.clone());
+                bundles[new].resources.list_mut(&name.kind).insert(name.id.clone());
             }
             bundles.retain(|bundle| !bundle.resources.is_empty());
             !bundles.is_empty()

@@ -5,11 +5,11 @@ use crate::domain::id::ResourceType;
 
 /// The types are in order. There are seldom more than two, so they are not worth a map.
 #[derive(Debug, Clone)]
-pub struct ByKind<T>(Vec<(ResourceType, Sorted<T>)>);
+pub struct ByKind<T>(Box<[(ResourceType, Sorted<T>)]>);
 
 impl<T> Default for ByKind<T> {
     fn default() -> Self {
-        Self(Vec::new())
+        Self(Box::default())
     }
 }
 
@@ -31,20 +31,22 @@ impl<T: Keyed<Key = str> + Clone> ByKind<T> {
         self.0.iter().flat_map(|(kind, list)| list.after("").map(move |item| (kind, item)))
     }
 
-    pub fn insert(&mut self, kind: &ResourceType, item: T) {
+    /// The list of this type, which the caller must not leave empty.
+    pub fn list_mut(&mut self, kind: &ResourceType) -> &mut Sorted<T> {
         let place = self.find(kind).unwrap_or_else(|gap| {
-            self.0.reserve_exact(1);
-            self.0.insert(gap, (kind.clone(), Sorted::default()));
+            self.0 = [&self.0[..gap], &[(kind.clone(), Sorted::default())], &self.0[gap..]]
+                .concat()
+                .into();
             gap
         });
-        self.0[place].1.insert(item);
+        &mut self.0[place].1
     }
 
     pub fn remove(&mut self, kind: &ResourceType, id: &str) {
         let Ok(place) = self.find(kind) else { return };
         self.0[place].1.remove(id);
         if self.0[place].1.is_empty() {
-            self.0.remove(place);
+            self.0 = [&self.0[..place], &self.0[place + 1..]].concat().into();
         }
     }
 

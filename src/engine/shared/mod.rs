@@ -5,12 +5,14 @@
 //! misses. Their `Arc` has no weak count, which saves eight bytes on every item.
 
 mod by_kind;
+mod slab;
 mod sorted;
 mod table;
 
 use triomphe::Arc;
 
 pub use by_kind::ByKind;
+pub use slab::{Number, Slab};
 pub use sorted::Sorted;
 pub use table::{Probe, Table};
 

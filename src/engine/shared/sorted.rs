@@ -9,16 +9,20 @@ use super::Keyed;
 
 const CHUNK_ITEMS: usize = 512;
 
+/// A chunk shorter than this grows by one item at a time. There are too many for each to have room.
+const SNUG_ITEMS: usize = 32;
+
 /// It is never empty.
 type Chunk<T> = Arc<Vec<T>>;
 
 #[derive(Debug, Clone)]
 pub struct Sorted<T>(Chunks<T>);
 
-/// Most lists are short. Holding their one chunk directly saves memory, and two misses of the cache.
+/// Most lists are short. Holding their one item or chunk directly saves memory, and two misses of the cache.
 #[derive(Debug, Clone)]
 enum Chunks<T> {
     None,
+    Single(T),
     One(Chunk<T>),
     Many(Arc<Vec<Chunk<T>>>),
 }
@@ -35,7 +39,9 @@ impl<T: Keyed<Key = str> + Clone> Sorted<T> {
         let (mut items, mut chunks, mut buffer) = (items.into_iter(), Vec::new(), Vec::new());
         loop {
             buffer.extend(items.by_ref().take(CHUNK_ITEMS));
-            if buffer.is_empty() {
+            if buffer.len() == 1 && chunks.is_empty() {
+                return Self(buffer.pop().map_or(Chunks::None, Chunks::Single));
+            } else if buffer.is_empty() {
                 break;
             }
             chunks.push(Arc::new(exact(&mut buffer)));
@@ -60,39 +66,46 @@ impl<T: Keyed<Key = str> + Clone> Sorted<T> {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.chunks().is_empty()
+        self.single().is_empty() && self.chunks().is_empty()
     }
 
     /// Exact for a short list. It takes every chunk of a long one to be full.
     pub fn rough_len(&self) -> usize {
         match self.chunks() {
+            [] => self.single().len(),
             [only] => only.len(),
             chunks => chunks.len() * CHUNK_ITEMS,
         }
     }
 
     pub fn len(&self) -> usize {
-        self.chunks().iter().map(|chunk| chunk.len()).sum()
+        self.single().len() + self.chunks().iter().map(|chunk| chunk.len()).sum::<usize>()
     }
 
     pub fn get(&self, key: &str) -> Option<&T> {
-        let chunk = self.chunks().get(chunk_of(self.chunks(), key))?;
+        let chunk = self.chunks().get(chunk_of(self.chunks(), key)).map_or(self.single(), |it| it);
         chunk.get(chunk.binary_search_by(|other| other.key().cmp(key)).ok()?)
     }
 
     /// Files the item in place of any with the same key.
     pub fn insert(&mut self, item: T) {
+        match self.single().first().filter(|only| only.key() != item.key()) {
+            Some(other) => self.0 = Chunks::One(Arc::new(vec![other.clone()])),
+            None if self.chunks().is_empty() => return self.0 = Chunks::Single(item),
+            None => {}
+        }
         let count = self.chunks().len();
         let position = chunk_of(self.chunks(), item.key());
-        let Some(chunk) = self.chunks_mut().get_mut(position) else {
-            return self.add_chunk(0, vec![item]);
-        };
+        let chunk = &mut self.chunks_mut()[position];
         let found = chunk.binary_search_by(|other| other.key().cmp(item.key()));
         // Items that come in order leave full chunks behind.
         if position + 1 == count && found == Err(CHUNK_ITEMS) {
             return self.add_chunk(count, vec![item]);
         }
         let chunk = Arc::make_mut(chunk);
+        if chunk.len() < SNUG_ITEMS {
+            chunk.reserve_exact(1);
+        }
         match found {
             Ok(found) => chunk[found] = item,
             Err(gap) => chunk.insert(gap, item),
@@ -105,6 +118,9 @@ impl<T: Keyed<Key = str> + Clone> Sorted<T> {
     }
 
     pub fn remove(&mut self, key: &str) {
+        if self.single().iter().any(|only| only.key() == key) {
+            self.0 = Chunks::None;
+        }
         let position = chunk_of(self.chunks(), key);
         let Some(chunk) = self.chunks().get(position) else { return };
         let Ok(found) = chunk.binary_search_by(|other| other.key().cmp(key)) else { return };
@@ -120,14 +136,18 @@ impl<T: Keyed<Key = str> + Clone> Sorted<T> {
     /// The items whose key is greater than `key`. No key is empty, so `""` gives them all.
     pub fn after(&self, key: &str) -> After<'_, T> {
         let mut rest = self.chunks()[chunk_of(self.chunks(), key)..].iter();
-        let first = rest.next().map_or(&[][..], |chunk| chunk);
+        let first = rest.next().map_or(self.single(), |chunk| chunk);
         let start = if key.is_empty() { 0 } else { first.partition_point(|it| it.key() <= key) };
         After { items: first[start..].iter(), rest }
     }
 
+    fn single(&self) -> &[T] {
+        if let Chunks::Single(only) = &self.0 { slice::from_ref(only) } else { &[] }
+    }
+
     fn chunks(&self) -> &[Chunk<T>] {
         match &self.0 {
-            Chunks::None => &[],
+            Chunks::None | Chunks::Single(_) => &[],
             Chunks::One(chunk) => slice::from_ref(chunk),
             Chunks::Many(chunks) => chunks,
         }
@@ -135,22 +155,19 @@ impl<T: Keyed<Key = str> + Clone> Sorted<T> {
 
     fn chunks_mut(&mut self) -> &mut [Chunk<T>] {
         match &mut self.0 {
-            Chunks::None => &mut [],
+            Chunks::None | Chunks::Single(_) => &mut [],
             Chunks::One(chunk) => slice::from_mut(chunk),
             Chunks::Many(chunks) => Arc::make_mut(chunks).as_mut_slice(),
         }
     }
 
     fn add_chunk(&mut self, position: usize, items: Vec<T>) {
-        match &mut self.0 {
-            Chunks::None => self.0 = Chunks::One(Arc::new(items)),
-            Chunks::One(only) => {
-                let mut chunks = vec![Arc::clone(only)];
-                chunks.insert(position, Arc::new(items));
-                self.0 = Chunks::Many(Arc::new(chunks));
-            }
-            Chunks::Many(chunks) => Arc::make_mut(chunks).insert(position, Arc::new(items)),
+        if let Chunks::Many(chunks) = &mut self.0 {
+            return Arc::make_mut(chunks).insert(position, Arc::new(items));
         }
+        let mut chunks = self.chunks().to_vec();
+        chunks.insert(position, Arc::new(items));
+        self.0 = Chunks::Many(Arc::new(chunks));
     }
 }
 

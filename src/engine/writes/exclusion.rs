@@ -99,7 +99,7 @@ impl Index {
         let above = self.groups_above(group.key).filter(|(_, end)| in_force(*end, now));
         let above = above.map(|(above, _)| above).collect_vec();
         let in_team =
-            above.iter().flat_map(|above| above.team_grants()).filter(|it| it.is_live(now));
+            above.iter().flat_map(|above| self.team_grants(above)).filter(|it| it.is_live(now));
         let in_team = in_team.filter_map(|grant| self.rules().role(grant.role)).collect();
         let bundles = above.iter().flat_map(|above| self.bundles_of_group(above.key));
         let live = bundles.filter(|bundle| self.grants_in(bundle).any(|it| it.is_live(now)));

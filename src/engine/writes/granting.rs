@@ -165,7 +165,8 @@ impl Index {
     /// As [`Self::may_change`]. A group ranks as a member does who has only what it gives.
     pub fn may_change_group(&self, actor: &User, group: &Group, now: Time) -> Result<()> {
         let grants = self.groups_above(group.key).filter(|(_, end)| in_force(*end, now));
-        let grants = grants.flat_map(|(above, _)| above.team_grants()).filter(|it| it.is_live(now));
+        let grants =
+            grants.flat_map(|(above, _)| self.team_grants(above)).filter(|it| it.is_live(now));
         if self.outranks(actor, group.team, grants.filter_map(|it| self.rules().role(it.role)), now)
         {
             return Ok(());

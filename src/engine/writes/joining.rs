@@ -56,7 +56,7 @@ impl Index {
                     format!("you cannot add to group {id}, since {holder} holds {cause}"),
                 )
             };
-            for grant in above.team_grants().filter(|grant| grant.is_live(now)) {
+            for grant in self.team_grants(above).filter(|grant| grant.is_live(now)) {
                 let Some(role) = self.rules().role(grant.role) else { continue };
                 let own = self.grant_limit(granter, team, role, now);
                 let own =

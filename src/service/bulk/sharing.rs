@@ -55,7 +55,7 @@ impl Extract {
 
     fn ties_of<'a>(&'a self, group: &'a Group) -> impl Iterator<Item = GroupRow> {
         let Caller { index, now, .. } = &self.caller;
-        let roles = group.team_grants().filter_map(|grant| {
+        let roles = index.team_grants(group).filter_map(|grant| {
             let role = index.rules().role(grant.role)?.name.as_str().into();
             Some(GroupRow { role, expiry: Some(grant.terms.expire_time), ..GroupRow::default() })
         });

@@ -86,8 +86,8 @@ impl Groups {
 impl TeamAccess<'_> {
     pub(super) fn group_view(&self, group: &Group) -> GroupView {
         let (Caller { index, now, .. }, visibility) = (self.caller, self.visibility());
-        let grants = group
-            .team_grants()
+        let grants = index
+            .team_grants(group)
             .filter(|it| it.is_live(*now) && visibility >= Visibility::Colleague);
         let roles = grants.filter_map(|grant| {
             let end = grant.terms.expire_time.filter(|_| visibility == Visibility::Manager);

@@ -73,7 +73,7 @@ impl Resources {
                     index.resource_tables().filter(|(kind, _)| kind.as_str() >= after_kind);
                 Either::Right(tables.sorted_by_key(|(kind, _)| *kind).flat_map(|(kind, table)| {
                     let start = if kind.as_str() == after_kind { after } else { "" };
-                    table.in_team(key, start).map(move |resource| (kind, resource))
+                    table.after(Some(key), start).map(move |resource| (kind, resource))
                 }))
             }
         };

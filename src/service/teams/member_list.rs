@@ -121,21 +121,32 @@ impl Teams {
 
     /// The display names of those of these users who are members and have one, if the caller may
     /// list members at all.
-    pub async fn member_names(&self, caller: &Caller, team: &TeamId, users: &[&UserId]) -> Result<HashMap<UserId, String>> {
+    pub async fn member_names(
+        &self,
+        caller: &Caller,
+        team: &TeamId,
+        users: &[&UserId],
+    ) -> Result<HashMap<UserId, String>> {
         let access = caller.team(team)?;
         let members = users.iter().filter_map(|id| access.member("user_id", id).ok());
         let keys = members.filter(|_| access.has(READ_TEAM)).map(|member| member.key).collect_vec();
         let contacts = self.directory.contacts(&keys).await?.into_values();
-        Ok(contacts.filter(|it| !it.display_name.trim().is_empty()).map(|it| (it.id, it.display_name)).collect())
+        Ok(contacts
+            .filter(|it| !it.display_name.trim().is_empty())
+            .map(|it| (it.id, it.display_name))
+            .collect())
     }
 
     /// The ID of the member whom `typed` means. It can be their address, if the caller sees those.
     pub fn member_meant(&self, caller: &Caller, team: &TeamId, typed: UserId) -> Result<UserId> {
         let access = caller.team(team)?;
-        let by_address = access.member("user_id", &typed).is_err() && access.visibility() >= Visibility::Colleague;
+        let by_address = access.member("user_id", &typed).is_err()
+            && access.visibility() >= Visibility::Colleague;
         let email = Email::parse("user_id", typed.as_str()).ok().filter(|_| by_address);
         let user = email.and_then(|email| caller.index.user_by_email(&email));
-        Ok(user.filter(|user| user.is_member(access.team.key, caller.now)).map_or(typed, |user| user.id.clone()))
+        Ok(user
+            .filter(|user| user.is_member(access.team.key, caller.now))
+            .map_or(typed, |user| user.id.clone()))
     }
 
     async fn member_views(

@@ -26,8 +26,9 @@ fn a_list_holds_what_a_set_does_and_its_clones_stay_as_they_were() {
                     list.remove(id.as_str());
                     set.remove(&id);
                 }
-                assert_eq!(list.is_empty(), set.is_empty());
-                if rng.u8(..40) == 0 {
+                assert_eq!((list.is_empty(), list.len()), (set.is_empty(), set.len()));
+                assert_eq!(list.get(&format!("{number:04}")).is_some(), adding);
+                if set.len() < 3 || rng.u8(..40) == 0 {
                     clones.push((list.clone(), set.clone()));
                 }
             }

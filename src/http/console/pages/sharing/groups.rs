@@ -68,9 +68,13 @@ pub async fn one(visit: &Visit) -> Result<Reply> {
     let group = service.groups.get_group(caller, &team, &id)?;
     let members = service.groups.list_group_members(caller, &team, &id, &visit.paging())?;
     let manages = caller.team(&team)?.has(MANAGE_MEMBERS);
-    let users = members.items.iter().filter_map(|(member, _)| if let MemberId::User(id) = member { Some(id) } else { None });
+    let users = members
+        .items
+        .iter()
+        .filter_map(|(member, _)| if let MemberId::User(id) = member { Some(id) } else { None });
     let names = Names::of(visit, users.collect()).await?;
-    let rows = members.items.iter().map(|(member, end)| member_row(visit, &team, &names, member, *end));
+    let rows =
+        members.items.iter().map(|(member, end)| member_row(visit, &team, &names, member, *end));
     let none = parts::empty(
         icons::PEOPLE,
         "Nobody yet",
@@ -110,7 +114,13 @@ pub async fn one(visit: &Visit) -> Result<Reply> {
     })
 }
 
-fn member_row(visit: &Visit, team: &TeamId, names: &Names, member: &MemberId, end: Expiry) -> [Markup; 3] {
+fn member_row(
+    visit: &Visit,
+    team: &TeamId,
+    names: &Names,
+    member: &MemberId,
+    end: Expiry,
+) -> [Markup; 3] {
     let (name, who) = match member {
         MemberId::User(id) => (names.get(id), names.who(id)),
         MemberId::Group(id) => (

@@ -52,7 +52,9 @@ pub async fn list(visit: &Visit) -> Result<Reply> {
         visit.search(),
         &visit.paging(),
     )?;
-    let names = Names::of(visit, page.items.iter().filter_map(|line| line.owner.as_ref()).collect()).await?;
+    let names =
+        Names::of(visit, page.items.iter().filter_map(|line| line.owner.as_ref()).collect())
+            .await?;
     let none = parts::empty(
         icons::FOLDER,
         "Nothing that you can share",
@@ -85,12 +87,19 @@ pub async fn one(visit: &Visit) -> Result<Reply> {
     )?;
     let children =
         resources.browse(caller, &team, Some(&name), "", &visit.paging_by("page", ROWS))?;
-    let reachers = overview.shows_people.then(|| resources.who_reaches(caller, &team, &name, &visit.paging_by("people_page", ROWS))).transpose()?;
-    let holders = grants.items.iter().filter_map(|(share, _)| if let Grantee::User(id) = &share.grantee { Some(id) } else { None });
-    let owners = children.items.iter().chain([&overview.line]).filter_map(|line| line.owner.as_ref());
+    let reachers = overview
+        .shows_people
+        .then(|| resources.who_reaches(caller, &team, &name, &visit.paging_by("people_page", ROWS)))
+        .transpose()?;
+    let holders = grants.items.iter().filter_map(|(share, _)| {
+        if let Grantee::User(id) = &share.grantee { Some(id) } else { None }
+    });
+    let owners =
+        children.items.iter().chain([&overview.line]).filter_map(|line| line.owner.as_ref());
     let users = reachers.iter().flat_map(|page| &page.items).map(|it| &it.user);
     let names = Names::of(visit, users.chain(holders).chain(owners).collect()).await?;
-    let rows = grants.items.iter().map(|(share, terms)| grant_row(visit, &names, &name, share, *terms));
+    let rows =
+        grants.items.iter().map(|(share, terms)| grant_row(visit, &names, &name, share, *terms));
     let none = parts::empty(icons::LOCK, "Not shared", "Only roles in the team reach it.");
     let grants = html! {
         (parts::table("List of grants", ["With", "Role", "Granted on", ""].map(Some), rows, none))
@@ -124,7 +133,13 @@ pub async fn one(visit: &Visit) -> Result<Reply> {
     })
 }
 
-fn grant_row(visit: &Visit, names: &Names, here: &ResourceRef, share: &Share, terms: ShareTerms) -> [Markup; 4] {
+fn grant_row(
+    visit: &Visit,
+    names: &Names,
+    here: &ResourceRef,
+    share: &Share,
+    terms: ShareTerms,
+) -> [Markup; 4] {
     let (Share { resource, grantee, role }, [user, group, holders]) =
         (share, share.grantee.texts());
     let kind =
