@@ -87,7 +87,10 @@ pub fn roles(file_name: &str, bytes: &[u8], options: &Options) -> Result<Parsed<
             let names =
                 names.filter(|name| !name.is_empty()).map(|name| bounded("permissions", name));
             let level = Some(row.text("level")).filter(|text| !text.is_empty()).map(|text| {
-                text.parse().map_err(|_| {
+                // A spreadsheet may write 2 as 2.0.
+                let whole =
+                    text.split_once(['.', ',']).filter(|(_, rest)| ["0", "00"].contains(rest));
+                whole.map_or(text, |(whole, _)| whole).parse().map_err(|_| {
                     Error::invalid("level", format_args!("{} is no whole number", quote(text)))
                 })
             });

@@ -1,8 +1,10 @@
 //! A row of a groups file: a group, which may be new, and one member or team role of it.
 
 use foldhash::HashMap;
+use itertools::Itertools;
+use smol_str::SmolStr;
 
-use super::{People, Step, member, settle, team};
+use super::{People, Step, member, note_on_teams, settle, team, twins};
 use crate::domain::change::Change;
 use crate::domain::error::{Error, Result};
 use crate::domain::id::{GroupId, RoleName, TeamId, TeamKey};
@@ -12,7 +14,6 @@ use crate::domain::text::{MAX_LINE_BYTES, all_visible, free_text};
 use crate::domain::time::{Time, in_force};
 use crate::engine::writes::granting::check_holders;
 use crate::engine::{Index, WideGrant};
-use smol_str::SmolStr;
 
 /// Its row has the name that any row gives the group.
 pub struct GroupStep {
@@ -49,6 +50,27 @@ impl Step for GroupStep {
         settle(&mut rows, key, |row| &mut row.line, bad);
         let step = |row: GroupRow| Self { member_name: name_of(&row.team, &row.member_group), row };
         rows.into_iter().map(step).collect()
+    }
+
+    fn notes(index: &Index, steps: &[Self]) -> Vec<String> {
+        let rows = || steps.iter().map(|step| &step.row);
+        let by_team =
+            rows().into_group_map_by(|row| &row.team).into_iter().sorted_by_key(|(team, _)| *team);
+        let mut groups = by_team.filter_map(|(team, rows)| {
+            let team = index.team(&TeamId::stored(team))?.key;
+            let new = rows
+                .into_iter()
+                .filter(|row| index.group(team, &GroupId::stored(&row.group)).is_none());
+            twins::note(
+                "group",
+                new.map(|row| (row.line, row.group.as_str())),
+                index.groups(team, "").map(|it| it.id.as_str()),
+            )
+        });
+        note_on_teams(index, rows().map(|row| (row.line, row.team.as_str())))
+            .into_iter()
+            .chain(groups.next())
+            .collect()
     }
 
     fn line(&self) -> u32 {

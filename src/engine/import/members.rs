@@ -8,7 +8,7 @@ use foldhash::{HashMap, HashMapExt};
 use itertools::Itertools;
 use uuid::Uuid;
 
-use super::{People, Step, twins};
+use super::{People, Step, note_on_teams, twins};
 use crate::domain::change::{Change, PersonEdit, UserState};
 use crate::domain::email::{Email, FoldedEmail};
 use crate::domain::error::{Error, Reason, Result};
@@ -98,10 +98,6 @@ impl Step for MemberStep {
         let users = steps.iter().filter_map(|step| {
             Some((step.line, step.user().filter(|id| index.user(id).is_none())?.as_str()))
         });
-        let teams = steps.iter().filter_map(|step| {
-            let team = step.team.as_ref().filter(|team| index.team(team).is_none())?;
-            Some((step.line, team.as_str()))
-        });
         let misplaced = users.clone().filter_map(|(line, id)| {
             Some((line, id, &index.user_by_email(&Email::parse("user", id).ok()?)?.id))
         });
@@ -114,7 +110,10 @@ impl Step for MemberStep {
             )
         });
         let users = twins::note("user", users, index.users().map(|user| user.id.as_str()));
-        let teams = twins::note("team", teams, index.teams("").map(|team| team.id.as_str()));
+        let teams = note_on_teams(
+            index,
+            steps.iter().filter_map(|it| Some((it.line, it.team.as_ref()?.as_str()))),
+        );
         let withheld = steps.iter().filter(|step| step.is_withheld(index));
         let withheld = withheld.sorted_by_key(|step| step.line).collect_vec();
         let leavers = withheld.first().and_then(|step| step.user()).map(|first| {

@@ -130,6 +130,15 @@ fn team(index: &Index, id: &TeamId, tally: &mut Tally) -> Result<(TeamKey, Optio
     Ok((key, Some(Change::new_team(key, facts))))
 }
 
+/// Warns if a team that one of these lines would create looks like a stored one.
+fn note_on_teams<'a>(
+    index: &'a Index,
+    named: impl Iterator<Item = (u32, &'a str)>,
+) -> Option<String> {
+    let new = named.filter(|(_, id)| index.team(&TeamId::stored(id)).is_none());
+    twins::note("team", new, index.teams("").map(|team| team.id.as_str()))
+}
+
 /// Sorts the rows by `key`, and keeps the first of each. A later one is bad if it differs.
 fn settle<R: PartialEq + Clone, K: Ord>(
     rows: &mut Vec<R>,

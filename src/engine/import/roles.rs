@@ -1,6 +1,6 @@
 //! A row of a roles file: one of a team's own roles. The team may be new.
 
-use super::{People, Step, settle, team};
+use super::{People, Step, note_on_teams, settle, team};
 use crate::domain::change::Change;
 use crate::domain::error::Result;
 use crate::domain::id::{Permission, RoleName, TeamId};
@@ -20,6 +20,10 @@ impl Step for RoleStep {
         };
         settle(&mut rows, key, |row| &mut row.line, bad);
         rows.into_iter().map(Self).collect()
+    }
+
+    fn notes(index: &Index, steps: &[Self]) -> Vec<String> {
+        Vec::from_iter(note_on_teams(index, steps.iter().map(|it| (it.0.line, it.0.team.as_str()))))
     }
 
     fn line(&self) -> u32 {

@@ -47,6 +47,8 @@ use crate::domain::time::Expiry;
 use crate::engine::rules::Rules;
 use crate::engine::shared::{Keyed, Slab, Sorted, Table};
 
+type GroupRoles = SmallVec<[(RoleKey, Expiry); 1]>;
+
 #[derive(Debug, Clone, Default)]
 pub struct Index {
     /// The last entry of the change log that it reflects.
@@ -72,7 +74,7 @@ pub struct Index {
     groups: Table<Arc<Group>>,
     /// The roles that groups have in their teams, sorted by key. A check asks this about each of its
     /// user's groups, and most have none.
-    group_roles: Table<(GroupKey, SmallVec<[(RoleKey, Expiry); 1]>)>,
+    group_roles: Table<(GroupKey, GroupRoles)>,
     team_groups: Table<(TeamKey, Sorted<NamedGroup>)>,
     keys: Table<(SecretHash, std::sync::Arc<Key>)>,
     /// Set in the view that [`Self::confined_to`] makes.

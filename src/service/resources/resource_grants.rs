@@ -80,7 +80,9 @@ impl Share {
     fn key(&self) -> String {
         match &self.grantee {
             Grantee::User(user) => holder_key(user, &self.role),
-            wide => format!("\n{wide}\n{}", self.role),
+            wide @ (Grantee::Group(_) | Grantee::HoldersOf(_) | Grantee::Everyone) => {
+                format!("\n{wide}\n{}", self.role)
+            }
         }
     }
 }

@@ -117,6 +117,20 @@ async fn a_bad_row_is_reported_by_its_line_and_nothing_is_written() {
 }
 
 #[tokio::test]
+async fn a_new_team_or_group_that_looks_like_a_stored_one_gets_a_note() {
+    let app = installation(FILES.map(|(what, text)| (what, text.to_owned()))).await;
+    for (what, text, note) in [
+        ("roles", "team,role,permissions,level\nAcme,clerk,billing,2.0", "not the stored \"acme\""),
+        ("groups", "team,group\nACME,all", "not the stored \"acme\""),
+        ("groups", "team,group\nacme,All", "not the stored \"all\""),
+    ] {
+        let ran = import(&app, what, text).await;
+        assert!(ran.code == 0 && ran.stderr.contains(note), "{text}: {}", ran.stderr);
+    }
+    assert!(app.cli(&["export", "roles", "--team", "Acme"]).await.ok().contains("billing,2,"));
+}
+
+#[tokio::test]
 async fn a_policy_test_has_groups_and_trees() {
     let (files, tests) =
         (Files::new(), std::fs::read_to_string(example("models/drive.test.toml")).unwrap());
