@@ -130,7 +130,15 @@ pub async fn run(Args { command, remote }: Args) -> anyhow::Result<()> {
     if remote.reason.is_none() {
         client = client.with_reason(&format!("import of {name}"));
     }
+    let bytes = input::bytes(&source.file)?;
+    let policy = match command {
+        Command::Resources(_) => {
+            client.admin().get_policy(GetPolicyRequest {}).await?.into_inner().policy
+        }
+        _ => None,
+    };
     let mut options = Options {
+        has_trees: policy.is_some_and(|policy| !policy.types.is_empty()),
         encoding: source.encoding.clone(),
         date_order,
         verbatim_ids: source.verbatim_ids,
@@ -140,7 +148,6 @@ pub async fn run(Args { command, remote }: Args) -> anyhow::Result<()> {
         ignored: source.ignored.clone(),
     };
     let of_members = matches!(command, Command::Members { .. });
-    let bytes = input::bytes(&source.file)?;
     // The calls differ only in the names of their types.
     macro_rules! send {
         ($read:path, $request:ident, $call:ident) => {{

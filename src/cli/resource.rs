@@ -265,7 +265,7 @@ pub async fn run(Args { command, remote }: Args) -> anyhow::Result<()> {
         Command::Unshare(grant) => {
             let (words, request) = grant.named();
             let revision = resources.revoke_resource_role(request).await?.get_ref().revision;
-            out.changed(format_args!("There is no grant of {words}."), revision)
+            out.changed(format_args!("Revoked any grant of {words}."), revision)
         }
         Command::Grants(Name { resource }) => {
             let request = ListResourceGrantsRequest {

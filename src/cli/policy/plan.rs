@@ -261,6 +261,9 @@ fn in_words([allowed, own, others]: SortableReach) -> String {
     match (class(own), class(others)) {
         (None, _) => if allowed > 0 { "allowed" } else { "denied" }.into(),
         (Some(own), None) => format!("allowed on own resources up to {own}"),
+        (_, Some(others)) if allowed == 0 => {
+            format!("allowed only below it, on resources up to {others}")
+        }
         (Some(own), Some(others)) if own == others => format!("allowed, on resources up to {own}"),
         (Some(own), Some(others)) => {
             format!("allowed, on resources up to {others} and own ones up to {own}")

@@ -152,6 +152,16 @@ pub fn resources(file_name: &str, bytes: &[u8], options: &Options) -> Result<Par
         if sheet.has("purpose") && !sheet.has("data_subject") {
             parsed.remarks.push("ignored the column purpose, which needs a data_subject".into());
         }
+        let is_whole = sheet.has("parent_type") && sheet.has("parent_id");
+        if let Some(name) =
+            sheet.mentioning(&["parent", "folder"]).filter(|_| options.has_trees && !is_whole)
+        {
+            return Err(sheet.refusal([format!(
+                "column {} may name a parent, whose classification would be lost; a parent takes the \
+                 two columns parent_type and parent_id, and --ignore-column drops this one",
+                quote(&name)
+            )]));
+        }
         for (one, other) in [("parent_id", "parent_type"), ("parent_type", "parent_id")] {
             let is_alone = sheet.has(one) && !sheet.has(other);
             parsed.remarks.extend(

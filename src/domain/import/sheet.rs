@@ -53,6 +53,8 @@ pub struct Options {
     pub only: Vec<Choice>,
     /// The titles of columns to drop, whatever they hold.
     pub ignored: Vec<String>,
+    /// The policy lets resources have parents, so a column that may name them cannot just be dropped.
+    pub has_trees: bool,
 }
 
 pub struct Sheet<'a> {
@@ -226,6 +228,18 @@ impl<'a> Sheet<'a> {
         let loosely =
             || columns().find(|at| !title(name).is_empty() && self.titles[*at] == title(name));
         exactly.or_else(loosely).ok_or_else(|| self.refusal([no_column(name)]))
+    }
+
+    /// The name of the first column whose title has one of these parts, and that is not to be ignored.
+    pub fn mentioning(&self, parts: &[&str]) -> Option<String> {
+        let is_ignored = |at| {
+            self.options.ignored.iter().any(|name| self.position(name).is_ok_and(|it| it == at))
+        };
+        let mentions = |at: &usize| parts.iter().any(|part| self.titles[*at].contains(part));
+        (0..self.width())
+            .filter(mentions)
+            .find(|at| !is_ignored(*at))
+            .map(|at| self.name(at).to_string())
     }
 
     /// Whether the title at this place may mean a column of the layout.

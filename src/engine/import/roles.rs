@@ -43,13 +43,18 @@ impl Step for RoleStep {
         let stored = index.rules().find_role_for(Some(team), name.as_str());
         let old = stored.and_then(|role| role.written()).unwrap_or_default();
         let permissions = row.permissions.iter().map(|name| Permission::parse("permissions", name));
-        let role = CustomRole {
+        let mut role = CustomRole {
             description: row.description.clone().unwrap_or(old.description),
             level: row.level.unwrap_or(old.level),
             clearance: row.clearance.unwrap_or(old.clearance),
             permissions: permissions.collect::<Result<_>>()?,
         };
         index.rules().check_custom_role(&role)?;
+        // An export has only the permissions that count, and importing it must change nothing.
+        let allowed = &index.rules().custom_roles_section()?.permissions;
+        if old.permissions.intersection(allowed).eq(&role.permissions) {
+            role.permissions = old.permissions;
+        }
         let change = match stored {
             Some(stored) => Change::of_custom_role(stored, Some(role)),
             None => Some(index.new_custom_role(team, name, role)?),

@@ -57,6 +57,23 @@ impl Index {
         Ok(())
     }
 
+    /// Fails if this role and these groups of the team would put anyone in conflict.
+    pub fn check_offer(
+        &self,
+        team: TeamKey,
+        role: &Role,
+        groups: &[&Group],
+        now: Time,
+    ) -> Result<()> {
+        let mut roles = self.with_shared(team, vec![role], now);
+        roles.extend(groups.iter().flat_map(|group| self.roles_of_group(group, now)));
+        let Some((name, roles)) = self.broken_by(&roles).next() else { return Ok(()) };
+        let roles = roles.iter().map(|role| role.name.quoted()).join(" and ");
+        let message =
+            format_args!("this would give {roles}, which exclusion {} keeps apart", name.quoted());
+        Err(Error::new(Reason::RoleConflict, message).with("exclusion", name).in_team(team))
+    }
+
     /// As [`Self::check_exclusions`], for each of these users who is a member and each of the roles.
     /// It reads no user if no exclusion bears on the roles.
     pub(super) fn check_each<'a, U: Iterator<Item = &'a User>>(

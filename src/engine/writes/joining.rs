@@ -78,7 +78,7 @@ impl Index {
     }
 
     /// The latest end that `granter` may give to a membership that has one. The member's groups and
-    /// cascading grants end with it, so to put it off is to grant those for longer.
+    /// grants on resources end with it, so to put it off is to grant those for longer.
     pub fn prolonging_limit(
         &self,
         granter: &User,
@@ -93,16 +93,14 @@ impl Index {
             Some((self.joining_limit(granter, self.group_by_key(key)?, now).ok(), until))
         });
         let grants = member.live_grants(On::ResourcesOf(team), now);
-        let grants = grants
-            .filter(|it| it.cascade && !lasts_until(end, it.expire_time))
-            .filter_map(|grant| {
-                let (name, role) = (grant.resource?, self.rules().role(grant.role)?);
-                let site = self.site_of(&name.kind, self.resource(&name.kind, &name.id)?);
-                Some((
-                    self.share_limit(granter, &site, role, Spread::Throughout, now).ok(),
-                    grant.expire_time,
-                ))
-            });
+        let grants = grants.filter(|it| !lasts_until(end, it.expire_time)).filter_map(|grant| {
+            let (name, role) = (grant.resource?, self.rules().role(grant.role)?);
+            let site = self.site_of(&name.kind, self.resource(&name.kind, &name.id)?);
+            Some((
+                self.share_limit(granter, &site, role, Spread::of(false, grant.cascade), now).ok(),
+                grant.expire_time,
+            ))
+        });
         let limits = groups
             .chain(grants)
             .map(|(own, until)| binding(latest(own.into_iter().chain([end])).flatten(), until));

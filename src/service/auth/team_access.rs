@@ -251,8 +251,7 @@ impl<'a> TeamAccess<'a> {
         let limit = self
             .bounded_by
             .and_then(|user| index.prolonging_limit(user, member, self.team.key, *now));
-        let what =
-            format_args!("what {} has through groups and cascading grants", member.id.quoted());
+        let what = format_args!("what {} has through groups and on resources", member.id.quoted());
         check_limit(self.team.key, what, limit, expire_time)
     }
 

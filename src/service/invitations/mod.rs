@@ -224,8 +224,9 @@ impl<'a> TeamAccess<'a> {
             return Err(Error::invalid("role_expire_time", "is in the past"));
         }
         self.may_grant(role, role_expire_time)?;
-        let mut groups = groups.iter().filter_map(|(key, _)| index.group_by_key(*key));
-        groups.try_for_each(|group| self.may_add_to(group, role_expire_time))?;
+        let groups = Vec::from_iter(groups.iter().filter_map(|(key, _)| index.group_by_key(*key)));
+        groups.iter().try_for_each(|group| self.may_add_to(group, role_expire_time))?;
+        index.check_offer(self.team.key, role, &groups, *now)?;
         let Some(user) = index.user_by_email(email) else { return Ok(()) };
         let is_member = user.is_member(self.team.key, *now);
         // To a team's admin, an outsider's conflict would reveal their account. It stops them at

@@ -179,7 +179,7 @@ impl Draft {
                 if !recursive && !named.contains(&name) {
                     let mut above = index.ancestors(Some(&name)).filter(|it| named.contains(it));
                     let cause = format_args!(
-                        "{} has children; delete them too, or set recursive",
+                        "include {}, which has children; delete them too, or set recursive",
                         above.next().unwrap_or(&name)
                     );
                     return Err(Error::in_field(Reason::HasChildren, "resources", cause));

@@ -4,7 +4,7 @@
 use teamgate::domain::time::Time;
 
 use super::dice::{RESOURCES, USERS};
-use super::model::{At, Model, Name, Names, Row, Spot, Who};
+use super::model::{At, Model, Name, Names, Row, Spot};
 use super::sharing::Sharing;
 use super::step::Step;
 
@@ -154,18 +154,6 @@ impl Deed<'_> {
                     assert_within(theirs, &|| before.allowed(actor, own, moment));
                 }
                 let spot = Spot { id: Some(id), ..Spot::default() };
-                // A user's own grant on one resource lasts as long as their membership, whoever prolongs that.
-                let prolonged = matches!(
-                    self.step,
-                    Step::Grant { at: At::Team(_), .. }
-                        | Step::ChangeRole { .. }
-                        | Step::Keep { .. }
-                ) && after.ways(user, &after, moment).iter().any(|way| {
-                    (way.who, way.at, way.cascade) == (Who::User(user), At::Resource(id), false)
-                }) && !before.is_member(user, row.team.unwrap(), moment);
-                if prolonged {
-                    continue;
-                }
                 assert_within(spot, &|| {
                     let mut swapped = before.clone();
                     swapped.resources.get_mut(id).unwrap().owner =

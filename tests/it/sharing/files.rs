@@ -63,6 +63,9 @@ async fn an_export_imports_into_an_empty_installation_however_it_is_saved() {
     let second = installation(files.clone()).await;
     assert_eq!(exported(&second).await, files);
     second.cli(&["check", "007", "edit_projects", "--resource", "project:café"]).await.ok();
+    first.policy("[custom_roles]\npermissions = ['billing']").await.unwrap();
+    let summary = import(&first, "roles", first.cli(&["export", "roles"]).await.ok()).await.ok();
+    assert!(summary.contains("1 unchanged"), "a withheld permission was lost: {summary}");
     for (what, text) in FILES {
         for (form, bytes) in as_saved(text) {
             let summary = import(&second, what, bytes).await.ok();
@@ -101,6 +104,17 @@ async fn a_bad_row_is_reported_by_its_line_and_nothing_is_written() {
         assert!(
             ran.code == 2 && ran.stderr.contains("rows.csv:3: ") && ran.stderr.contains(words),
             "{text}: {}",
+            ran.stderr
+        );
+    }
+    // Dropped, such a column would leave a file outside its confidential folder.
+    for title in ["parent", "Parent ID", "Folder"] {
+        let ran =
+            import(&app, "resources", format!("type,id,team,{title}\nproject,new,acme,folder:a"))
+                .await;
+        assert!(
+            ran.code == 2 && ran.stderr.contains("may name a parent"),
+            "{title}: {}",
             ran.stderr
         );
     }

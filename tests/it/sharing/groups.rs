@@ -132,7 +132,9 @@ async fn prolonging_a_membership_takes_the_right_to_what_ends_with_it() {
         share("folder:top", "archivist", json!({"user_id": "viewer", "cascade": true})),
     )
     .await;
-    for user in ["guest", "viewer"] {
+    root.put_project("secret", "acme", "", "restricted").await;
+    root.share("secret", "member", "viewer").await;
+    for user in ["guest", "viewer", "member"] {
         let end = in_hours(1);
         root.grant_until("acme", user, user, end).await;
         let grant = json!({"team_id": "acme", "user_id": user, "role": "member"});
@@ -183,6 +185,10 @@ async fn an_exclusion_holds_on_every_route_through_a_group() {
         ("GrantResourceRole", share("folder:top", "payer", json!({"group_id": "own"}))),
         ("GrantResourceRole", share("folder:top", "payer", json!({"holders_of_role": "guest"}))),
         ("AddMember", json!({"team_id": "acme", "user_id": "viewer", "role": "approver"})),
+        (
+            "CreateInvitation",
+            json!({"team_id": "acme", "email": "new@example.com", "role": "approver", "group_ids": ["payers"]}),
+        ),
     ] {
         root.refuses(call, request, "ROLE_CONFLICT", "payments").await;
     }
