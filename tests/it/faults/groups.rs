@@ -56,9 +56,9 @@ async fn assert_chain_is_intact(rpc: &Rpc) {
     assert_eq!(rpc.ok("VerifyChain", json!({})).await["faults"], json!([]));
 }
 
-/// How many transactions wrote the grants after the team's first.
+/// How many transactions wrote grants, without the scene's two: the owner's and the reader's.
 async fn transactions(rig: &Rig) -> i64 {
-    let query = "SELECT count(DISTINCT xmin::text) - 1 FROM changes WHERE kind LIKE 'grant.%'";
+    let query = "SELECT count(DISTINCT xmin::text) - 2 FROM changes WHERE kind LIKE 'grant.%'";
     number(rig.url.as_str(), query).await
 }
 

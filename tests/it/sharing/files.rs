@@ -135,7 +135,7 @@ async fn a_new_team_or_group_that_looks_like_a_stored_one_gets_a_note() {
     let app = installation(FILES.map(|(what, text)| (what, text.to_owned()))).await;
     for (what, text, note) in [
         ("roles", "team,role,permissions,level\nAcme,clerk,billing,2.0", "not the stored \"acme\""),
-        ("groups", "team,group\nACME,all", "not the stored \"acme\""),
+        ("groups", "team,group\nACME,all", "team \"ACME\" on line 2 is new"),
         ("groups", "team,group\nacme,All", "not the stored \"all\""),
     ] {
         let ran = import(&app, what, text).await;
