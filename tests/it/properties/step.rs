@@ -406,10 +406,9 @@ impl Model {
             .wide
             .retain(|key, (end, _)| is_old(self.wide.get(key).map(|held| &held.0), end));
         for conflict @ (rule, user, team) in next.conflicts(now) {
-            need(
-                earlier.contains(&conflict) || !self.policy.exclusions.contains(&rule),
-                "conflict",
-            )?;
+            // A conflict of global roles holds in every team, also in one that is made later.
+            let stood = earlier.contains(&conflict) || earlier.contains(&(rule, user, None));
+            need(stood || !self.policy.exclusions.contains(&rule), "conflict")?;
             let ruled = |model: &Self| {
                 let ways = model.ways(user, next, now).into_iter();
                 let there = ways.filter(|way| [None, team].contains(&next.team_of(way.at)));
