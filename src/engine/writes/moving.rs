@@ -10,7 +10,7 @@ use crate::domain::error::Result;
 use crate::domain::facts::ResourceFacts;
 use crate::domain::id::{ResourceRef, RoleKey};
 use crate::domain::time::{Expiry, Time, earlier, lasts_until, latest};
-use crate::engine::rules::ALL_TYPES;
+use crate::engine::rules::{ALL_TYPES, Role};
 use crate::engine::{Index, On, RoleSource, Site, User};
 
 impl Index {
@@ -44,27 +44,35 @@ impl Index {
 
     /// As [`Self::gains_by`], for all that lies below a resource whose classification falls. What is
     /// there is not looked at: any role of the user that is cleared only afterwards must add nothing
-    /// to those that were cleared before.
+    /// to those that were cleared before and last as long.
     pub fn gains_below(&self, user: &User, before: &Site<'_>, after: &Site<'_>, now: Time) -> bool {
         let Some(((from, to), team)) = before.object.zip(after.object).zip(before.team) else {
             return false;
         };
-        let until = user.membership_end(team, now).flatten();
-        let cleared = self.live_holdings(user, before, now).filter(|held| {
-            held.reaches_below()
-                && held.role.clearance >= from.classification
-                && lasts_until(held.expire_time, until)
-        });
-        let (outright, as_owner) = joined_rights(cleared.map(|held| held.role));
+        let adds = |(role, until): (&Role, Expiry)| {
+            let cleared = self.live_holdings(user, before, now).filter(|held| {
+                held.reaches_below()
+                    && held.role.clearance >= from.classification
+                    && lasts_until(held.expire_time, until)
+            });
+            let (outright, as_owner) = joined_rights(cleared.map(|held| held.role));
+            (role.outright.first_beyond(&outright, ALL_TYPES))
+                .or_else(|| role.as_owner.first_beyond(&as_owner, ALL_TYPES))
+                .is_some()
+        };
+        let end = user.membership_end(team, now).flatten();
+        let as_member = self.roles_throughout(user, Some(team), now).map(|role| (role, end));
+        // Global roles, and what is shared with everyone, outlast the membership.
+        let nowhere = Site::default();
+        let global = self.live_holdings(user, &nowhere, now).map(|it| (it.role, it.expire_time));
         let public = self.public_bundles().iter().filter_map(|it| self.rules().role(it.role));
-        let mut roles = self.roles_throughout(user, Some(team), now).chain(public);
         !self.owns_team(user, before, now)
-            && roles.any(|role| {
-                (to.classification..from.classification).contains(&role.clearance)
-                    && (role.outright.first_beyond(&outright, ALL_TYPES))
-                        .or_else(|| role.as_owner.first_beyond(&as_owner, ALL_TYPES))
-                        .is_some()
-            })
+            && (as_member.chain(global).chain(public.map(|role| (role, None))))
+                .filter(|(role, _)| {
+                    (to.classification..from.classification).contains(&role.clearance)
+                })
+                .unique_by(|(role, until)| (role.key, *until))
+                .any(adds)
     }
 
     /// Fails unless the mover could share the resource, which is at `site`, with all to whom a grant

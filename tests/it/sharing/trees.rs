@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::{class, moving, name, resource, scene, share, with};
+use super::{POLICY, class, moving, name, resource, scene, share, with};
 use crate::support::rpc::{Rpc, strings};
 
 async fn parent_of(root: &Rpc, text: &str) -> Value {
@@ -157,6 +157,39 @@ async fn a_move_is_judged_as_the_grants_and_the_reclassification_that_it_amounts
     assert!(root.may("guest", "read_projects", "project:plan").await);
     let lowered = root.acting("owner").ok("PutResources", moving("project:secret", "")).await;
     assert_eq!(lowered["lowered_count"], 1);
+}
+
+#[tokio::test]
+async fn nobody_declassifies_a_folder_for_a_role_that_outlasts_their_membership() {
+    let roles = r#"
+        [permissions.print]
+        types = ["project"]
+        [roles.steward]
+        clearance = "restricted"
+        permissions = ["manage_settings", "print", "read_projects", "read_team"]
+        [roles.printer]
+        scope = "global"
+        permissions = ["print"]
+    "#;
+    for (rpc, lasting) in [
+        ("GrantResourceRole", share("project:plan", "reader", json!({"everyone": true}))),
+        ("GrantGlobalRole", json!({"user_id": "temp", "role": "printer"})),
+    ] {
+        let (app, root) = scene().await;
+        app.policy(&format!("{POLICY}{roles}")).await.unwrap();
+        root.put([with(resource("folder:top", ""), class("restricted"))]).await;
+        for (user, end) in [("temp", Some("2090-01-01T00:00:00Z")), ("staff", None)] {
+            root.ok("CreateUser", json!({"id": user})).await;
+            let member =
+                json!({"team_id": "acme", "user_id": user, "role": "steward", "expire_time": end});
+            root.ok("AddMember", member).await;
+        }
+        root.ok(rpc, lasting).await;
+        let lower = json!({"resources": [with(resource("folder:top", ""), class("internal"))]});
+        let (temp, words) = (root.acting("temp"), "rights that you lack");
+        temp.turned_down(&root, "PutResources", lower.clone(), "MISSING_PERMISSION", words).await;
+        root.acting("staff").ok("PutResources", lower).await;
+    }
 }
 
 #[tokio::test]
