@@ -265,9 +265,13 @@ impl Index {
         let on_resources =
             joined.flat_map(move |team| user.live_grants(On::ResourcesOf(team), now));
         let bundles = team.into_iter().flat_map(move |team| self.bundles_for(user, team, now));
-        let wide = bundles.filter(move |bundle| self.grants_in(bundle).any(|it| it.is_live(now)));
-        let keys = on_resources.map(|grant| grant.role).chain(wide.map(|bundle| bundle.role));
-        held.chain(keys.filter_map(|key| self.rules.role(key)))
+        held.chain(on_resources.filter_map(|grant| self.rules.role(grant.role)))
+            .chain(bundles.filter_map(move |bundle| self.live_role(bundle, now)))
+    }
+
+    /// The bundle's role, unless all of its grants have expired.
+    pub(in crate::engine) fn live_role(&self, bundle: &Bundle, now: Time) -> Option<&Role> {
+        self.rules.role(bundle.role).filter(|_| self.grants_in(bundle).any(|it| it.is_live(now)))
     }
 
     /// The wide grants on the team's resources that are for the user now, but for those to everyone.

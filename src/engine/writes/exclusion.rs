@@ -105,24 +105,25 @@ impl Index {
         mut roles: Vec<&'a Role>,
         now: Time,
     ) -> Vec<&'a Role> {
-        let bundles = self.bundles_of_roles(team, roles.iter().copied()).into_iter();
-        let live = bundles.filter(|bundle| self.grants_in(bundle).any(|it| it.is_live(now)));
-        roles.extend(live.filter_map(|bundle| self.rules().role(bundle.role)));
+        let bundles = self.bundles_of_roles(team, roles.iter().copied());
+        roles.extend(bundles.into_iter().filter_map(|bundle| self.live_role(bundle, now)));
         roles
     }
 
     /// Every role that being in the group gives, in the team or on a resource.
     pub fn roles_of_group<'a>(&'a self, group: &Group, now: Time) -> Vec<&'a Role> {
+        let mut roles = self.with_shared(group.team, self.team_roles_of_group(group, now), now);
         let above = self.groups_above(group.key).filter(|(_, end)| in_force(*end, now));
-        let above = above.map(|(above, _)| above).collect_vec();
-        let in_team =
-            above.iter().flat_map(|above| self.team_grants(above)).filter(|it| it.is_live(now));
-        let in_team = in_team.filter_map(|grant| self.rules().role(grant.role)).collect();
-        let bundles = above.iter().flat_map(|above| self.bundles_of_group(above.key));
-        let live = bundles.filter(|bundle| self.grants_in(bundle).any(|it| it.is_live(now)));
-        let mut roles = self.with_shared(group.team, in_team, now);
-        roles.extend(live.filter_map(|bundle| self.rules().role(bundle.role)));
+        let bundles = above.flat_map(|(above, _)| self.bundles_of_group(above.key));
+        roles.extend(bundles.filter_map(|bundle| self.live_role(bundle, now)));
         roles
+    }
+
+    /// The roles that being in the group gives in the team itself.
+    pub(super) fn team_roles_of_group(&self, group: &Group, now: Time) -> Vec<&Role> {
+        let above = self.groups_above(group.key).filter(|(_, end)| in_force(*end, now));
+        let grants = above.flat_map(|(above, _)| self.team_grants(above));
+        grants.filter(|it| it.is_live(now)).filter_map(|it| self.rules().role(it.role)).collect()
     }
 
     /// Everyone who holds roles that exclude each other, sorted.

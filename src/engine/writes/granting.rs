@@ -9,7 +9,7 @@ use crate::domain::error::{Error, Reason, Result};
 use crate::domain::id::TeamKey;
 use crate::domain::policy::MANAGE_MEMBERS;
 use crate::domain::sharing::Holders;
-use crate::domain::time::{Expiry, Time, by_end, in_force, lasts_until};
+use crate::domain::time::{Expiry, Time, by_end, lasts_until};
 use crate::engine::rules::{ALL_TYPES, PermissionIx, Rights, Role};
 use crate::engine::{Group, Holding, Index, RoleSource, Site, User};
 
@@ -164,11 +164,7 @@ impl Index {
 
     /// As [`Self::may_change`]. A group ranks as a member does who has only what it gives.
     pub fn may_change_group(&self, actor: &User, group: &Group, now: Time) -> Result<()> {
-        let grants = self.groups_above(group.key).filter(|(_, end)| in_force(*end, now));
-        let grants =
-            grants.flat_map(|(above, _)| self.team_grants(above)).filter(|it| it.is_live(now));
-        if self.outranks(actor, group.team, grants.filter_map(|it| self.rules().role(it.role)), now)
-        {
+        if self.outranks(actor, group.team, self.team_roles_of_group(group, now).into_iter(), now) {
             return Ok(());
         }
         let message = format!(
