@@ -18,7 +18,18 @@ pub async fn database() -> String {
 
 pub async fn shared() -> &'static Cluster {
     static SHARED: OnceCell<Cluster> = OnceCell::const_new();
-    SHARED.get_or_init(|| Cluster::with(&[("max_connections", "500")])).await
+    let start = async || {
+        let mut cluster = Cluster::with(&[("max_connections", "500")]).await;
+        // Unoptimised, the client's side of SCRAM takes longer than most tests. The other clusters
+        // keep it.
+        let rules =
+            "host all all 127.0.0.1/32 password\nhost replication all 127.0.0.1/32 password";
+        cluster.stop().await;
+        cluster.add_file("pg_hba.conf", rules.as_bytes()).unwrap();
+        cluster.start().await;
+        cluster
+    };
+    SHARED.get_or_init(start).await
 }
 
 /// A temporary folder that is deleted on drop, or when the test process is killed, once any
