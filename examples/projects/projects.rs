@@ -5,10 +5,10 @@ use axum::http::StatusCode;
 use axum::routing::{get, post};
 use axum::{Extension, Json, Router};
 use serde::{Deserialize, Serialize};
-use sqlx::{PgPool, Postgres, QueryBuilder};
-use teamgate::client::{Access, Client, GuardLayer};
+use sqlx::{PgPool, QueryBuilder};
+use teamgate::client::{Access, Client, Columns, GuardLayer};
 use teamgate::proto::check_request::Target;
-use teamgate::proto::{CheckRequest, DescribedResource, GetScopeRequest};
+use teamgate::proto::{CheckRequest, DescribedResource, GetFilterRequest};
 
 const SCHEMA: &str = "
     CREATE SCHEMA IF NOT EXISTS example;
@@ -20,6 +20,10 @@ const SCHEMA: &str = "
         classification integer NOT NULL DEFAULT 2 CHECK (classification BETWEEN 1 AND 4),
         name text NOT NULL
     )";
+
+/// A filter has classifications by name.
+const CLASSIFICATION: &str =
+    "(ARRAY['public', 'internal', 'confidential', 'restricted'])[classification]";
 
 /// The columns of the table, in order.
 type Row = (String, String, String, i32, String);
@@ -96,31 +100,24 @@ async fn list(
     State(projects): State<Projects>,
     Extension(access): Extension<Access>,
 ) -> Reply<Vec<Project>> {
-    let user = access.user_id.ok_or(StatusCode::UNAUTHORIZED)?;
-    let request = GetScopeRequest {
-        user_id: user.clone(),
+    let columns = Columns::default()
+        .with("id", "id")
+        .with("team_id", "team_id")
+        .with("owner_id", "owner_id")
+        .with("classification", CLASSIFICATION)
+        .without(["data_subject_id", "purpose", "parent_type", "parent_id"]);
+    let request = GetFilterRequest {
+        user_id: access.user_id.ok_or(StatusCode::UNAUTHORIZED)?,
         permission: "read_projects".into(),
         resource_type: "project".into(),
+        absent_fields: columns.absent_fields(),
         ..Default::default()
     };
-    let scope = projects.teamgate.authz().get_scope(request).await.map_err(failed)?.into_inner();
+    let reply = projects.teamgate.authz().get_filter(request).await.map_err(failed)?.into_inner();
 
-    let mut sql = QueryBuilder::<Postgres>::new("SELECT * FROM example.projects WHERE id <> ALL(");
-    sql.push_bind(scope.excluded_ids).push(") AND ((id, team_id) IN (SELECT * FROM unnest(");
-    sql.push_bind(scope.ids).push(", ").push_bind(scope.id_team_ids).push("))");
-    for rule in scope.rules {
-        // `Check` reads 0 as internal, so a plain `<=` would show such a row as if it were public.
-        sql.push(" OR (coalesce(nullif(classification, 0), 2) BETWEEN 1 AND ");
-        sql.push_bind(rule.max_classification);
-        if !rule.all_teams {
-            sql.push(" AND team_id = ANY(").push_bind(rule.team_ids).push(")");
-        }
-        if rule.own_only {
-            sql.push(" AND owner_id = ").push_bind(user.clone());
-        }
-        sql.push(")");
-    }
-    sql.push(") ORDER BY name, id");
+    let mut sql = QueryBuilder::new("SELECT * FROM example.projects WHERE ");
+    columns.push(&mut sql, &reply.filter.unwrap_or_default()).map_err(failed)?;
+    sql.push(" ORDER BY name, id");
     let rows: Vec<Row> =
         sql.build_query_as().fetch_all(&projects.database).await.map_err(failed)?;
     Ok(Json(rows.into_iter().map(Project::from).collect()))

@@ -1,11 +1,16 @@
 //! `teamgate export …`. Nothing is printed until every row has come, so no file is left half-written.
 
+use std::collections::BTreeSet;
 use std::io::{self, IsTerminal, Write};
 
 use serde_json::Value;
+use smol_str::SmolStr;
 
 use super::output;
 use super::remote::Remote;
+use crate::convert::conditions;
+use crate::domain::conditions::filter::ATTRIBUTE;
+use crate::domain::conditions::{Attribute, Attributes};
 use crate::domain::formats::cell;
 use crate::proto::*;
 
@@ -56,7 +61,8 @@ pub async fn run(Args { command, team, bom, remote }: Args) -> anyhow::Result<()
     let (mut bulk, team_id) = (remote.client()?.bulk(), team.unwrap_or_default());
     macro_rules! file {
         ($call:expr, $cells:ident, $columns:literal) => {{
-            let mut file = File::new($columns.split(',').collect(), remote.output.json, bom);
+            let mut file =
+                File::new($columns.split(',').map(Into::into).collect(), remote.output.json, bom);
             let mut parts = $call.await?.into_inner();
             while let Some(part) = parts.message().await? {
                 part.rows.into_iter().for_each(|row| file.add(&$cells(row)));
@@ -70,11 +76,21 @@ pub async fn run(Args { command, team, bom, remote }: Args) -> anyhow::Result<()
             member,
             "user,email,name,team,role,expires,initial_status"
         ),
-        Command::Resources => file!(
-            bulk.export_resources(ExportResourcesRequest { team_id }),
-            resource,
-            "type,id,team,owner,classification,data_subject,purpose,parent_type,parent_id"
-        ),
+        Command::Resources => {
+            // The rows tell which attributes need a column, so the header waits for the last of them.
+            let mut parts =
+                bulk.export_resources(ExportResourcesRequest { team_id }).await?.into_inner();
+            let mut rows = Vec::new();
+            while let Some(part) = parts.message().await? {
+                for row in part.rows {
+                    rows.push((
+                        conditions::attributes("attributes", row.attributes.as_ref())?,
+                        resource(row),
+                    ));
+                }
+            }
+            resources(rows, remote.output.json, bom)
+        }
         Command::Roles => file!(
             bulk.export_roles(ExportRolesRequest { team_id }),
             role,
@@ -100,7 +116,21 @@ fn member(row: MemberRow) -> [String; 7] {
     [row.user_id, row.email, row.display_name, row.team_id, row.role, expires, status]
 }
 
-fn resource(row: ResourceRow) -> [String; 9] {
+fn resources(rows: Vec<(Attributes, [SmolStr; 9])>, json: bool, bom: bool) -> File {
+    let names = rows.iter().flat_map(|(values, _)| values.iter().map(|(name, _)| name.clone()));
+    let names = BTreeSet::from_iter(names);
+    let fixed = "type,id,team,owner,classification,data_subject,purpose,parent_type,parent_id";
+    let titles = names.iter().map(|name| format!("{ATTRIBUTE}{name}"));
+    let mut file = File::new(fixed.split(',').map(Into::into).chain(titles).collect(), json, bom);
+    for (values, cells) in rows {
+        let more =
+            names.iter().map(|name| values.get(name).map(Attribute::cell).unwrap_or_default());
+        file.add(&Vec::from_iter(cells.into_iter().map(Into::into).chain(more)));
+    }
+    file
+}
+
+fn resource(row: ResourceRow) -> [SmolStr; 9] {
     let class = output::classification(row.classification());
     let [owner, class, subject, parent_type] =
         [row.owner_id, class, row.data_subject_id, row.parent_type].map(Option::unwrap_or_default);
@@ -115,6 +145,7 @@ fn resource(row: ResourceRow) -> [String; 9] {
         parent_type,
         row.parent_id,
     ]
+    .map(Into::into)
 }
 
 fn role(row: RoleRow) -> [String; 6] {
@@ -148,13 +179,13 @@ fn share(row: ShareRow) -> [String; 9] {
 
 /// CSV, or a JSON array with an object on each line.
 struct File {
-    columns: Vec<&'static str>,
+    columns: Vec<String>,
     json: bool,
     text: String,
 }
 
 impl File {
-    fn new(columns: Vec<&'static str>, json: bool, bom: bool) -> Self {
+    fn new(columns: Vec<String>, json: bool, bom: bool) -> Self {
         let mark = if bom { "\u{feff}" } else { "" };
         let text = if json { "[".into() } else { format!("{mark}{}", cell::line(&columns)) };
         Self { columns, json, text }
@@ -164,7 +195,7 @@ impl File {
         if self.json {
             let values =
                 cells.iter().map(|text| Some(text.as_str()).filter(|text| !text.is_empty()));
-            let object: Value = self.columns.iter().copied().zip(values).collect();
+            let object: Value = self.columns.iter().zip(values).collect();
             self.text += &format!("{}\n  {object}", if self.text == "[" { "" } else { "," });
         } else {
             self.text += &cell::line(cells);

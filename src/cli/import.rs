@@ -10,7 +10,7 @@ use tonic::{Code, Status};
 use super::input::{self, bad};
 use super::output::{self, Output, count};
 use super::remote::Remote;
-use crate::convert::rows;
+use crate::convert::{self, rows};
 use crate::domain::error::Result;
 use crate::domain::formats::date::DateOrder;
 use crate::domain::import::BadRow;
@@ -54,7 +54,7 @@ enum Command {
         #[arg(long, value_parser = filled)]
         role: Option<String>,
     },
-    /// Register resources; columns: type, id, team, owner, classification, data_subject, purpose, parent_type, parent_id
+    /// Register resources; columns: type, id, team, owner, classification, data_subject, purpose, parent_type, parent_id, resource.NAME
     #[command(after_help = EXAMPLES)]
     Resources(FileArgs),
     /// Write teams' own roles; columns: team, role, permissions, level, clearance, description
@@ -137,8 +137,11 @@ pub async fn run(Args { command, remote }: Args) -> anyhow::Result<()> {
         }
         _ => None,
     };
+    let policy = policy.map(|it| convert::policy::policy_file(Some(it))).transpose()?;
+    let features = policy.unwrap_or_default().features;
     let mut options = Options {
-        has_trees: policy.is_some_and(|policy| !policy.types.is_empty()),
+        has_trees: !features.types.is_empty(),
+        attributes: features.attributes,
         encoding: source.encoding.clone(),
         date_order,
         verbatim_ids: source.verbatim_ids,

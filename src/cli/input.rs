@@ -5,7 +5,10 @@ use std::io::{self, Read};
 use std::path::Path;
 
 use chrono::TimeDelta;
+use itertools::Itertools;
+use smol_str::SmolStr;
 
+use crate::domain::conditions::{Attribute, Attributes};
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::facts::Classification;
 use crate::domain::formats::{date, decode};
@@ -101,6 +104,38 @@ pub fn classification(field: &str, text: &str) -> Result<i32> {
     let name =
         format!("CLASSIFICATION_{}", Classification::parse(field, text)?.as_str().to_uppercase());
     Ok(proto::Classification::from_str_name(&name).unwrap_or_default().into())
+}
+
+/// A flag's `NAME=VALUE`. The value is JSON or else plain text, and an empty one is null.
+pub fn attribute(text: &str) -> Result<(SmolStr, Option<Attribute>)> {
+    let (name, value) =
+        text.split_once('=').ok_or_else(|| bad("write it with =, as in plan=enterprise"))?;
+    Ok((name.trim().into(), Attribute::guess(value)))
+}
+
+/// The values of such a flag, as a call takes them.
+pub fn attributes(
+    flag: &str,
+    given: &[(SmolStr, Option<Attribute>)],
+) -> Result<Option<prost_types::Struct>> {
+    if let Some((name, _)) = given.iter().duplicates_by(|(name, _)| name).next() {
+        return Err(Error::invalid(flag, format_args!("names {} twice", quote(name))));
+    }
+    Ok(convert::conditions::structure(&Attributes::parse(flag, given.iter().cloned())?))
+}
+
+/// The stored attributes that a command changes.
+#[derive(clap::Args)]
+pub struct AttributeFlags {
+    /// Sets an attribute to JSON or to plain text, or with NAME= removes it. The others stay
+    #[arg(long = "attribute", id = "attribute", value_name = "NAME=VALUE", value_parser = attribute)]
+    given: Vec<(SmolStr, Option<Attribute>)>,
+}
+
+impl AttributeFlags {
+    pub fn message(&self) -> Result<Option<prost_types::Struct>> {
+        attributes("--attribute", &self.given)
+    }
 }
 
 /// When a role that a command grants is to end.

@@ -3,7 +3,7 @@
 use prost_types::FieldMask;
 use serde_json::json;
 
-use super::input::{self, Lasts};
+use super::input::{self, AttributeFlags, Lasts};
 use super::output::{self, count};
 use super::remote::{Remote, all};
 use crate::proto::*;
@@ -13,6 +13,7 @@ Examples:
   teamgate resource put folder:plans --team acme
   teamgate resource put project:42 --team acme --parent folder:plans --owner cam
   teamgate resource show project:42
+  teamgate resource update project:42 --attribute status=draft
   teamgate resource share folder:plans viewer --group design --cascade
   teamgate resource share project:42 member --user eli --expires 30d
   teamgate resource grants project:42
@@ -31,7 +32,7 @@ pub struct Args {
 
 #[derive(clap::Subcommand)]
 enum Command {
-    /// Register a resource, or replace all its facts but the parent
+    /// Register a resource, or replace all its facts but the parent and the attributes
     Put {
         #[command(flatten)]
         name: Name,
@@ -53,6 +54,16 @@ enum Command {
         /// What that user must have consented to
         #[arg(long, requires = "data_subject")]
         purpose: Option<String>,
+        #[command(flatten)]
+        attributes: AttributeFlags,
+    },
+    /// Change a registered resource's attributes
+    #[command(mut_arg("attribute", |flag| flag.required(true)))]
+    Update {
+        #[command(flatten)]
+        name: Name,
+        #[command(flatten)]
+        attributes: AttributeFlags,
     },
     /// Show a registered resource
     Show(Name),
@@ -161,7 +172,8 @@ pub async fn run(Args { command, remote }: Args) -> anyhow::Result<()> {
     let (client, out) = (remote.client()?, remote.output);
     let mut resources = client.resources();
     let put = async |resource: Resource, update_mask, sentence: String| {
-        let request = PutResourcesRequest { resources: vec![resource], update_mask };
+        let request =
+            PutResourcesRequest { resources: vec![resource], update_mask, merge_attributes: true };
         let reply = client.resources().put_resources(request).await?.into_inner();
         let lowered =
             if reply.lowered_count > 0 { " Its classification is now lower." } else { "" };
@@ -176,6 +188,7 @@ pub async fn run(Args { command, remote }: Args) -> anyhow::Result<()> {
             parent,
             data_subject,
             purpose,
+            attributes,
         } => {
             let sentence = format!("{} is registered in {team}.", output::resource(&resource));
             let [owner_id, data_subject_id, purpose] =
@@ -191,8 +204,15 @@ pub async fn run(Args { command, remote }: Args) -> anyhow::Result<()> {
                 data_subject_id,
                 purpose,
                 parent,
+                attributes: attributes.message()?,
             };
             put(resource, None, sentence).await?
+        }
+        Command::Update { name: Name { resource }, attributes } => {
+            let sentence = format!("{} has these attributes.", output::resource(&resource));
+            let (ResourceRef { r#type, id }, attributes) = (resource, attributes.message()?);
+            let resource = Resource { r#type, id, attributes, ..Default::default() };
+            put(resource, Some(FieldMask { paths: vec!["attributes".into()] }), sentence).await?
         }
         Command::Move { name: Name { resource }, to, .. } => {
             let place = to.as_ref().map_or("no other".into(), output::resource);
@@ -222,8 +242,9 @@ pub async fn run(Args { command, remote }: Args) -> anyhow::Result<()> {
                 "owner_id": output::filled(it.owner_id),
                 "data_subject_id": output::filled(it.data_subject_id),
                 "purpose": output::filled(it.purpose),
+                "attributes": output::object(it.attributes),
             });
-            let keys = "type id team_id parent owner_id classification effective_classification data_subject_id purpose";
+            let keys = "type id team_id parent owner_id classification effective_classification data_subject_id purpose attributes";
             out.record(&Vec::from_iter(keys.split(' ')), &record)
         }
         Command::Delete { name, recursive } => {

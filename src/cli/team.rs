@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::input::bad;
+use super::input::{AttributeFlags, bad};
 use super::output;
 use super::remote::{Remote, all};
 use crate::proto::*;
@@ -13,6 +13,7 @@ Examples:
   teamgate team get acme --json
   teamgate team list --query acme
   teamgate team update acme --name 'Acme Group'
+  teamgate team update acme --attribute plan=enterprise --attribute seats=50
   teamgate team transfer acme --from ann --to bob
   teamgate team delete acme --yes --reason 'contract ended'";
 
@@ -46,12 +47,14 @@ enum Command {
         #[arg(long, value_name = "TEXT")]
         query: Option<String>,
     },
-    /// Change a team's name
+    /// Change a team's name or attributes
     Update {
         team: String,
         /// The new name
-        #[arg(long)]
-        name: String,
+        #[arg(long, required_unless_present = "attribute")]
+        name: Option<String>,
+        #[command(flatten)]
+        attributes: AttributeFlags,
     },
     /// Hand ownership from one member to another
     Transfer {
@@ -88,9 +91,14 @@ pub async fn run(Args { command, remote }: Args) -> anyhow::Result<()> {
         Command::Get { team } => {
             teams.get_team(GetTeamRequest { team_id: team }).await?.into_inner().team
         }
-        Command::Update { team, name } => {
-            let request =
-                UpdateTeamRequest { team_id: team, name: Some(name), ..Default::default() };
+        Command::Update { team, name, attributes } => {
+            let request = UpdateTeamRequest {
+                team_id: team,
+                name,
+                attributes: attributes.message()?,
+                merge_attributes: true,
+                ..Default::default()
+            };
             teams.update_team(request).await?.into_inner().team
         }
         Command::List { query } => {
@@ -127,7 +135,10 @@ pub async fn run(Args { command, remote }: Args) -> anyhow::Result<()> {
             return Ok(out.changed(sentence, teams.delete_team(request).await?.get_ref().revision)?);
         }
     };
-    Ok(out.record(&["id", "name", "settings", "billing"], &team_json(team.unwrap_or_default()))?)
+    Ok(out.record(
+        &["id", "name", "settings", "billing", "attributes"],
+        &team_json(team.unwrap_or_default()),
+    )?)
 }
 
 fn team_json(team: Team) -> Value {
@@ -136,5 +147,6 @@ fn team_json(team: Team) -> Value {
         "name": team.name,
         "settings": output::object(team.settings),
         "billing": output::object(team.billing),
+        "attributes": output::object(team.attributes),
     })
 }

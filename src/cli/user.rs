@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::input::Lasts;
+use super::input::{AttributeFlags, Lasts};
 use super::output;
 use super::remote::{Remote, all};
 use crate::proto::*;
@@ -13,6 +13,7 @@ Examples:
   teamgate user get ann --json
   teamgate user list --query example.com
   teamgate user update ann --email ann.lee@example.com
+  teamgate user update ann --attribute verified=true
   teamgate user suspend ann --reason 'laptop stolen'
   teamgate user reactivate ann
   teamgate user grant sam support_agent --expires 8h
@@ -47,11 +48,13 @@ enum Command {
         #[arg(long, value_name = "TEXT")]
         query: Option<String>,
     },
-    /// Change a user's address or name
+    /// Change a user's address, name or attributes
     Update {
         user: String,
         #[command(flatten)]
         details: Details,
+        #[command(flatten)]
+        attributes: AttributeFlags,
     },
     /// Deny a user everything, at once, and keep their roles
     Suspend { user: String },
@@ -96,9 +99,15 @@ pub async fn run(Args { command, remote }: Args) -> anyhow::Result<()> {
         Command::Get { user } => {
             admin.get_user(GetUserRequest { user_id: user }).await?.into_inner().user
         }
-        Command::Update { user, details: Details { email, name } } => {
-            let request =
-                UpdateUserRequest { user_id: user, email, display_name: name, profile: None };
+        Command::Update { user, details: Details { email, name }, attributes } => {
+            let request = UpdateUserRequest {
+                user_id: user,
+                email,
+                display_name: name,
+                profile: None,
+                attributes: attributes.message()?,
+                merge_attributes: true,
+            };
             admin.update_user(request).await?.into_inner().user
         }
         Command::Suspend { user } => {
@@ -143,7 +152,7 @@ pub async fn run(Args { command, remote }: Args) -> anyhow::Result<()> {
         }
     };
     Ok(out.record(
-        &[COLUMNS, &["profile", "create_time"]].concat(),
+        &[COLUMNS, &["profile", "attributes", "create_time"]].concat(),
         &user_json(user.unwrap_or_default()),
     )?)
 }
@@ -156,6 +165,7 @@ fn user_json(user: User) -> Value {
         "status": output::label(user.status().as_str_name(), "USER_STATUS_"),
         "create_time": output::time(user.create_time),
         "profile": output::object(user.profile),
+        "attributes": output::object(user.attributes),
     })
 }
 

@@ -1,5 +1,6 @@
 //! A tower layer that guards a tonic or axum service. Whatever goes wrong, it lets nothing through.
 
+use std::net::IpAddr;
 use std::sync::Arc;
 use std::task::{Context, Poll};
 
@@ -33,6 +34,7 @@ pub enum Rule {
 }
 
 type Rules = dyn Fn(&Parts) -> Rule + Send + Sync;
+type ClientIp = dyn Fn(&Parts) -> Option<IpAddr> + Send + Sync;
 
 /// Asks Teamgate about each request. An allowed one goes on with an [`Access`] in its extensions.
 /// Any other gets 401, 403 or 503 or, if it is gRPC, the like status.
@@ -46,6 +48,7 @@ type Rules = dyn Fn(&Parts) -> Rule + Send + Sync;
 pub struct GuardLayer {
     client: Client,
     rules: Option<Arc<Rules>>,
+    client_ip: Option<Arc<ClientIp>>,
 }
 
 /// The service that a [`GuardLayer`] makes.
@@ -59,19 +62,37 @@ impl GuardLayer {
     /// Judges by the server's route file, as a gateway does. The user is whoever holds the
     /// request's bearer token. The client needs a key with the `check` scope.
     pub fn routes(client: Client) -> Self {
-        Self { client, rules: None }
+        Self { client, rules: None, client_ip: None }
     }
 
     /// Judges by `rules`, for a service that knows its users by its own means.
     pub fn new(client: Client, rules: impl Fn(&Parts) -> Rule + Send + Sync + 'static) -> Self {
-        Self { client, rules: Some(Arc::new(rules)) }
+        Self { client, rules: Some(Arc::new(rules)), client_ip: None }
+    }
+
+    /// Says where a request comes from, for `request.ip` in conditions and for the decision log. Take
+    /// it from the connection, or from a header that a proxy of yours overwrites.
+    #[must_use]
+    pub fn with_client_ip(
+        self,
+        find: impl Fn(&Parts) -> Option<IpAddr> + Send + Sync + 'static,
+    ) -> Self {
+        Self { client_ip: Some(Arc::new(find)), ..self }
     }
 
     async fn judge(&self, head: &Parts) -> Result<Access, Status> {
+        let ip = self.client_ip.as_ref().and_then(|find| find(head));
         match self.rules.as_ref().map(|rules| rules(head)) {
-            None => self.by_routes(head).await,
+            None => self.by_routes(head, ip).await,
             Some(Rule::Public) => Ok(Access::default()),
-            Some(Rule::Require(question)) => self.require(question).await,
+            Some(Rule::Require(mut question)) => {
+                if let Some(ip) =
+                    ip.filter(|_| question.context.as_ref().is_none_or(|it| it.ip.is_empty()))
+                {
+                    question.context.get_or_insert_default().ip = ip.to_string();
+                }
+                self.require(question).await
+            }
             Some(Rule::Unauthenticated) => {
                 Err(Status::unauthenticated("this call needs credentials"))
             }
@@ -100,9 +121,9 @@ impl GuardLayer {
         }
     }
 
-    async fn by_routes(&self, head: &Parts) -> Result<Access, Status> {
+    async fn by_routes(&self, head: &Parts, ip: Option<IpAddr>) -> Result<Access, Status> {
         let mut client = AuthorizationClient::new(self.client.transport());
-        let mut request = tonic::Request::new(describe(head));
+        let mut request = tonic::Request::new(describe(head, ip));
         request.metadata_mut().insert(PLAIN_ERRORS, MetadataValue::from_static("1"));
         let reply = client.check(request).await.map_err(undecided)?.into_inner();
         let status = reply.status.map(|status| Status::new(status.code.into(), status.message));
@@ -166,7 +187,7 @@ where
 }
 
 /// The request as Envoy would show it, without its query and the headers that play no part.
-fn describe(head: &Parts) -> envoy::CheckRequest {
+fn describe(head: &Parts, ip: Option<IpAddr>) -> envoy::CheckRequest {
     let relevant = head.headers.iter().filter(|(name, _)| {
         let name = name.as_str();
         ["authorization", "x-request-id"].contains(&name)
@@ -188,7 +209,11 @@ fn describe(head: &Parts) -> envoy::CheckRequest {
         header_map: None,
     };
     let request = Some(envoy::Request { http: Some(http) });
-    envoy::CheckRequest { attributes: Some(envoy::AttributeContext { source: None, request }) }
+    let source = ip.map(|ip| {
+        let socket_address = Some(envoy::SocketAddress { address: ip.to_string() });
+        envoy::Peer { address: Some(envoy::Address { socket_address }) }
+    });
+    envoy::CheckRequest { attributes: Some(envoy::AttributeContext { source, request }) }
 }
 
 fn undecided(cause: Status) -> Status {

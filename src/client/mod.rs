@@ -17,6 +17,8 @@
 //! # }
 //! ```
 
+#[cfg(feature = "sqlx")]
+mod columns;
 mod connect;
 mod failure;
 mod guard;
@@ -31,6 +33,8 @@ use std::time::Duration;
 
 use http::{HeaderName, HeaderValue, header};
 
+#[cfg(feature = "sqlx")]
+pub use self::columns::{Columns, FilterError};
 pub use self::connect::{Builder, ConfigError};
 pub use self::guard::{Guard, GuardLayer, Rule};
 pub use self::pages::{Listing, pages};

@@ -1,6 +1,7 @@
 //! Domain values from and to their messages, for the gRPC handlers and the command line alike.
 //! This file has the values that several services share.
 
+pub mod conditions;
 pub mod policy;
 pub mod question;
 pub mod rows;

@@ -1,16 +1,18 @@
 //! A policy from and to its message.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
+use super::conditions::type_number;
 use super::{text, texts};
 use crate::convert;
+use crate::domain::conditions::{self, AttributeScope};
 use crate::domain::error::{Error, Result};
 use crate::domain::id::{ExclusionName, Permission, ResourceType, RoleName};
 use crate::domain::policy::{
     self, CustomRolesSpec, ExclusionSpec, PermissionSpec, PolicyFile, RoleSpec, SharingSpec,
     TypeSpec, WILDCARD,
 };
-use crate::domain::text::{MAX_TEXT_BYTES, free_text};
+use crate::domain::text::{MAX_TEXT_BYTES, free_text, quote};
 use crate::engine::writes::exclusion::Conflict;
 use crate::proto::*;
 
@@ -25,6 +27,7 @@ pub fn policy_file(policy: Option<Policy>) -> Result<PolicyFile> {
             owner_only: permission.owner_only,
             implies: names(&field("implies"), &permission.implies, Permission::parse)?,
             types: names(&field("types"), &permission.types, ResourceType::parse)?,
+            requires: permission.requires,
         };
         file.permissions.insert(name, spec);
     }
@@ -61,6 +64,19 @@ pub fn policy_file(policy: Option<Policy>) -> Result<PolicyFile> {
             managed_by: Permission::parse_optional("custom_roles.managed_by", &custom.managed_by)?,
         });
     }
+    for (scope, declared) in policy.attributes {
+        let scope = AttributeScope::parse("attributes", &scope)?;
+        for (name, number) in declared.types {
+            let kind = conditions::AttributeType::ALL.iter().find(|it| type_number(**it) == number);
+            let unknown = || {
+                Error::invalid(
+                    &format!("attributes.{scope}"),
+                    format_args!("{} has no known type", quote(&name)),
+                )
+            };
+            file.features.attributes.declare(scope, &name, *kind.ok_or_else(unknown)?)?;
+        }
+    }
     Ok(file)
 }
 
@@ -73,7 +89,10 @@ fn role_spec(name: &RoleName, mut role: RoleDefinition) -> Result<RoleSpec> {
     };
     let every_permission = role.permissions.iter().any(|name| name == WILDCARD);
     role.permissions.retain(|name| name != WILDCARD);
+    let when = role.when.into_iter();
+    let when = when.map(|(name, text)| Ok((Permission::parse(&field("when"), &name)?, text)));
     Ok(RoleSpec {
+        when: when.collect::<Result<_>>()?,
         description: free_text(&field("description"), &role.description, MAX_TEXT_BYTES)?,
         scope,
         level: role.level.unwrap_or(RoleSpec::default().level),
@@ -96,7 +115,7 @@ pub fn names<T: Ord>(
 impl From<PolicyFile> for Policy {
     fn from(PolicyFile { permissions, roles, exclusions, features, renames }: PolicyFile) -> Self {
         let permissions = permissions.into_iter().map(|(name, spec)| {
-            let PermissionSpec { description, owner_only, implies, types } = spec;
+            let PermissionSpec { description, owner_only, implies, types, requires } = spec;
             (
                 name.to_string(),
                 PermissionDefinition {
@@ -104,6 +123,7 @@ impl From<PolicyFile> for Policy {
                     owner_only,
                     implies: texts(implies),
                     types: texts(types),
+                    requires,
                 },
             )
         });
@@ -123,6 +143,7 @@ impl From<PolicyFile> for Policy {
                 permissions: wildcard.into_iter().chain(texts(spec.permissions)).collect(),
                 renamed_from: text(renames.get(&name)),
                 public: spec.public,
+                when: spec.when.into_iter().map(|(name, text)| (name.to_string(), text)).collect(),
             };
             (name.to_string(), role)
         });
@@ -134,7 +155,16 @@ impl From<PolicyFile> for Policy {
         let types = types.map(|(name, spec)| {
             (name.to_string(), TypeDefinition { parents: texts(spec.parents) })
         });
+        let mut attributes = BTreeMap::<String, AttributeDefinitions>::new();
+        for (scope, name, kind) in features.attributes.all() {
+            attributes
+                .entry(scope.to_string())
+                .or_default()
+                .types
+                .insert(name.to_string(), type_number(kind));
+        }
         Self {
+            attributes,
             permissions: permissions.collect(),
             roles: roles.collect(),
             exclusions: exclusions.collect(),

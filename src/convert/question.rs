@@ -1,6 +1,6 @@
 //! The parts that the requests and answers of `AuthZService` have in common.
 
-use super::{text, texts, timestamp};
+use super::{conditions, text, texts, timestamp};
 use crate::convert;
 use crate::domain::checks::question::{Described, Place, Question, Target};
 use crate::domain::checks::verdict::Verdict;
@@ -50,6 +50,10 @@ fn described(resource: &DescribedResource) -> Result<Target> {
         )?,
         subject: convert::data_subject(&resource.data_subject_id, &resource.purpose)?,
         parent: convert::parent(resource.parent.as_ref())?,
+        attributes: conditions::attributes(
+            "described_resource.attributes",
+            resource.attributes.as_ref(),
+        )?,
     })))
 }
 
@@ -92,17 +96,20 @@ pub fn decision_reason(verdict: Verdict) -> i32 {
         Verdict::RoleExpired => DecisionReason::RoleExpired,
         Verdict::NotResourceOwner => DecisionReason::NotResourceOwner,
         Verdict::ClearanceTooLow => DecisionReason::ClearanceTooLow,
+        Verdict::ConditionFalse => DecisionReason::ConditionFalse,
+        Verdict::ConditionUnknown => DecisionReason::ConditionUnknown,
     })
 }
 
 impl From<Result<Outcome<'_>>> for CheckResult {
     fn from(result: Result<Outcome<'_>>) -> Self {
         match result {
-            Ok(Outcome { verdict, role }) => Self {
+            Ok(Outcome { verdict, role, unknown, .. }) => Self {
                 allowed: verdict.allows(),
                 reason: decision_reason(verdict),
                 role: role.map(|role| role.name.as_str().to_owned()).unwrap_or_default(),
                 error: None,
+                unknown_attribute: text(unknown),
             },
             Err(error) => Self { error: Some(error.into()), ..Self::default() },
         }
@@ -136,7 +143,17 @@ impl From<Considered> for ConsideredRole {
 }
 
 pub fn explanation(explanation: Explanation, revision: i64) -> ExplainResponse {
+    let conditions = explanation.grounds.conditions.into_iter().map(|it| ConsideredCondition {
+        permission: it.origin.permission.to_string(),
+        role: text(it.origin.role),
+        expression: it.text,
+        result: it.truth.as_ref().ok().copied(),
+        failed_part: it.failed_part.unwrap_or_default(),
+        unknown_attribute: it.truth.err().unwrap_or_default(),
+    });
     ExplainResponse {
+        conditions: conditions.collect(),
+        attributes: conditions::structure(&explanation.grounds.values),
         allowed: explanation.verdict.allows(),
         reason: decision_reason(explanation.verdict),
         role: text(explanation.role),

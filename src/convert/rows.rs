@@ -4,7 +4,7 @@ use itertools::Itertools;
 use prost::Message;
 use prost_types::Timestamp;
 
-use super::{classification, classification_number, time, timestamp, user_status};
+use super::{classification, classification_number, conditions, time, timestamp, user_status};
 use crate::domain::error::{Error, Result};
 use crate::domain::facts::Classification;
 use crate::domain::import::{
@@ -70,6 +70,8 @@ pub fn resource_row(row: proto::ResourceRow, position: u32) -> Result<ResourceRo
         classification: class(line, "classification", row.classification)?,
         subject: row.data_subject_id.map(|subject| (subject.into(), row.purpose.into())),
         parent: row.parent_type.map(|kind| (kind.into(), row.parent_id.into())),
+        attributes: conditions::attributes("attributes", row.attributes.as_ref())
+            .map_err(|error| on_line(line, error))?,
     })
 }
 
@@ -167,6 +169,7 @@ impl From<ResourceRow> for proto::ResourceRow {
         Self {
             parent_type: kind.map(Into::into),
             parent_id: id.unwrap_or_default().into(),
+            attributes: conditions::structure(&row.attributes),
             line: row.line,
             r#type: row.kind.into(),
             id: row.id.into(),

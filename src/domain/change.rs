@@ -6,10 +6,12 @@
 // A new kind of `Change` must not compile until each place that acts on changes handles it.
 #![deny(clippy::wildcard_enum_match_arm, clippy::match_wildcard_for_single_variants)]
 
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use smol_str::SmolStr;
 
+use super::conditions::{Attributes, Bearer};
 use super::error::Error;
 use super::facts::{Person, ResourceFacts, TeamFacts, Terms};
 use super::id::{GroupId, GroupKey, Purpose, ResourceRef, RoleKey, RoleName, TeamKey, UserKey};
@@ -20,7 +22,8 @@ use super::sharing::{CustomRole, GroupFacts, Holders, Member, ShareTerms};
 use super::text::{JsonObject, MAX_LINE_BYTES, free_text, quote};
 
 /// The part of every [`Change::kind`] before its dot.
-const FAMILIES: [&str; 17] = [
+const FAMILIES: [&str; 18] = [
+    "attributes",
     "consent",
     "custom_role",
     "email",
@@ -133,6 +136,13 @@ pub enum Change {
         before: Option<Box<CustomRole>>,
         after: Option<Box<CustomRole>>,
     },
+    Attributes {
+        bearer: Bearer,
+        /// Set unless they are a user's.
+        team: Option<TeamKey>,
+        before: Option<StoredAttributes>,
+        after: Option<StoredAttributes>,
+    },
     Consent {
         user: UserKey,
         purpose: Purpose,
@@ -152,6 +162,14 @@ pub enum Change {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct UserState {
     pub suspended: bool,
+}
+
+/// The values may be personal, so the change log keeps them where they can be erased. They are
+/// empty only after that.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct StoredAttributes {
+    #[serde(skip)]
+    pub values: Attributes,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -174,25 +192,26 @@ struct TeamDetails {
     billing: JsonObject,
 }
 
-/// The personal part of a change to a group or a team's own role: its name or its description.
+/// The personal part of a change, where that is one field of each side: a group's name, the
+/// description of a team's own role, or the values of attributes.
 #[derive(Serialize, Deserialize)]
-struct WordsEdit {
-    before: Option<String>,
-    after: Option<String>,
+struct FieldEdit<T> {
+    before: Option<T>,
+    after: Option<T>,
 }
 
-impl WordsEdit {
-    fn json(sides: [Option<&String>; 2]) -> serde_json::Result<Option<String>> {
-        let [before, after] = sides.map(Option::<&String>::cloned);
+impl<T: Clone + Serialize + DeserializeOwned> FieldEdit<T> {
+    fn json(sides: [Option<&T>; 2]) -> serde_json::Result<Option<String>> {
+        let [before, after] = sides.map(Option::<&T>::cloned);
         serde_json::to_string(&Self { before, after }).map(Some)
     }
 
-    fn restore(json: Option<&str>, sides: [Option<&mut String>; 2]) -> serde_json::Result<()> {
+    fn restore(json: Option<&str>, sides: [Option<&mut T>; 2]) -> serde_json::Result<()> {
         let Some(Self { before, after }) = json.map(serde_json::from_str).transpose()? else {
             return Ok(());
         };
-        for (side, words) in sides.into_iter().zip([before, after]) {
-            side.zip(words).into_iter().for_each(|(side, words)| *side = words);
+        for (side, field) in sides.into_iter().zip([before, after]) {
+            side.zip(field).into_iter().for_each(|(side, field)| *side = field);
         }
         Ok(())
     }
@@ -253,6 +272,9 @@ impl Change {
             Self::GroupMember { before, after, .. } => {
                 ("group_member", before.is_some(), after.is_some())
             }
+            Self::Attributes { before, after, .. } => {
+                ("attributes", before.is_some(), after.is_some())
+            }
             Self::CustomRole { before, after, .. } => {
                 ("custom_role", before.is_some(), after.is_some())
             }
@@ -274,6 +296,7 @@ impl Change {
             | Self::Consent { user, .. } => Some(*user),
             Self::Event(event) => event.user,
             Self::GroupMember { member, .. } => member.user(),
+            Self::Attributes { bearer, .. } => bearer.user(),
             Self::Team { .. }
             | Self::Group { .. }
             | Self::WideGrant { .. }
@@ -293,7 +316,7 @@ impl Change {
             | Self::GroupMember { team, .. }
             | Self::WideGrant { team, .. }
             | Self::CustomRole { team, .. } => Some(*team),
-            Self::Grant { team, .. } => *team,
+            Self::Grant { team, .. } | Self::Attributes { team, .. } => *team,
             Self::Resource { before, after, .. } => {
                 after.as_ref().or(before.as_ref()).map(|facts| facts.team)
             }
@@ -308,6 +331,7 @@ impl Change {
                 Some(resource)
             }
             Self::WideGrant { resource, .. } => resource.as_ref(),
+            Self::Attributes { bearer, .. } => bearer.resource(),
             Self::Group { .. }
             | Self::GroupMember { .. }
             | Self::CustomRole { .. }
@@ -333,10 +357,17 @@ impl Change {
             }
             Self::Event(event) => event.personal.as_ref().map(serde_json::to_string).transpose(),
             Self::Group { before, after, .. } => {
-                WordsEdit::json([before, after].map(|side| Some(&side.as_ref()?.name)))
+                FieldEdit::json([before, after].map(|side| Some(&side.as_ref()?.name)))
             }
             Self::CustomRole { before, after, .. } => {
-                WordsEdit::json([before, after].map(|side| Some(&side.as_ref()?.description)))
+                FieldEdit::json([before, after].map(|side| Some(&side.as_ref()?.description)))
+            }
+            Self::Attributes { before, after, .. } => {
+                let sides = [before, after].map(|side| side.as_ref().map(|it| &it.values));
+                match sides.map(|side| side.filter(|values| !values.is_empty())) {
+                    [None, None] => Ok(None),
+                    sides => FieldEdit::json(sides),
+                }
             }
             Self::Grant { .. }
             | Self::GroupMember { .. }
@@ -370,13 +401,17 @@ impl Change {
             Self::Event(event) => {
                 event.personal = personal.map(serde_json::from_str).transpose()?
             }
-            Self::Group { before, after, .. } => WordsEdit::restore(
+            Self::Group { before, after, .. } => FieldEdit::restore(
                 personal,
                 [before, after].map(|side| Some(&mut side.as_mut()?.name)),
             )?,
             Self::CustomRole { before, after, .. } => {
                 let sides = [before, after].map(|side| Some(&mut side.as_mut()?.description));
-                WordsEdit::restore(personal, sides)?
+                FieldEdit::restore(personal, sides)?
+            }
+            Self::Attributes { before, after, .. } => {
+                let sides = [before, after].map(|side| Some(&mut side.as_mut()?.values));
+                FieldEdit::restore(personal, sides)?
             }
             Self::Grant { .. }
             | Self::GroupMember { .. }

@@ -58,6 +58,9 @@ named_enum! {
         InvalidParent = "INVALID_PARENT",
         HasChildren = "HAS_CHILDREN",
         ScopeNotFlat = "SCOPE_NOT_FLAT",
+        UnknownAttribute = "UNKNOWN_ATTRIBUTE",
+        AttributeInUse = "ATTRIBUTE_IN_USE",
+        FilterNotExact = "FILTER_NOT_EXACT",
     }
 }
 
@@ -83,7 +86,9 @@ impl Reason {
         use Reason::*;
         match self {
             InvalidField | LimitExceeded | InvalidPageToken | UnknownPermission | UnknownRole
-            | WrongRoleScope | InvalidPolicy | Cycle | InvalidParent => Class::Invalid,
+            | WrongRoleScope | InvalidPolicy | Cycle | InvalidParent | UnknownAttribute => {
+                Class::Invalid
+            }
             Unauthenticated | SignInRequired => Class::Unauthenticated,
             MissingScope | MissingPermission | RoleNotGrantable | WrongRecipient => Class::Denied,
             UserNotFound | TeamNotFound | ResourceNotFound | GroupNotFound | NotFound => {
@@ -93,7 +98,7 @@ impl Reason {
             NotAMember | LastOwner | LastSystemAdmin | RoleInUse | ProtectedRole | RoleConflict
             | InvitationAccepted | InvitationDeclined | InvitationRevoked | InvitationExpired
             | FeatureDisabled | WrongState | PlanOutdated | GroupInUse | HasChildren
-            | ScopeNotFlat => Class::WrongState,
+            | ScopeNotFlat | AttributeInUse | FilterNotExact => Class::WrongState,
             RevisionTrimmed => Class::OutOfRange,
             RateLimited => Class::RateLimited,
             Overloaded => Class::Overloaded,

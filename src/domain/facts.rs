@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::conditions::Attributes;
 use super::email::Email;
 use super::id::{KeyId, Purpose, ResourceRef, TeamId, TeamKey, UserId, UserKey};
 use super::named_enum;
@@ -37,6 +38,8 @@ pub struct UserRecord {
     pub person: Person,
     pub suspended: bool,
     pub create_time: Time,
+    /// They come from the index, so a record that is straight from the store has none.
+    pub attributes: Attributes,
 }
 
 /// People type all but the ID, so the change log keeps the rest where it can be erased.

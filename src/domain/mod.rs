@@ -5,6 +5,7 @@
 pub mod audit;
 pub mod change;
 pub mod checks;
+pub mod conditions;
 pub mod email;
 pub mod error;
 pub mod facts;

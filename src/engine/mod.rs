@@ -7,6 +7,7 @@
 #![deny(clippy::wildcard_enum_match_arm, clippy::match_wildcard_for_single_variants)]
 
 pub mod checks;
+pub mod conditions;
 pub mod import;
 pub mod index;
 pub mod lookalikes;

@@ -139,12 +139,13 @@ async fn serve(
     let body = body?;
     let body = str::from_utf8(&body).map_err(|_| Error::invalid("the body", "is not UTF-8"))?;
     let types = service.gateway.types.get();
+    let known = parse::Vocabulary { types: &types, declared: caller.index.declarations() };
     let weight = body.len() / ITEM_BYTES;
     let evaluations = match kind {
-        Kind::Evaluation => blocking::sized(weight, || parse::evaluation(body, &types))?,
-        Kind::Evaluations => blocking::sized(weight, || parse::evaluations(body, &types))?,
+        Kind::Evaluation => blocking::sized(weight, || parse::evaluation(body, known))?,
+        Kind::Evaluations => blocking::sized(weight, || parse::evaluations(body, known))?,
         Kind::Search(sought) => {
-            let query = blocking::sized(weight, || parse::search(sought, body, &types))?;
+            let query = blocking::sized(weight, || parse::search(sought, body, known))?;
             return search(service, &caller, &query).await;
         }
     };

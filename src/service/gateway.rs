@@ -1,6 +1,7 @@
 //! Judges an end user's HTTP request by the route rules, for Envoy, forward auth and the client's
 //! guard layer alike.
 
+use std::borrow::Cow;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -13,14 +14,16 @@ use super::auth::caller::unauthenticated;
 use super::auth::jwt::JwtConfig;
 use super::checks::Checks;
 use super::identity::web_url;
-use super::{Call, Caller, Credentials};
+use super::{Call, Caller, Credentials, Via};
 use crate::domain::checks::decision::{Decision, DecisionKind};
 use crate::domain::checks::question::Question;
+use crate::domain::conditions::{Attributes, Context};
 use crate::domain::error::{Reason, Result};
 use crate::domain::gateway::authzen_types::Types;
 use crate::domain::gateway::forwarded::{Forwarded, Refusal};
-use crate::domain::gateway::route_file;
 use crate::domain::gateway::routes::{Matched, Need, Route, Routes};
+use crate::domain::gateway::{claims, route_file};
+use crate::domain::identity::jwt;
 use crate::domain::identity::key::KeyScope;
 use crate::engine::{Site, User};
 use crate::wire::access::Access;
@@ -104,14 +107,14 @@ impl Gateway {
     pub async fn judge_request(&self, gateway: &Caller, request: &Forwarded<'_>) -> Result<Ruling> {
         gateway.key_with(KeyScope::Check)?;
         let call = Call {
-            end_user_ip: request.client_ip.map(|ip| ip.to_canonical()),
+            context: Context::new(request.client_ip, Attributes::default()),
             request_id: request.request_id(),
             ..Call::clone(&gateway.call)
         };
         let caller = &gateway.with_call(call);
         let routes = self.routes.get();
         let identified = self.end_user(caller, request).await;
-        let known = identified.as_ref().ok().copied();
+        let known = identified.as_ref().ok().map(|(user, _)| *user);
         let Matched { route, place } = match request.matched(&routes) {
             Ok(matched) => matched,
             Err(miss) => {
@@ -127,7 +130,7 @@ impl Gateway {
                 ("no_identity", Err(refusal))
             }
             (_, Err(error)) => return Err(error),
-            (Need::SignedIn, Ok(user)) => ("signed_in", Ok(anywhere(user))),
+            (Need::SignedIn, Ok((user, _))) => ("signed_in", Ok(anywhere(user))),
             (Need::Permission { permission, .. }, Ok(_))
                 if caller.index.rules().find_permission(permission.as_str()).is_none() =>
             {
@@ -137,31 +140,51 @@ impl Gateway {
                 );
                 ("unknown_permission", Err(Refusal::forbidden(message)))
             }
-            (Need::Permission { permission, .. }, Ok(user)) => {
-                let question =
-                    Question { user: user.id.clone(), permission: permission.clone(), place };
-                let answer = self.checks.check(caller, &question).await?;
-                // One message whatever the grounds, so that it does not tell which IDs exist.
-                let denial =
-                    || Refusal::forbidden(format!("you lack the permission \"{permission}\" here"));
-                let site = answer.site.filter(|_| answer.outcome.verdict.allows());
-                return Ok(site.map(|site| caller.access(user, &site)).ok_or_else(denial));
-            }
+            (Need::Permission { permission, .. }, Ok((user, jwt))) => match caller
+                .with_claims(route, jwt)
+            {
+                Ok(caller) => {
+                    let question =
+                        Question { user: user.id.clone(), permission: permission.clone(), place };
+                    return self.checked(&caller, user, &question).await;
+                }
+                Err(error) => {
+                    let message =
+                        format!("route rule {} cannot use its claims: {error}", route.number);
+                    ("unusable_claim", Err(Refusal::forbidden(message)))
+                }
+            },
         };
         self.ruled(caller, known, Some(route), reason, ruling).await
     }
 
-    async fn end_user<'a>(&self, caller: &'a Caller, request: &Forwarded<'_>) -> Result<&'a User> {
+    async fn checked(&self, caller: &Caller, user: &User, question: &Question) -> Result<Ruling> {
+        let (answer, permission) =
+            (self.checks.check(caller, question).await?, &question.permission);
+        // One message whatever the grounds, so that it does not tell which IDs exist.
+        let denial =
+            || Refusal::forbidden(format!("you lack the permission \"{permission}\" here"));
+        let site = answer.site.filter(|_| answer.outcome.verdict.allows());
+        Ok(site.map(|site| caller.access(user, &site)).ok_or_else(denial))
+    }
+
+    /// With their token, if it is a JWT.
+    async fn end_user<'a, 'r>(
+        &self,
+        caller: &'a Caller,
+        request: &Forwarded<'r>,
+    ) -> Result<(&'a User, Option<&'r str>)> {
         let header = request.header("authorization").exactly_one().ok();
         let header = header.and_then(|value| str::from_utf8(value).ok());
         let token =
             header.and_then(|header| Credentials::bearer(header).ok()).ok_or_else(|| {
                 unauthenticated("this request needs one header `Authorization: Bearer <token>`")
             })?;
-        let (key, _) = self.auth.user_token(caller, token).await?;
+        let (key, via) = self.auth.user_token(caller, token).await?;
         let user = caller.index.user_id(key).and_then(|id| caller.index.user(id));
         let user = user.filter(|user| !user.suspended);
-        user.ok_or_else(|| unauthenticated("the token's user is suspended or gone"))
+        let user = user.ok_or_else(|| unauthenticated("the token's user is suspended or gone"))?;
+        Ok((user, (via == Via::Jwt).then_some(token)))
     }
 
     /// Puts on record a ruling that needed no check. The log gets the rule's pattern and never the
@@ -192,6 +215,17 @@ impl Gateway {
 }
 
 impl Caller {
+    /// The same caller, with the attributes that the rule takes from a verified JWT.
+    fn with_claims(&self, route: &Route, jwt: Option<&str>) -> Result<Cow<'_, Self>> {
+        if route.claims.is_empty() {
+            return Ok(Cow::Borrowed(self));
+        }
+        let all = jwt.map(jwt::claims_of).transpose()?.unwrap_or_default();
+        let attributes = claims::attributes(&route.claims, &all, self.index.declarations())?;
+        let context = Context::new(self.call.context.ip(), attributes);
+        Ok(Cow::Owned(self.with_context(context)))
+    }
+
     fn access(&self, user: &User, site: &Site<'_>) -> Access {
         // An upstream would take a role on one resource for a role in the whole team.
         let team = Site { object: None, ..*site };

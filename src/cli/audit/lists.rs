@@ -231,6 +231,7 @@ impl AccessArgs {
             "last_use_time",
             "flags",
             "unused_permissions",
+            "conditional_permissions",
         ];
         self.printing.print(client, out, List::Access(request), &columns).await
     }

@@ -120,6 +120,7 @@ pub async fn load(service: &Service, caller: &Caller) -> Result<()> {
         .await?;
 
     let projects = PROJECTS.map(|(id, team, owner, classification)| ResourceSpec {
+        attributes: Default::default(),
         name: resource("project", id),
         team: TeamId::stored(team),
         owner: Some(UserId::stored(owner)),
@@ -138,6 +139,7 @@ async fn load_sharing(service: &Service, caller: &Caller) -> Result<()> {
     let team = TeamId::stored("globex");
     service.policy.apply_policy(caller, &policy_file::read("demo", POLICY)?.0, false).await?;
     let tree = TREE.map(|(kind, id, parent)| ResourceSpec {
+        attributes: Default::default(),
         name: resource(kind, id),
         team: team.clone(),
         owner: Some(UserId::stored("fay")),

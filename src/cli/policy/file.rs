@@ -59,7 +59,7 @@ impl File {
     /// Points a server's complaint about an entry of the file at its line.
     pub fn blame(&self, status: Status) -> anyhow::Error {
         let mut error = Error::new(Reason::InvalidPolicy, status.message());
-        for key in ["role", "permission", "exclusion", "type"] {
+        for key in ["role", "permission", "exclusion", "type", "attribute", "offset"] {
             error.details.extend(client::detail(&status, key).map(|name| (key, name)));
         }
         if error.details.is_empty() || status.code() == tonic::Code::PermissionDenied {

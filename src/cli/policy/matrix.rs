@@ -41,9 +41,17 @@ pub fn print(out: Output, rules: &Rules, chosen: &[String]) -> anyhow::Result<()
     Ok(output::table(head.into_iter().chain(body))?)
 }
 
-/// `own` is for a permission that counts only on the holder's own resources.
+/// `own` is for a permission that counts only on the holder's own resources, and `if` for one that
+/// takes a condition.
 fn extent(role: &Role, permission: PermissionIx) -> Option<&'static str> {
-    role.holds(permission).then(|| if role.holds_outright(permission) { "yes" } else { "own" })
+    role.holds(permission).then(|| {
+        match (role.holds_outright(permission), role.holds_conditionally(permission)) {
+            (true, false) => "yes",
+            (true, true) => "if",
+            (false, false) => "own",
+            (false, true) => "own if",
+        }
+    })
 }
 
 fn role_json(rules: &Rules, role: &Role) -> Value {

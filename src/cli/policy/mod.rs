@@ -162,7 +162,7 @@ fn print_applied(out: Output, applied: &ApplyPolicyResponse) -> io::Result<()> {
 fn policy_json(policy: &PolicyFile) -> Value {
     let roles = policy.roles.iter().map(|(name, role)| {
         let listed = role.permissions.iter().map(|permission| permission.as_str());
-        let role = json!({
+        let mut entry = json!({
             "description": role.description,
             "scope": role.scope,
             "level": role.level,
@@ -170,11 +170,27 @@ fn policy_json(policy: &PolicyFile) -> Value {
             "inherits": role.inherits,
             "permissions": role.every_permission.then_some(WILDCARD).into_iter().chain(listed).collect::<Value>(),
         });
-        (name.as_str(), role)
+        add_filled(&mut entry, json!({ "public": role.public, "when": role.when }));
+        (name.as_str(), entry)
     });
-    json!({
+    let mut file = json!({
         "permissions": policy.permissions,
         "roles": roles.collect::<Value>(),
         "exclusions": policy.exclusions,
-    })
+    });
+    add_filled(&mut file, json!(policy.features));
+    file
+}
+
+/// Adds the fields of `more` that say anything. A file has no way to spell the others.
+fn add_filled(object: &mut Value, more: Value) {
+    let Value::Object(more) = more else { return };
+    for (key, mut value) in more {
+        if let Value::Object(inner) = &mut value {
+            inner.retain(|_, it| !it.is_null());
+        }
+        if ![json!(null), json!(false), json!({})].contains(&value) {
+            object[key] = value;
+        }
+    }
 }

@@ -11,8 +11,8 @@ use crate::cli::output::{self, Output, count, line, some_of};
 use crate::domain::policy::ADMIN;
 use crate::domain::text::quote;
 use crate::proto::{
-    AccessHolder, AccessReach, Classification, PlanPolicyResponse, PlannedEdit, PlannedEffect,
-    PlannedField, RoleConflict,
+    AccessHolder, AccessReach, Classification, ConditionalReach, PlanPolicyResponse, PlannedEdit,
+    PlannedEffect, PlannedField, RoleConflict,
 };
 
 pub const NO_CHANGES: &str = "No changes: the policy in force already says this.";
@@ -27,13 +27,22 @@ const EXAMPLES: usize = 3;
 /// An [`AccessReach`] that can be ordered: the place itself, own resources and other resources.
 type SortableReach = [i32; 3];
 
+/// How far a permission reaches, before or after.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Side<'a> {
+    outright: SortableReach,
+    /// While the conditions are true. Without any, the same.
+    at_most: SortableReach,
+    conditions: &'a [String],
+}
+
 /// Permissions that change in one way for the same people.
 struct Shift<'a> {
     permissions: Vec<&'a str>,
     /// Empty unless they change on one type of resource.
     resource_type: &'a str,
-    before: SortableReach,
-    after: SortableReach,
+    before: Side<'a>,
+    after: Side<'a>,
     effects: Vec<&'a PlannedEffect>,
 }
 
@@ -105,10 +114,11 @@ fn print_edit(edit: &PlannedEdit) -> io::Result<()> {
 fn values(PlannedField { field, removed, added }: &PlannedField) -> String {
     let one = |values: &[String]| match (field.as_str(), values.first()) {
         ("description", text) => quote(text.map_or("", String::as_str)),
+        ("requires", None) => "nothing".into(),
         (_, value) => value.map_or("false", String::as_str).to_owned(),
     };
     match field.as_str() {
-        "inherits" | "permissions" | "implies" | "roles" | "types" | "parents" => {
+        "inherits" | "permissions" | "implies" | "roles" | "types" | "parents" | "when" => {
             let marked = |mark: char, names: &[String]| {
                 some_of(&names.iter().map(|name| format!("{mark}{name}")).collect_vec(), 20)
             };
@@ -137,18 +147,14 @@ fn edit_json(edit: &PlannedEdit) -> Value {
 
 /// Losses first: they are what locks people out, and must not be the ones cut from a long list.
 fn shifts(effects: &[PlannedEffect]) -> Vec<Shift<'_>> {
-    let reach = |reach: Option<AccessReach>| {
-        let AccessReach { allowed, own_resources, other_resources } = reach.unwrap_or_default();
-        [allowed.into(), own_resources.unwrap_or_default(), other_resources.unwrap_or_default()]
-    };
-    let mut affected = BTreeMap::<(&str, &str, SortableReach, SortableReach), Vec<usize>>::new();
+    let mut affected = BTreeMap::<(&str, &str, Side<'_>, Side<'_>), Vec<usize>>::new();
     for (position, effect) in effects.iter().enumerate() {
         for one in &effect.differences {
             let key = (
                 one.permission.as_str(),
                 one.resource_type.as_str(),
-                reach(one.before),
-                reach(one.after),
+                Side::new(one.before, one.conditional_before.as_ref()),
+                Side::new(one.after, one.conditional_after.as_ref()),
             );
             affected.entry(key).or_default().push(position);
         }
@@ -165,13 +171,60 @@ fn shifts(effects: &[PlannedEffect]) -> Vec<Shift<'_>> {
     shifts.sorted_by_key(|shift| (!shift.loses(), shift.permissions[0])).collect()
 }
 
+impl<'a> Side<'a> {
+    fn new(outright: Option<AccessReach>, conditional: Option<&'a ConditionalReach>) -> Self {
+        let [outright, at_most] =
+            [outright, conditional.map_or(outright, |it| it.reach)].map(|reach| {
+                let AccessReach { allowed, own_resources, other_resources } =
+                    reach.unwrap_or_default();
+                [
+                    allowed.into(),
+                    own_resources.unwrap_or_default(),
+                    other_resources.unwrap_or_default(),
+                ]
+            });
+        Self { outright, at_most, conditions: conditional.map_or(&[], |it| &it.conditions) }
+    }
+
+    /// Whether it may allow something that `other` does not. A changed condition may go either way.
+    fn exceeds(&self, other: &Self) -> bool {
+        let beyond = |one: SortableReach, two: SortableReach| {
+            one.iter().zip(two).any(|(one, two)| *one > two)
+        };
+        let is_new = self.conditions.iter().any(|condition| !other.conditions.contains(condition));
+        beyond(self.outright, other.outright)
+            || beyond(self.at_most, if is_new { other.outright } else { other.at_most })
+    }
+
+    fn in_words(&self) -> String {
+        let conditional = || {
+            format!("{} (conditional: {})", in_words(self.at_most), self.conditions.join("; or "))
+        };
+        match (self.conditions, self.outright) {
+            ([], _) => in_words(self.outright),
+            (_, [0, 0, 0]) => conditional(),
+            _ => format!("{}; further, {}", in_words(self.outright), conditional()),
+        }
+    }
+
+    fn json(&self) -> Value {
+        let reach = |[allowed, own, others]: SortableReach| json!({ "allowed": allowed > 0, "own_resources": class(own), "other_resources": class(others) });
+        let mut side = reach(self.outright);
+        if !self.conditions.is_empty() {
+            side["conditional"] = reach(self.at_most);
+            side["conditional"]["conditions"] = self.conditions.into();
+        }
+        side
+    }
+}
+
 impl Shift<'_> {
     fn gains(&self) -> bool {
-        self.before.iter().zip(&self.after).any(|(before, after)| before < after)
+        self.after.exceeds(&self.before)
     }
 
     fn loses(&self) -> bool {
-        self.before.iter().zip(&self.after).any(|(before, after)| before > after)
+        self.before.exceeds(&self.after)
     }
 
     fn holders(&self) -> impl Iterator<Item = &AccessHolder> {
@@ -215,7 +268,7 @@ impl Shift<'_> {
             if is_for_all { "everyone".into() } else { count(self.user_count(), "user") },
             places.collect_vec().join(" and "),
         ))?;
-        line(format_args!("      {} → {}", in_words(self.before), in_words(self.after)))?;
+        line(format_args!("      {} → {}", self.before.in_words(), self.after.in_words()))?;
         let examples = self.holders().take(EXAMPLES).map(|holder| match &holder.resource {
             Some(resource) if holder.user_id.is_empty() => {
                 format!("everyone on {}", output::resource(resource))
@@ -230,7 +283,6 @@ impl Shift<'_> {
     }
 
     fn json(&self) -> Value {
-        let reach = |[allowed, own, others]: SortableReach| json!({ "allowed": allowed > 0, "own_resources": class(own), "other_resources": class(others) });
         let holders = self.holders().map(|holder| {
             let resource = holder.resource.as_ref();
             json!({
@@ -244,8 +296,8 @@ impl Shift<'_> {
             "resource_type": output::filled(self.resource_type.into()),
             "gains": self.gains(),
             "loses": self.loses(),
-            "before": reach(self.before),
-            "after": reach(self.after),
+            "before": self.before.json(),
+            "after": self.after.json(),
             "user_count": self.user_count(),
             "team_count": self.team_count(),
             "holders": holders.collect::<Value>(),

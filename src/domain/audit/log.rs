@@ -84,12 +84,13 @@ pub struct DecisionEntry {
     pub caller_user_id: Option<String>,
     pub request_id: Option<String>,
     pub revision: i64,
+    pub conditional: bool,
 }
 
 impl Exportable for DecisionEntry {
     const COLUMNS: &str = "time,kind,call,user_id,user_key,action,resource_type,resource_id,\
         team_id,allowed,reason,role,privileged,end_user_ip,peer_ip,key_id,caller_user_id,\
-        request_id,revision";
+        request_id,revision,conditional";
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -116,12 +116,14 @@ pub struct AccessEntry {
     /// The first hundred.
     pub unused_permissions: Vec<String>,
     pub unused_permission_count: usize,
+    /// The first hundred that the role holds only while a condition is true.
+    pub conditional_permissions: Vec<String>,
 }
 
 impl Exportable for AccessEntry {
     const COLUMNS: &str = "user_id,team_id,resource_type,resource_id,role,expire_time,\
         granted_by_user_id,granted_by_key_id,grant_time,last_use_time,flags,unused_permissions,\
-        unused_permission_count,group_id,holders_of_role,everyone,cascade";
+        unused_permission_count,group_id,holders_of_role,everyone,cascade,conditional_permissions";
 }
 
 #[derive(Debug, Clone, Default)]

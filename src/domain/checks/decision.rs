@@ -43,6 +43,8 @@ pub struct Decision<'a> {
     pub role: Option<&'a str>,
     /// A global role was used inside a team.
     pub privileged: bool,
+    /// A condition decided. The values that it read may be personal, and are left out.
+    pub conditional: bool,
     /// As the caller reports it.
     pub end_user_ip: Option<IpAddr>,
     pub peer_ip: Option<IpAddr>,
@@ -71,6 +73,7 @@ impl Decision<'_> {
             reason: "",
             role: None,
             privileged: false,
+            conditional: false,
             end_user_ip: None,
             peer_ip: None,
             key: None,

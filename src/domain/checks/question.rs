@@ -1,5 +1,6 @@
 //! A question as a caller puts it, in public IDs.
 
+use crate::domain::conditions::Attributes;
 use crate::domain::facts::Classification;
 use crate::domain::id::{
     Permission, Purpose, ResourceId, ResourceRef, ResourceType, TeamId, UserId,
@@ -37,6 +38,7 @@ pub struct Described {
     pub subject: Option<(UserId, Purpose)>,
     /// A registered resource.
     pub parent: Option<ResourceRef>,
+    pub attributes: Attributes,
 }
 
 impl Place {

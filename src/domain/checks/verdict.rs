@@ -23,6 +23,8 @@ named_enum! {
         RoleExpired = "role_expired",
         NotResourceOwner = "not_resource_owner",
         ClearanceTooLow = "clearance_too_low",
+        ConditionFalse = "condition_false",
+        ConditionUnknown = "condition_unknown",
     }
 }
 
@@ -52,6 +54,8 @@ impl Verdict {
             Self::RoleExpired => "the role that would allow it has expired",
             Self::NotResourceOwner => "the permission counts only on resources that the user owns",
             Self::ClearanceTooLow => "the resource is classified above the role's clearance",
+            Self::ConditionFalse => "a condition is not met",
+            Self::ConditionUnknown => "a condition needs an attribute that has no value",
         }
     }
 }

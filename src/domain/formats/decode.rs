@@ -43,6 +43,12 @@ pub fn line_of(text: &str, offset: usize) -> usize {
     1 + text.bytes().take(offset).filter(|byte| *byte == b'\n').count()
 }
 
+/// As [`line_of`], with the column in characters.
+pub fn line_and_column(text: &str, offset: usize) -> (usize, usize) {
+    let start = &text[..text.floor_char_boundary(offset)];
+    (line_of(text, offset), 1 + start.chars().rev().take_while(|it| *it != '\n').count())
+}
+
 fn decode(
     file_name: &str,
     bytes: &[u8],

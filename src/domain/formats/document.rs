@@ -10,7 +10,7 @@ use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess, Visitor};
 use smol_str::SmolStr;
 use toml::de::{DeTable, DeValue};
 
-use super::decode::{at_line, line_of};
+use super::decode::{at_line, line_and_column, line_of};
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::text::{quote, suggestion, unseen};
 
@@ -32,6 +32,7 @@ pub struct Node<'a> {
 pub enum Value<'a> {
     Text(Cow<'a, str>),
     Integer(i64),
+    Fraction(f64),
     Flag(bool),
     /// A TOML date or time, as RFC 3339 spells it.
     Time(String),
@@ -86,7 +87,9 @@ impl<'a> SourceFile<'a> {
             DeValue::String(text) => Value::Text(text),
             DeValue::Integer(number) => i64::from_str_radix(number.as_str(), number.radix())
                 .map_or(Value::Other("too large a number"), Value::Integer),
-            DeValue::Float(_) => Value::Other("a fraction"),
+            DeValue::Float(number) => {
+                number.as_str().parse().map_or(Value::Other("a fraction"), Value::Fraction)
+            }
             DeValue::Boolean(flag) => Value::Flag(flag),
             DeValue::Datetime(time) => Value::Time(time.to_string()),
             DeValue::Array(items) => Value::List(
@@ -121,6 +124,43 @@ impl<'a> Node<'a> {
     /// Puts this node's file and line before an error.
     pub fn blame(&self, error: Error) -> Error {
         at_line(self.source.file_name, self.line(), error)
+    }
+
+    /// Puts the file, line and column of a byte of this node's text before an error.
+    pub fn blame_within(&self, position: usize, mut error: Error) -> Error {
+        let Some(offset) = self.offset_within(position) else { return self.blame(error) };
+        let (line, column) = line_and_column(self.source.text, offset);
+        error.message = format!("{}:{line}:{column}: {}", self.source.file_name, error.message);
+        error.with("line", line).with("column", column)
+    }
+
+    fn offset_within(&self, position: usize) -> Option<usize> {
+        let (Value::Text(text), file) = (&self.value, self.source.text) else { return None };
+        if let Cow::Borrowed(text) = text {
+            return Some(text.as_ptr().addr().checked_sub(file.as_ptr().addr())? + position);
+        }
+        // The file spells it with escapes, so the two are read side by side.
+        let rest = file.get(self.offset + self.key.len()..)?;
+        let rest = rest[rest.find(['=', ':'])? + 1..].trim_start();
+        let long = rest.strip_prefix("\"\"\"").map(|it| it.trim_start_matches('\r'));
+        let long = long.map(|it| it.strip_prefix('\n').unwrap_or(it));
+        let mut rest = long.or_else(|| rest.strip_prefix('"'))?;
+        for character in text.get(..position)?.chars() {
+            let length = match rest.as_bytes() {
+                [b'\\', b'u', ..] if character > '\u{ffff}' => 12,
+                [b'\\', b'u', ..] => 6,
+                [b'\\', b'U', ..] => 10,
+                [b'\\', b'x', ..] => 4,
+                [b'\\', ..] => 2,
+                [b'\r', b'\n', ..] if character == '\n' => 2,
+                _ => character.len_utf8(),
+            };
+            rest = rest.get(length..)?;
+            while let Some(next) = rest.strip_prefix('\\').filter(|it| it.trim_start() != *it) {
+                rest = next.trim_start();
+            }
+        }
+        Some(file.len() - rest.len())
     }
 
     /// The error "file:line: key `cause`".
@@ -233,6 +273,7 @@ impl<'a> Node<'a> {
         let found = match &self.value {
             Value::Text(_) => "text",
             Value::Integer(_) => "a number",
+            Value::Fraction(_) => "a fraction",
             Value::Flag(_) => "a boolean",
             Value::Time(_) => "a date",
             Value::List(_) => "a list",
@@ -304,8 +345,8 @@ impl<'a> Visitor<'a> for Json<'a, '_> {
         self.node(i64::try_from(number).map_or(Value::Other("too large a number"), Value::Integer))
     }
 
-    fn visit_f64<E>(self, _: f64) -> Result<Node<'a>, E> {
-        self.node(Value::Other("a fraction"))
+    fn visit_f64<E>(self, number: f64) -> Result<Node<'a>, E> {
+        self.node(Value::Fraction(number))
     }
 
     fn visit_unit<E>(self) -> Result<Node<'a>, E> {

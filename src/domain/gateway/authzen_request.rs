@@ -1,13 +1,15 @@
 //! Reads the JSON bodies of AuthZEN 1.0 into our own terms.
 //!
 //! A field of the wrong JSON type, or a key that appears twice, spoils the whole request. A missing
-//! field or an impossible ID spoils only its item of a batch. Unknown fields are ignored.
+//! field or an impossible ID spoils only its item of a batch. Unknown fields are ignored, and so
+//! are the keys of `context` and `properties` that the policy does not declare as attributes.
 
 use std::borrow::Cow;
 use std::net::IpAddr;
 
 use super::authzen_types::{Meaning, Properties, Types};
 use crate::domain::checks::question::{Described, Place, Target};
+use crate::domain::conditions::{AttributeScope, Attributes, Context, Declarations};
 use crate::domain::email::Email;
 use crate::domain::error::{Error, Reason, Result, at_most};
 use crate::domain::facts::Classification;
@@ -38,7 +40,7 @@ pub struct Evaluation {
     pub user: Option<UserId>,
     pub permission: Permission,
     pub resource: Resource,
-    pub ip: Option<IpAddr>,
+    pub context: Context,
 }
 
 /// A place, whose owner may still have to be looked up.
@@ -68,7 +70,7 @@ pub struct Search {
     /// The type of the results. Actions have none.
     pub result_type: Option<String>,
     pub paging: Paging,
-    pub ip: Option<IpAddr>,
+    pub context: Context,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -79,13 +81,20 @@ pub enum Query {
     Permissions(UserId, Resource),
 }
 
-pub fn evaluation(body: &str, types: &Types) -> Result<Evaluations> {
-    Entities::read(&tree(body)?, types)?.complete().map(Evaluations::One)
+/// What the names in a request mean.
+#[derive(Clone, Copy)]
+pub struct Vocabulary<'a> {
+    pub types: &'a Types,
+    pub declared: &'a Declarations,
 }
 
-pub fn evaluations(body: &str, types: &Types) -> Result<Evaluations> {
+pub fn evaluation(body: &str, known: Vocabulary<'_>) -> Result<Evaluations> {
+    Entities::read(&tree(body)?, known)?.complete().map(Evaluations::One)
+}
+
+pub fn evaluations(body: &str, known: Vocabulary<'_>) -> Result<Evaluations> {
     let root = tree(body)?;
-    let defaults = Entities::read(&root, types)?;
+    let defaults = Entities::read(&root, known)?;
     let semantic =
         object(&root, "options")?.and_then(|options| get(options, "evaluations_semantic"));
     let semantic = semantic.map_or(Ok(Semantic::ExecuteAll), |name| name.parse(Semantic::parse))?;
@@ -94,12 +103,12 @@ pub fn evaluations(body: &str, types: &Types) -> Result<Evaluations> {
         return defaults.complete().map(Evaluations::One);
     }
     at_most("evaluations", items.len(), MAX_EVALUATIONS)?;
-    let items = items.iter().map(|item| Ok(Entities::read(item, types)?.or(&defaults).complete()));
+    let items = items.iter().map(|item| Ok(Entities::read(item, known)?.or(&defaults).complete()));
     Ok(Evaluations::Many(items.collect::<Result<_>>()?, semantic))
 }
 
-pub fn search(sought: Sought, body: &str, types: &Types) -> Result<Search> {
-    let root = tree(body)?;
+pub fn search(sought: Sought, body: &str, known: Vocabulary<'_>) -> Result<Search> {
+    let (root, types) = (tree(body)?, known.types);
     let entity = |name: &str| object(&root, name)?.ok_or_else(|| missing(name));
     let (subject, target) = (entity("subject")?, entity("resource")?);
     let subject_type = text(subject, "subject.type")??;
@@ -115,7 +124,7 @@ pub fn search(sought: Sought, body: &str, types: &Types) -> Result<Search> {
     };
     let place = || -> Field<Resource> {
         text(target, "resource.id")??;
-        match resource(target, types)? {
+        match resource(target, known)? {
             Err(error)
                 if !matches!(error.detail("field"), Some("resource.type" | "resource.id")) =>
             {
@@ -151,7 +160,10 @@ pub fn search(sought: Sought, body: &str, types: &Types) -> Result<Search> {
         }
     };
     let result_type = result_type.map(str::to_owned);
-    Ok(Search { query, result_type, paging: paging(&root)?, ip: ip(&root)? })
+    let (ip, attributes) = context(&root, known)?;
+    let of_action = object(&root, "action")?.map(|it| action_attributes(it, known)).transpose()?;
+    let context = joined(ip, &of_action.transpose()?.unwrap_or_default(), &attributes?);
+    Ok(Search { query, result_type, paging: paging(&root)?, context })
 }
 
 pub fn no_user_type() -> Error {
@@ -186,19 +198,23 @@ fn paging(root: &Node<'_>) -> Result<Paging> {
 /// Those entities that a request, or an item of one, has.
 struct Entities {
     subject: Option<Result<Option<UserId>>>,
-    action: Option<Result<Permission>>,
+    action: Option<Result<(Permission, Attributes)>>,
     resource: Option<Result<Resource>>,
-    context: Option<Option<IpAddr>>,
+    context: Option<(Option<IpAddr>, Result<Attributes>)>,
 }
 
 impl Entities {
-    fn read(node: &Node<'_>, types: &Types) -> Result<Self> {
+    fn read(node: &Node<'_>, known: Vocabulary<'_>) -> Result<Self> {
         node.table()?;
+        let action = |node| -> Field<_> {
+            let (name, attributes) = (action(node)?, action_attributes(node, known)?);
+            Ok(name.and_then(|name| Ok((name, attributes?))))
+        };
         Ok(Self {
-            subject: object(node, "subject")?.map(|node| user(node, types)).transpose()?,
+            subject: object(node, "subject")?.map(|node| user(node, known.types)).transpose()?,
             action: object(node, "action")?.map(action).transpose()?,
-            resource: object(node, "resource")?.map(|node| resource(node, types)).transpose()?,
-            context: get(node, "context").map(|_| ip(node)).transpose()?,
+            resource: object(node, "resource")?.map(|node| resource(node, known)).transpose()?,
+            context: get(node, "context").map(|_| context(node, known)).transpose()?,
         })
     }
 
@@ -208,17 +224,16 @@ impl Entities {
             subject: self.subject.or_else(|| defaults.subject.clone()),
             action: self.action.or_else(|| defaults.action.clone()),
             resource: self.resource.or_else(|| defaults.resource.clone()),
-            context: self.context.or(defaults.context),
+            context: self.context.or_else(|| defaults.context.clone()),
         }
     }
 
     fn complete(self) -> Result<Evaluation> {
-        Ok(Evaluation {
-            user: self.subject.ok_or_else(|| missing("subject"))??,
-            permission: self.action.ok_or_else(|| missing("action"))??,
-            resource: self.resource.ok_or_else(|| missing("resource"))??,
-            ip: self.context.flatten(),
-        })
+        let user = self.subject.ok_or_else(|| missing("subject"))??;
+        let (permission, of_action) = self.action.ok_or_else(|| missing("action"))??;
+        let resource = self.resource.ok_or_else(|| missing("resource"))??;
+        let (ip, attributes) = self.context.unwrap_or((None, Ok(Attributes::default())));
+        Ok(Evaluation { user, permission, resource, context: joined(ip, &of_action, &attributes?) })
     }
 }
 
@@ -236,18 +251,22 @@ fn action(action: &Node<'_>) -> Field<Permission> {
     Ok(text(action, "action.name")?.and_then(|name| Permission::parse("action.name", name)))
 }
 
-fn resource(resource: &Node<'_>, types: &Types) -> Field<Resource> {
+fn resource(resource: &Node<'_>, known: Vocabulary<'_>) -> Field<Resource> {
     let properties = object(resource, "properties")?;
     let (kind, id) = (text(resource, "resource.type")?, text(resource, "resource.id")?);
     Ok(kind.and_then(|kind| {
         let (kind, id) = (ResourceType::parse("resource.type", kind)?, id?);
-        let place = match types.meaning(&kind) {
+        let place = match known.types.meaning(&kind) {
             Meaning::Global => Place::default(),
             Meaning::Team => Place::team(TeamId::parse("resource.id", id)?),
             Meaning::Registered => {
                 Place::resource(ResourceRef { kind, id: ResourceId::parse("resource.id", id)? })
             }
-            Meaning::Described(names) => return described(kind, id, names, properties),
+            Meaning::Described(names) => {
+                let scope = AttributeScope::Resource;
+                let attributes = known.attributes(scope, "resource.properties", properties)?;
+                return described(kind, id, names, properties, attributes);
+            }
         };
         Ok(Resource { place, owner_email: None })
     }))
@@ -258,6 +277,7 @@ fn described(
     id: &str,
     names: &Properties,
     properties: Option<&Node<'_>>,
+    attributes: Attributes,
 ) -> Result<Resource> {
     // A default for the team, classification or parent could allow what the true value would not.
     let team = property(properties, &names.team, true, TeamId::parse)?;
@@ -278,6 +298,7 @@ fn described(
         classification: class.unwrap_or_default(),
         subject: None,
         parent,
+        attributes,
     };
     let place = Place { team: None, resource: Some(Target::Described(Box::new(described))) };
     Ok(Resource { place, owner_email: email })
@@ -301,13 +322,39 @@ fn property<T>(
     parse(&field, &text).map(Some)
 }
 
-/// `context.ip`, for the decision log. The specification leaves its form open, so others are ignored.
-fn ip(node: &Node<'_>) -> Result<Option<IpAddr>> {
-    let ip = object(node, "context")?.and_then(|context| context.get("ip"));
-    Ok(match ip.map(|ip| &ip.value) {
-        Some(Value::Text(text)) => text.parse().ok(),
-        _ => None,
-    })
+/// The specification leaves the form of `context.ip` open, so what is no address is ignored.
+fn context(node: &Node<'_>, known: Vocabulary<'_>) -> Result<(Option<IpAddr>, Result<Attributes>)> {
+    let context = object(node, "context")?;
+    let ip = context.and_then(|context| context.get("ip")?.text().ok()?.parse().ok());
+    Ok((ip, known.attributes(AttributeScope::Request, "context", context)))
+}
+
+fn action_attributes(action: &Node<'_>, known: Vocabulary<'_>) -> Field<Attributes> {
+    let properties = object(action, "properties")?;
+    Ok(known.attributes(AttributeScope::Request, "action.properties", properties))
+}
+
+/// The action's properties win, since in a batch they are often an item's own.
+fn joined(ip: Option<IpAddr>, of_action: &Attributes, of_context: &Attributes) -> Context {
+    let attributes = match of_action.is_empty() {
+        true => of_context.clone(),
+        false => Attributes::of(of_action.iter().chain(of_context.iter()).cloned().collect()),
+    };
+    Context::new(ip, attributes)
+}
+
+impl Vocabulary<'_> {
+    fn attributes(
+        self,
+        scope: AttributeScope,
+        field: &str,
+        table: Option<&Node<'_>>,
+    ) -> Result<Attributes> {
+        let entries = table.into_iter().flat_map(Node::children);
+        let declared = entries.filter(|entry| self.declared.get(scope, &entry.key).is_some());
+        let attributes = Attributes::from_nodes(field, declared)?;
+        self.declared.check(scope, field, &attributes).map(|()| attributes)
+    }
 }
 
 fn tree(body: &str) -> Result<Node<'_>> {

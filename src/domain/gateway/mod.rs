@@ -2,6 +2,7 @@
 
 pub mod authzen_request;
 pub mod authzen_types;
+pub mod claims;
 pub mod forwarded;
 pub mod route_file;
 pub mod route_path;

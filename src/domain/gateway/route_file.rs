@@ -3,9 +3,11 @@
 use std::slice;
 
 use percent_encoding::{CONTROLS, utf8_percent_encode};
+use smol_str::SmolStr;
 
 use super::route_path::{RequestPath, host_name};
 use super::routes::{Need, Origin, Part, Route, Routes, is_method};
+use crate::domain::conditions::MAX_ATTRIBUTES;
 use crate::domain::error::{Error, Result, at_most};
 use crate::domain::formats::document::{Node, SourceFile, Value};
 use crate::domain::id::{Permission, ResourceType, TeamId};
@@ -24,8 +26,9 @@ const KEYS: &[&str] = &[
     "resource",
     "resource_id",
     "global",
+    "claims",
 ];
-const PLACE_KEYS: &[&str] = &["team", "resource", "resource_id", "global"];
+const PLACE_KEYS: &[&str] = &["team", "resource", "resource_id", "global", "claims"];
 
 pub fn parse(file_name: &str, text: &str) -> Result<Routes> {
     let root = SourceFile { file_name, text }.toml()?;
@@ -61,9 +64,21 @@ fn route(entry: &Node<'_>, number: usize) -> Result<Route> {
         methods: methods(method)?,
         host: entry.optional("host", host)?,
         need: need(entry, &parts)?,
+        claims: claims(entry)?,
         parts,
         trailing_slash,
     })
+}
+
+fn claims(entry: &Node<'_>) -> Result<Vec<(SmolStr, String)>> {
+    let entries = entry.entries("claims")?;
+    at_most("claims", entries.len(), MAX_ATTRIBUTES).map_err(|error| entry.blame(error))?;
+    let claim = |node: &Node<'_>| match (node.key.as_str(), node.text()?) {
+        ("ip" | "time", _) => Err(node.invalid("is built in, and comes from no claim")),
+        (_, "") => Err(node.invalid("names no claim")),
+        (_, claim) => Ok((node.key.clone(), claim.to_owned())),
+    };
+    entries.iter().map(claim).collect()
 }
 
 fn methods(node: &Node<'_>) -> Result<Vec<String>> {

@@ -7,6 +7,8 @@
 
 use std::collections::HashMap;
 
+use smol_str::SmolStr;
+
 use super::route_path::{Ambiguity, RequestPath, Segment, folded, host_name};
 use crate::domain::checks::question::{Place, Target};
 use crate::domain::error::Result;
@@ -24,6 +26,8 @@ pub struct Route {
     pub parts: Vec<Part>,
     pub trailing_slash: bool,
     pub need: Need,
+    /// Attributes of the request, each with the claim of the user's JWT that gives it.
+    pub claims: Vec<(SmolStr, String)>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]

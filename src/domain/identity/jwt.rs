@@ -51,6 +51,13 @@ pub fn algorithm(name: &str) -> Result<Algorithm> {
     })
 }
 
+/// The claims of a token whose signature has been verified. This does not verify it again.
+pub fn claims_of(token: &str) -> Result<JsonObject> {
+    let payload = token.split('.').nth(1).and_then(|part| URL_SAFE_NO_PAD.decode(part).ok());
+    let claims = payload.and_then(|json| serde_json::from_slice(&json).ok());
+    claims.ok_or_else(|| refused("is malformed"))
+}
+
 impl Expectations {
     pub fn open<'a>(&self, token: &'a str) -> Result<Unverified<'a>> {
         if token.len() > MAX_TOKEN_BYTES {

@@ -12,6 +12,7 @@ pub use super::sheet::Options;
 use super::sheet::{Column, Layout, Row, Sheet};
 use super::survey::{Survey, survey};
 use super::{BadRow, MemberRow, ResourceRow, loosely, outline};
+use crate::domain::conditions::{Attribute, Attributes};
 use crate::domain::error::{Error, Result};
 use crate::domain::facts::Classification;
 use crate::domain::formats::date::{self, DateOrder, Reading};
@@ -168,12 +169,16 @@ pub fn resources(file_name: &str, bytes: &[u8], options: &Options) -> Result<Par
                 is_alone.then(|| format!("ignored the column {one}, which needs a {other}")),
             );
         }
+        let attributes = sheet.attributes()?;
         parsed.read(sheet, limits, None, |row, _| {
             let parent_type = row.cell("parent_type").map(|cell| bounded("parent_type", cell.text));
             let parent = parent_type
                 .map(|kind| Ok::<_, Error>(Some(kind?).zip(id(row, "parent_id", options)?)));
             let class = row.cell("classification").map(|cell| classification(cell.text));
             let purpose = bounded("purpose", row.text("purpose"))?;
+            let values = attributes.iter().map(|&(at, name, kind)| {
+                Ok((name.clone(), Some(Attribute::read(name, kind, row.at(at).text)?)))
+            });
             Ok(ResourceRow {
                 line: row.line,
                 kind: bounded("type", row.text("type"))?,
@@ -183,6 +188,7 @@ pub fn resources(file_name: &str, bytes: &[u8], options: &Options) -> Result<Par
                 classification: class.transpose()?,
                 subject: id(row, "data_subject", options)?.map(|subject| (subject, purpose)),
                 parent: parent.transpose()?.flatten(),
+                attributes: Attributes::parse("attribute", values.collect::<Result<Vec<_>>>()?)?,
             })
         })?;
         let kinds = parsed.rows.iter().map(|row| (row.line, row.kind.as_str()));

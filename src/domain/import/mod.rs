@@ -11,6 +11,7 @@ use itertools::Itertools;
 use smol_str::SmolStr;
 use unicode_normalization::UnicodeNormalization;
 
+use crate::domain::conditions::Attributes;
 use crate::domain::facts::Classification;
 use crate::domain::id::{RoleName, UserId};
 use crate::domain::time::Expiry;
@@ -51,6 +52,8 @@ pub struct ResourceRow {
     pub subject: Option<(SmolStr, SmolStr)>,
     /// Its type and ID.
     pub parent: Option<(SmolStr, SmolStr)>,
+    /// A null removes one, and those that it does not name stay.
+    pub attributes: Attributes,
 }
 
 /// As [`MemberRow`]: a group, with at most one of a user, a member group and a role in the team.

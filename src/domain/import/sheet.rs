@@ -3,8 +3,11 @@
 use std::borrow::Cow;
 
 use itertools::Itertools;
+use smol_str::SmolStr;
 
 use super::{BadRow, MAX_ROWS, loosely};
+use crate::domain::conditions::filter::ATTRIBUTE;
+use crate::domain::conditions::{AttributeScope, AttributeType, Declarations};
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::formats::cell;
 use crate::domain::formats::date::DateOrder;
@@ -55,6 +58,8 @@ pub struct Options {
     pub ignored: Vec<String>,
     /// The policy lets resources have parents, so a column that may name them cannot just be dropped.
     pub has_trees: bool,
+    /// Each attribute of resources may have a column.
+    pub attributes: Declarations,
 }
 
 pub struct Sheet<'a> {
@@ -204,8 +209,52 @@ impl<'a> Sheet<'a> {
 
     /// The place and name of each column that the layout does not read.
     pub fn unread(&self) -> impl Iterator<Item = (usize, String)> {
-        let unread = (0..self.width()).filter(|at| !self.found.iter().flatten().contains(at));
-        unread.map(|at| (at, self.name(at)))
+        let unread = self.beyond_layout().filter(|at| self.attribute_at(*at).is_none());
+        // `attributes` refuses these, and can say what was meant.
+        let is_misspelt =
+            |name: &str| name.starts_with(ATTRIBUTE) && !self.options.attributes.is_empty();
+        unread.map(|at| (at, self.name(at))).filter(move |(_, name)| !is_misspelt(name))
+    }
+
+    fn beyond_layout(&self) -> impl Iterator<Item = usize> {
+        (0..self.width()).filter(|at| !self.found.iter().flatten().contains(at))
+    }
+
+    /// The attribute whose name is the title at this place, with `resource.` before it or without.
+    fn attribute_at(&self, at: usize) -> Option<(&'a SmolStr, AttributeType)> {
+        let (name, declared) =
+            (self.name(at), || self.options.attributes.of(AttributeScope::Resource));
+        let exactly = declared().find(|it| name.strip_prefix(ATTRIBUTE).unwrap_or(&name) == it.0);
+        let loosely = || {
+            let spelled = |it: &str| [title(it), title(&format!("{ATTRIBUTE}{it}"))];
+            declared().find(|it| self.is_titled(at) && spelled(it.0).contains(&self.titles[at]))
+        };
+        exactly.or_else(loosely).filter(|_| !self.is_ignored(at))
+    }
+
+    /// The columns that hold attributes. Dropping a misspelt one could turn a condition true.
+    pub fn attributes(&self) -> Result<Vec<(usize, &'a SmolStr, AttributeType)>> {
+        let (mut found, declared) = (Vec::<(usize, &SmolStr, _)>::new(), &self.options.attributes);
+        for at in self.beyond_layout().filter(|at| !declared.is_empty() && !self.is_ignored(*at)) {
+            let shown = self.name(at);
+            let cause = match (self.attribute_at(at), shown.strip_prefix(ATTRIBUTE)) {
+                (Some((name, _)), _) if found.iter().any(|it| it.1 == name) => {
+                    format!("is the second for the attribute {name}")
+                }
+                (Some((name, kind)), _) => {
+                    found.push((at, name, kind));
+                    continue;
+                }
+                (None, Some(name)) => declared.undeclared(AttributeScope::Resource, name),
+                (None, None) => continue,
+            };
+            return Err(self.refusal([format!("column {} {cause}", quote(&shown))]));
+        }
+        Ok(found)
+    }
+
+    fn is_ignored(&self, at: usize) -> bool {
+        self.options.ignored.iter().any(|name| self.position(name).is_ok_and(|it| it == at))
     }
 
     pub fn is_titled(&self, at: usize) -> bool {
@@ -232,13 +281,10 @@ impl<'a> Sheet<'a> {
 
     /// The name of the first column whose title has one of these parts, and that is not to be ignored.
     pub fn mentioning(&self, parts: &[&str]) -> Option<String> {
-        let is_ignored = |at| {
-            self.options.ignored.iter().any(|name| self.position(name).is_ok_and(|it| it == at))
-        };
         let mentions = |at: &usize| parts.iter().any(|part| self.titles[*at].contains(part));
         (0..self.width())
             .filter(mentions)
-            .find(|at| !is_ignored(*at))
+            .find(|at| !self.is_ignored(*at) && self.attribute_at(*at).is_none())
             .map(|at| self.name(at).to_string())
     }
 

@@ -7,6 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
+use crate::domain::conditions::Declarations;
 use crate::domain::facts::Classification;
 use crate::domain::id::{ExclusionName, Permission, ResourceType, RoleKey, RoleName};
 use crate::domain::named_enum;
@@ -58,6 +59,9 @@ pub struct PermissionSpec {
     /// If there are any, it and what it implies count only on resources of these types.
     #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
     pub types: BTreeSet<ResourceType>,
+    /// Unless this condition is empty, it and what it implies count only while that is true.
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub requires: String,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -73,6 +77,9 @@ pub struct RoleSpec {
     /// It may be granted to everyone on a resource.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub public: bool,
+    /// Further permissions, each with the condition under which the role holds it.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub when: BTreeMap<Permission, String>,
 }
 
 impl Default for RoleSpec {
@@ -86,7 +93,15 @@ impl Default for RoleSpec {
             permissions: BTreeSet::new(),
             every_permission: false,
             public: false,
+            when: BTreeMap::new(),
         }
+    }
+}
+
+impl RoleSpec {
+    /// The permissions that it names, with a condition or without.
+    pub fn listed(&self) -> impl Iterator<Item = &Permission> {
+        self.permissions.iter().chain(self.when.keys())
     }
 }
 
@@ -113,13 +128,15 @@ pub struct CustomRolesSpec {
     pub managed_by: Option<Permission>,
 }
 
-/// The sections that turn on trees, sharing and teams' own roles. They are small, so they are
-/// stored and logged as one document.
+/// The sections that turn on trees, sharing, teams' own roles and attributes. They are small, so
+/// they are stored and logged as one document.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Features {
     pub types: BTreeMap<ResourceType, TypeSpec>,
     pub sharing: Option<SharingSpec>,
     pub custom_roles: Option<CustomRolesSpec>,
+    #[serde(default, skip_serializing_if = "Declarations::is_empty")]
+    pub attributes: Declarations,
 }
 
 impl Features {

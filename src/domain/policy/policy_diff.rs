@@ -1,6 +1,6 @@
 //! The difference between two policies, entry by entry and field by field.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Display;
 
 use super::{Edit, ExclusionSpec, Features, NamedRole, PermissionSpec, PolicyEdits, WILDCARD};
@@ -14,6 +14,7 @@ named_enum! {
         Exclusion = "exclusion",
         Type = "type",
         Section = "section",
+        Attribute = "attribute",
     }
 }
 
@@ -82,7 +83,14 @@ fn features(before: &Features, after: &Features) -> Vec<EntryDiff> {
     let custom = section("custom_roles", [&before.custom_roles, &after.custom_roles], |spec| {
         vec![("permissions", values(&spec.permissions)), ("managed_by", values(&spec.managed_by))]
     });
-    types.chain(sharing).chain(custom).collect()
+    let [before, after] = [before, after].map(|side| {
+        let declared = side.attributes.all();
+        BTreeMap::from_iter(declared.map(|(scope, name, kind)| (format!("{scope}.{name}"), kind)))
+    });
+    let attributes = super::edits(&before, &after).into_iter().map(|edit| {
+        entry(EntryKind::Attribute, &edit.key, &edit, |kind| vec![("type", values([kind]))])
+    });
+    types.chain(sharing).chain(custom).chain(attributes).collect()
 }
 
 fn entry<K, V>(
@@ -123,6 +131,7 @@ fn role_fields(NamedRole { name, spec }: &NamedRole) -> Fields {
         ("inherits", values(&spec.inherits)),
         ("permissions", values(listed.chain(spec.every_permission.then_some(WILDCARD)))),
         ("public", values(spec.public.then_some(true))),
+        ("when", values(spec.when.iter().map(|(name, text)| format!("{name} if {text}")))),
     ]
 }
 
@@ -132,6 +141,7 @@ fn permission_fields(spec: &PermissionSpec) -> Fields {
         ("owner_only", values(spec.owner_only.then_some(true))),
         ("implies", values(&spec.implies)),
         ("types", values(&spec.types)),
+        ("requires", values([&spec.requires])),
     ]
 }
 

@@ -4,10 +4,13 @@
 use std::collections::BTreeSet;
 use std::fmt::Display;
 
+use itertools::Itertools;
+
 use super::{
     CustomRolesSpec, ExclusionSpec, Features, MAX_LEVEL, OWNER, PermissionSpec, PolicyFile,
     RoleScope, RoleSpec, SERVICE_PERMISSIONS, SYSTEM_ADMIN, SharingSpec, TypeSpec, WILDCARD,
 };
+use crate::domain::conditions::{AttributeScope, AttributeType};
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::facts::Classification;
 use crate::domain::formats::document::{Node, SourceFile, Value};
@@ -23,6 +26,7 @@ const ROLE_KEYS: &[&str] = &[
     "permissions",
     "public",
     "renamed_from",
+    "when",
 ];
 
 /// Reads TOML, the same structure in JSON, or a JSON map of roles to their permissions.
@@ -55,7 +59,7 @@ pub fn complete_plain_map(file: &mut PolicyFile, current: &PolicyFile) {
     }
 }
 
-/// Points an error about a role, permission or exclusion of this file at its line.
+/// Points an error about an entry of this file at its line and, in a condition, its column.
 pub fn locate(file_name: &str, text: &str, mut error: Error) -> Error {
     if let Ok(root) = tree(file_name, text) {
         let plain = is_plain_map(text, &root);
@@ -63,7 +67,22 @@ pub fn locate(file_name: &str, text: &str, mut error: Error) -> Error {
             let section = if plain && detail == "role" { &root } else { root.get(section)? };
             section.get(error.detail(detail)?)
         };
-        let entry = entry("exclusions", "exclusion")
+        let condition = match error.detail("role") {
+            Some(_) => entry("roles", "role")
+                .and_then(|role| role.get("when")?.get(error.detail("permission")?)),
+            None => entry("permissions", "permission").and_then(|it| it.get("requires")),
+        };
+        let position = error.detail("offset").and_then(|offset| offset.parse().ok());
+        if let Some((condition, position)) = condition.zip(position) {
+            // The place in the file stands in for the place in the condition.
+            error.message.truncate(error.message.rfind(" (line ").unwrap_or(usize::MAX));
+            error.details.retain(|(key, _)| !["line", "column"].contains(key));
+            return condition.blame_within(position, error);
+        }
+        let attribute = error.detail("attribute").and_then(|name| name.split_once('.'));
+        let entry = attribute
+            .and_then(|(scope, name)| root.get("attributes")?.get(scope)?.get(name))
+            .or_else(|| entry("exclusions", "exclusion"))
             .or_else(|| entry("roles", "role"))
             .or_else(|| entry("permissions", "permission"))
             .or_else(|| entry("types", "type"));
@@ -113,15 +132,24 @@ fn plain_map(root: &Node<'_>) -> Result<PolicyFile> {
 }
 
 fn sections(root: &Node<'_>) -> Result<PolicyFile> {
-    root.only(&["permissions", "roles", "exclusions", "types", "sharing", "custom_roles"])?;
+    root.only(&[
+        "permissions",
+        "roles",
+        "exclusions",
+        "types",
+        "sharing",
+        "custom_roles",
+        "attributes",
+    ])?;
     let mut file = PolicyFile { features: features(root)?, ..PolicyFile::default() };
     for entry in root.entries("permissions")? {
-        fields(entry, &["description", "owner_only", "implies", "types"])?;
+        fields(entry, &["description", "owner_only", "implies", "types", "requires"])?;
         let permission = PermissionSpec {
             description: description(entry)?,
             owner_only: entry.get("owner_only").map_or(Ok(false), Node::flag)?,
             implies: entry.each("implies", Permission::parse)?,
             types: types(entry)?,
+            requires: entry.get("requires").map(condition).transpose()?.unwrap_or_default(),
         };
         file.permissions.insert(entry.name("the permission name", Permission::parse)?, permission);
     }
@@ -153,6 +181,14 @@ fn types(entry: &Node<'_>) -> Result<BTreeSet<ResourceType>> {
     }
 }
 
+/// An empty one would read as "never" and mean "always".
+fn condition(node: &Node<'_>) -> Result<String> {
+    match node.text()? {
+        text if text.trim().is_empty() => Err(node.invalid("is empty; write a condition")),
+        text => Ok(text.to_owned()),
+    }
+}
+
 fn features(root: &Node<'_>) -> Result<Features> {
     let mut features = Features::default();
     for entry in root.entries("types")? {
@@ -173,6 +209,13 @@ fn features(root: &Node<'_>) -> Result<Features> {
             permissions: section.each("permissions", Permission::parse)?,
             managed_by: section.optional("managed_by", Permission::parse)?,
         });
+    }
+    for scope in root.entries("attributes")? {
+        let name = scope.name("the section of attributes", AttributeScope::parse)?;
+        for entry in scope.table()? {
+            let kind = entry.parse(AttributeType::parse)?;
+            features.attributes.declare(name, &entry.key, kind).map_err(|it| entry.blame(it))?;
+        }
     }
     Ok(features)
 }
@@ -210,6 +253,12 @@ fn role(entry: &Node<'_>) -> Result<RoleSpec> {
     if let Some(list) = entry.get("permissions") {
         add_permissions(&mut role, list)?;
     }
+    for entry in entry.entries("when")? {
+        if matches!(entry.value, Value::Table(_)) {
+            return Err(entry.invalid("holds a table; a permission's name with a dot needs quotes"));
+        }
+        role.when.insert(entry.name("the permission", Permission::parse)?, condition(entry)?);
+    }
     Ok(role)
 }
 
@@ -233,6 +282,11 @@ fn description(entry: &Node<'_>) -> Result<String> {
 /// The TOML that [`parse`] reads back as the same file.
 pub fn to_toml(file: &PolicyFile) -> String {
     let mut out = Toml::default();
+    let Features { types, sharing, custom_roles, attributes } = &file.features;
+    for (scope, declared) in &attributes.all().chunk_by(|(scope, ..)| *scope) {
+        out.table("attributes", scope.as_str(), "");
+        declared.for_each(|(_, name, kind)| out.value(name, format_args!("\"{kind}\"")));
+    }
     for (name, permission) in &file.permissions {
         out.table("permissions", name.as_str(), &permission.description);
         if permission.owner_only {
@@ -240,6 +294,9 @@ pub fn to_toml(file: &PolicyFile) -> String {
         }
         out.names("implies", permission.implies.iter().map(Permission::as_str));
         out.names("types", permission.types.iter().map(ResourceType::as_str));
+        if !permission.requires.is_empty() {
+            out.text("requires", &permission.requires);
+        }
     }
     for (name, role) in &file.roles {
         out.table("roles", name.as_str(), &role.description);
@@ -255,12 +312,15 @@ pub fn to_toml(file: &PolicyFile) -> String {
         out.names("inherits", role.inherits.iter().map(RoleName::as_str));
         let wildcard = role.every_permission.then_some(WILDCARD).into_iter();
         out.names("permissions", wildcard.chain(role.permissions.iter().map(Permission::as_str)));
+        if !role.when.is_empty() {
+            out.0 += &format!("\n[roles.{}.when]\n", key(name.as_str()));
+        }
+        role.when.iter().for_each(|(name, condition)| out.text(&key(name.as_str()), condition));
     }
     for (name, exclusion) in &file.exclusions {
         out.table("exclusions", name.as_str(), &exclusion.description);
         out.names("roles", exclusion.roles.iter().map(RoleName::as_str));
     }
-    let Features { types, sharing, custom_roles } = &file.features;
     for (name, spec) in types {
         out.table("types", name.as_str(), "");
         out.names("parents", spec.parents.iter().map(ResourceType::as_str));
@@ -279,18 +339,25 @@ pub fn to_toml(file: &PolicyFile) -> String {
     out.0
 }
 
-/// Names hold nothing that TOML escapes, so only descriptions go through its library.
+fn key(name: &str) -> String {
+    if name.contains(['.', ':', '/']) { format!("\"{name}\"") } else { name.to_owned() }
+}
+
+/// Names hold nothing that TOML escapes, so only descriptions and conditions go through its library.
 #[derive(Default)]
 struct Toml(String);
 
 impl Toml {
     fn table(&mut self, section: &str, name: &str, description: &str) {
         let gap = if self.0.is_empty() { "" } else { "\n" };
-        let quote = if name.contains(['.', ':', '/']) { "\"" } else { "" };
-        self.0 += &format!("{gap}[{section}.{quote}{name}{quote}]\n");
+        self.0 += &format!("{gap}[{section}.{}]\n", key(name));
         if !description.is_empty() {
-            self.value("description", toml::Value::from(description));
+            self.text("description", description);
         }
+    }
+
+    fn text(&mut self, key: &str, text: &str) {
+        self.value(key, toml::Value::from(text));
     }
 
     fn value(&mut self, key: &str, value: impl Display) {

@@ -4,10 +4,11 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use itertools::Itertools;
 
-use super::decide::Answer;
+use super::decide::{Answer, Outcome};
+use super::grounds::Grounds;
 use crate::domain::checks::question::Question;
 use crate::domain::checks::verdict::Verdict;
-use crate::domain::id::{GroupId, Permission, ResourceRef, RoleName, UserKey};
+use crate::domain::id::{GroupId, Permission, ResourceRef, RoleName};
 use crate::domain::policy::RoleScope;
 use crate::domain::sharing::Grantee;
 use crate::domain::time::{Expiry, Time};
@@ -25,6 +26,7 @@ pub struct Explanation {
     pub considered: Vec<Considered>,
     /// The roles that would allow it if the user held them, lowest level first.
     pub allowing_roles: Vec<RoleName>,
+    pub grounds: Grounds,
 }
 
 /// How one of the user's roles bore on the decision.
@@ -71,7 +73,7 @@ impl Index {
             question.user.quoted(),
             if verdict.allows() { "is allowed" } else { "is denied" },
             question.permission,
-            verdict.in_words(),
+            answer.outcome.in_words(),
             role.as_ref().map(|role| format!(" (role {role})")).unwrap_or_default(),
         );
         let mut explanation = Explanation {
@@ -80,23 +82,29 @@ impl Index {
             summary,
             considered: Vec::new(),
             allowing_roles: Vec::new(),
+            grounds: self.grounds(permission, answer, now),
         };
         let Some(site) = answer.site else { return explanation };
 
         let permission = self.asked_at(permission, &site);
         if let Some(user) = answer.user {
             let held = self.holdings(user, &site, now);
-            let held =
-                held.map(|held| (held, held.judge(user.key, permission, &site, now))).collect_vec();
+            let held = held
+                .map(|held| (held, self.judge(&held, user, permission, &site, now)))
+                .collect_vec();
             let wide = held.iter().positions(|(held, _)| held.holders.is_some());
-            let left_out: BTreeSet<usize> =
-                wide.sorted_by_key(|place| !held[*place].1.allows()).skip(MAX_WIDE).collect();
+            let left_out: BTreeSet<usize> = wide
+                .sorted_by_key(|place| !held[*place].1.verdict.allows())
+                .skip(MAX_WIDE)
+                .collect();
             for (place, (holding, own)) in held.into_iter().enumerate() {
                 if left_out.contains(&place) {
                     continue;
                 }
                 // Suspension and missing consent overrule a role that would allow.
-                let own = if own.allows() && !verdict.allows() { verdict } else { own };
+                let is_overruled = (own.verdict.allows() && !verdict.allows())
+                    || (own.conditional && user.suspended);
+                let own = if is_overruled { verdict.into() } else { own };
                 let way = self.way(user, &holding, &site, question);
                 explanation.considered.push(consider(self.rules(), holding, permission, own, way));
             }
@@ -104,14 +112,15 @@ impl Index {
         if matches!(verdict, Verdict::UserSuspended | Verdict::ConsentMissing) {
             return explanation;
         }
-        let key = answer.user.map_or(UserKey(uuid::Uuid::nil()), |user| user.key);
+        let stranger = User::stranger();
+        let user = answer.user.unwrap_or(&stranger);
         let grantable = |role: &&Role| site.team.is_some() || role.scope == RoleScope::Global;
         // A team's own roles are not for outsiders to see.
         let team =
             site.team.filter(|team| answer.user.is_some_and(|user| user.is_member(*team, now)));
         let allowing = self.rules().roles_for(team).filter(grantable).filter(|role| {
             let holding = Holding::own(role, RoleSource::Team, None);
-            holding.judge(key, permission, &site, now).allows()
+            self.judge(&holding, user, permission, &site, now).verdict.allows()
         });
         let ranked = allowing.sorted_by_key(|role| (role.scope, role.level));
         explanation.allowing_roles = ranked.map(|role| role.name.clone()).collect();
@@ -185,10 +194,10 @@ fn consider(
     rules: &Rules,
     holding: Holding<'_>,
     permission: PermissionIx,
-    verdict: Verdict,
+    outcome: Outcome<'_>,
     way: Way,
 ) -> Considered {
-    let (role, name) = (holding.role, rules.permission_name(permission));
+    let (role, name, verdict) = (holding.role, rules.permission_name(permission), outcome.verdict);
     #[expect(clippy::wildcard_enum_match_arm, reason = "every verdict has words of its own")]
     let explanation = match verdict {
         Verdict::PermissionNotHeld => format!("it does not hold {name}"),
@@ -198,8 +207,11 @@ fn consider(
         Verdict::ClearanceTooLow => {
             format!("it holds {name}, but is cleared only up to {}", role.clearance)
         }
+        _ if verdict.allows() && outcome.conditional => {
+            format!("it holds {name} under a condition, which is met")
+        }
         _ if verdict.allows() => format!("it holds {name}"),
-        _ => format!("it holds {name}, but {}", verdict.in_words()),
+        _ => format!("it holds {name}, but {}", outcome.in_words()),
     };
     let (inheritance_path, permission_path) =
         rules.derivation(role, permission).unwrap_or_default();
@@ -245,10 +257,7 @@ impl Rules {
             |name| {
                 permissions = spec_of(name).and_then(|spec| {
                     shortest_path(
-                        spec.permissions
-                            .iter()
-                            .filter(usable)
-                            .chain(spec.every_permission.then_some(wanted)),
+                        spec.listed().filter(usable).chain(spec.every_permission.then_some(wanted)),
                         |name| {
                             let spec = policy.permissions.get(name);
                             spec.into_iter().flat_map(|spec| &spec.implies).filter(usable).collect()

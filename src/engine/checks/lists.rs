@@ -9,6 +9,7 @@ use foldhash::HashMap;
 use itertools::{Either, Itertools};
 use triomphe::Arc;
 
+use super::decide::Query;
 use super::shared_resources::{SKIPS_PER_MARK, Stream, in_order};
 use crate::domain::facts::Classification;
 use crate::domain::id::{ResourceType, TeamId, TeamKey};
@@ -32,17 +33,15 @@ impl Index {
     /// The teams after `after` in which the user has the permission, in order of ID.
     pub fn teams_allowing<'a>(
         &'a self,
-        user: &'a User,
-        permission: PermissionIx,
+        query @ Query { user, permission, now, .. }: Query<'a>,
         after: &str,
-        now: Time,
     ) -> impl Iterator<Item = &'a Team> + use<'a> {
-        let candidates = if self.allows(user, permission, &Site::default(), now) {
+        let candidates = if self.holds_at(user, permission, &Site::default(), now).is_some() {
             Either::Left(self.teams(after))
         } else {
             Either::Right(self.team_ids_of(user, after, now).filter_map(|id| self.team(id)))
         };
-        candidates.filter(move |team| self.allows(user, permission, &Site::team(team.key), now))
+        candidates.filter(move |team| self.allows_query(query, Site::team(team.key)))
     }
 
     /// The teams after `after` of which the user is a member, in order of ID.
@@ -63,18 +62,16 @@ impl Index {
     /// The resources after `after` on which the user has the permission, in order of ID.
     pub fn resources_allowing<'a>(
         &'a self,
-        user: &'a User,
-        permission: PermissionIx,
+        query: Query<'a>,
         kind: &'a ResourceType,
         team: Option<TeamKey>,
         after: &str,
-        now: Time,
     ) -> impl Iterator<Item = &'a Resource> + use<'a> {
         let (mut streams, team) = (Vec::new(), team.or(self.only_team()));
-        let permission = self.rules().on_type(permission, Some(kind));
+        let query = self.on_type(query, kind);
         if let Some(table) = self.resource_table(kind) {
-            streams = self.candidates(table, user, permission, team, after, now);
-            let shared = self.shared_with(user, permission, team, now);
+            streams = self.candidates(table, query, team, after);
+            let shared = self.shared_with(query, team);
             streams.extend(shared.directly(kind, after));
             streams.extend(shared.below(kind, after));
         }
@@ -84,7 +81,7 @@ impl Index {
             .dedup_by(|one, two| std::ptr::eq(*one, *two))
             .filter(move |resource| {
                 team.is_none_or(|team| team == resource.facts.team)
-                    && self.allows(user, permission, &self.site_of(kind, resource), now)
+                    && self.allows_query(query, self.site_of(kind, resource))
             })
     }
 
@@ -92,17 +89,15 @@ impl Index {
     fn candidates<'a>(
         &self,
         table: &'a ResourceTable,
-        user: &User,
-        permission: PermissionIx,
+        query @ Query { user, now, .. }: Query<'_>,
         only: Option<TeamKey>,
         after: &str,
-        now: Time,
     ) -> Vec<Stream<'a>> {
-        let global = self.clearance(user, permission, None, now);
+        let global = self.clearance(query, None);
         let mut owned = global.own > global.any;
         let teams = user.teams(now).filter(|team| only.is_none_or(|only| only == *team));
         let cleared = teams.filter_map(|team| {
-            let clearance = self.clearance(user, permission, Some(team), now);
+            let clearance = self.clearance(query, Some(team));
             owned |= clearance.own > clearance.any;
             Some((team, clearance.any?))
         });

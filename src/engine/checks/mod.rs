@@ -2,6 +2,8 @@
 
 pub mod decide;
 pub mod explain;
+mod filter;
+pub mod grounds;
 mod lists;
 pub mod scope;
 mod shared_resources;

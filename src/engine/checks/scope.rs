@@ -4,15 +4,17 @@ use std::collections::BTreeMap;
 
 use itertools::Itertools;
 
+use super::decide::Query;
 use super::shared_resources::{Shared, in_order};
 use crate::domain::checks::verdict::Verdict;
+use crate::domain::conditions::AttributeScope;
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::facts::Classification;
 use crate::domain::id::{ResourceId, ResourceRef, ResourceType, TeamId, TeamKey};
-use crate::domain::time::Time;
+use crate::domain::policy::RoleScope;
 use crate::engine::index::tree::named;
-use crate::engine::rules::PermissionIx;
-use crate::engine::{Index, Object, Resource, RoleSource, Site, User};
+use crate::engine::rules::{Clause, Rights, Role};
+use crate::engine::{Index, Object, Resource, RoleSource, Site};
 
 /// The highest classification on which some roles allow a permission.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -45,43 +47,75 @@ pub struct ScopeRule {
 }
 
 impl Index {
-    /// The clearance of the user's roles in one team or (`None`) of their global roles.
-    pub(super) fn clearance(
-        &self,
-        user: &User,
-        permission: PermissionIx,
-        team: Option<TeamKey>,
-        now: Time,
-    ) -> Clearance {
-        let held = self.live_holdings(user, &Site { team, object: None }, now);
+    /// The clearance of the user's roles in one team or (`None`) of their global roles. A condition
+    /// that can differ among those resources counts as true.
+    pub(super) fn clearance(&self, query: Query<'_>, team: Option<TeamKey>) -> Clearance {
+        let Query { user, permission, context, now } = query;
+        let site = Site::of(team, None).during(context);
+        let may_hold = |rights: &Rights| {
+            rights.clauses(permission).any(|clause| {
+                self.varies(clause, team.is_none())
+                    || self.truth(clause, user, &site, now) == Ok(true)
+            })
+        };
+        let held = self.live_holdings(user, &site, now);
         let own = held.filter(|held| team.is_none() || held.source != RoleSource::Global);
         let roles = own.map(|held| held.role);
         roles.fold(Clearance::default(), |clearance, role| Clearance {
-            any: clearance.any.max(role.holds_outright(permission).then_some(role.clearance)),
-            own: clearance.own.max(role.holds(permission).then_some(role.clearance)),
+            any: clearance.any.max(may_hold(&role.outright).then_some(role.clearance)),
+            own: clearance.own.max(may_hold(&role.as_owner).then_some(role.clearance)),
         })
+    }
+
+    /// Whether the clause can differ from one resource to the next, in one team or in all.
+    fn varies(&self, clause: &Clause, is_global: bool) -> bool {
+        self.rules().conditions_in(clause).any(|condition| {
+            condition.reads(AttributeScope::Resource)
+                || (is_global && condition.reads(AttributeScope::Team))
+        })
+    }
+
+    /// Fails if a role of the user holds the permission under a condition that a scope has no place for.
+    fn check_flat(&self, Query { user, permission, now, .. }: Query<'_>) -> Result<()> {
+        if self.rules().conditions().is_empty() || user.suspended {
+            return Ok(());
+        }
+        let places = user.teams(now).map(Some).chain([None]);
+        let public = self.public_bundles().iter().filter_map(|it| self.rules().role(it.role));
+        let mut roles =
+            places.flat_map(|team| self.roles_throughout(user, team, now)).chain(public);
+        let varies = |role: &&Role| {
+            let mut clauses =
+                role.outright.clauses(permission).chain(role.as_owner.clauses(permission));
+            clauses.any(|clause| self.varies(clause, role.scope == RoleScope::Global))
+        };
+        if roles.find(varies).is_none() {
+            return Ok(());
+        }
+        let message =
+            "what this user reaches depends on the attributes of each row or team; use GetFilter";
+        Err(Error::new(Reason::ScopeNotFlat, message))
     }
 
     /// Without `with_parents` the scope has no [`Scope::parents`], and `ids` has the registered
     /// resources that grants cascade to. It fails where that would not do.
     pub fn scope(
         &self,
-        user: &User,
-        permission: PermissionIx,
+        query: Query<'_>,
         kind: &ResourceType,
         with_parents: bool,
-        now: Time,
     ) -> Result<Scope> {
-        let (mut scope, permission) =
-            (Scope::default(), self.rules().on_type(permission, Some(kind)));
-        let global = self.clearance(user, permission, None, now);
+        let query @ Query { user, permission, context, now } = self.on_type(query, kind);
+        self.check_flat(query)?;
+        let mut scope = Scope::default();
+        let global = self.clearance(query, None);
         let everywhere = self.only_team().map(|team| Vec::from_iter(self.team_id(team).cloned()));
         for (own_only, max_classification) in beyond(global, Clearance::default()) {
             scope.rules.push(ScopeRule { teams: everywhere.clone(), own_only, max_classification });
         }
         let mut grouped: BTreeMap<(bool, Classification), Vec<TeamId>> = BTreeMap::new();
         for team in user.teams(now) {
-            for condition in beyond(self.clearance(user, permission, Some(team), now), global) {
+            for condition in beyond(self.clearance(query, Some(team)), global) {
                 let Some(id) = self.team_id(team) else { continue };
                 grouped.entry(condition).or_default().push(id.clone());
             }
@@ -92,11 +126,9 @@ impl Index {
         }
 
         let (shared, table) =
-            (self.shared_with(user, permission, self.only_team(), now), self.resource_table(kind));
+            (self.shared_with(query, self.only_team()), self.resource_table(kind));
         let mut streams = shared.directly(kind, "");
-        for (name, team, reached, flat) in
-            self.telling_parents(user, permission, kind, &shared, now)
-        {
+        for (name, team, reached, flat) in self.telling_parents(query, kind, &shared) {
             if with_parents {
                 scope.parents.extend(self.team_id(team).map(|team| (name, team.clone(), reached)));
             } else if reached.any < flat.any || reached.own < flat.own || table.is_none() {
@@ -112,8 +144,10 @@ impl Index {
         }
 
         let Some(table) = table else { return Ok(scope) };
-        let verdict =
-            |resource| self.decide(user, permission, &self.site_of(kind, resource), now).verdict;
+        let verdict = |resource| {
+            self.decide(user, permission, &self.site_of(kind, resource).during(context), now)
+                .verdict
+        };
         (scope.ids, scope.id_teams) = (streams.into_iter().kmerge_by(in_order))
             .dedup_by(|one, two| one.id == two.id)
             .filter(|resource| verdict(*resource) == Verdict::ResourceRole)
@@ -132,19 +166,16 @@ impl Index {
     /// far its children are reached, and how far the rules reach.
     fn telling_parents<'a>(
         &'a self,
-        user: &'a User,
-        permission: PermissionIx,
+        query @ Query { user, now, .. }: Query<'a>,
         kind: &'a ResourceType,
         shared: &Shared<'_>,
-        now: Time,
     ) -> impl Iterator<Item = (ResourceRef, TeamKey, Clearance, Clearance)> + use<'a> {
-        let global = self.clearance(user, permission, None, now);
+        let global = self.clearance(query, None);
         let teams = match global.own {
             Some(_) => vec![self.only_team()],
             None => {
-                let by_role = user.teams(now).filter(|team| {
-                    self.clearance(user, permission, Some(*team), now).own.is_some()
-                });
+                let by_role =
+                    user.teams(now).filter(|team| self.clearance(query, Some(*team)).own.is_some());
                 by_role.chain(shared.tops.keys().copied()).unique().map(Some).collect()
             }
         };
@@ -170,16 +201,11 @@ impl Index {
                 classes.find(|class| {
                     let object =
                         Object { parent: Some(&name), ..Object::plain(Some(kind), owner, *class) };
-                    self.allows(
-                        user,
-                        permission,
-                        &Site { team: Some(team), object: Some(object) },
-                        now,
-                    )
+                    self.allows_query(query, Site::of(Some(team), Some(object)))
                 })
             };
             let reached = Clearance { any: highest(None), own: highest(Some(user.key)) };
-            let own = self.clearance(user, permission, Some(team), now);
+            let own = self.clearance(query, Some(team));
             let flat = Clearance { any: own.any.max(global.any), own: own.own.max(global.own) };
             (reached != flat).then_some((name, team, reached, flat))
         })

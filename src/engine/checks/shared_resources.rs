@@ -8,11 +8,10 @@ use foldhash::{HashMap, HashSet};
 use itertools::Itertools;
 use triomphe::Arc;
 
+use super::decide::Query;
 use crate::domain::id::{ResourceRef, ResourceType, TeamKey};
-use crate::domain::time::Time;
 use crate::engine::index::nodes::Node;
 use crate::engine::index::wide::Bundle;
-use crate::engine::rules::PermissionIx;
 use crate::engine::shared::Sorted;
 use crate::engine::{Index, On, Resource, ResourceTable, User};
 
@@ -40,10 +39,8 @@ impl Index {
     /// In one team, or in all.
     pub(super) fn shared_with<'a>(
         &'a self,
-        user: &'a User,
-        permission: PermissionIx,
+        Query { user, permission, now, .. }: Query<'a>,
         only: Option<TeamKey>,
-        now: Time,
     ) -> Shared<'a> {
         let wanted = |team: TeamKey| only.is_none_or(|only| only == team) && self.shows_team(team);
         let holds = |key| self.rules().role(key).is_some_and(|role| role.holds(permission));

@@ -5,6 +5,7 @@ use smol_str::SmolStr;
 
 use super::{People, Step, twins, user};
 use crate::domain::change::Change;
+use crate::domain::conditions::AttributeEdit;
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::facts::{DataSubject, Links, ResourceFacts};
 use crate::domain::id::{Purpose, ResourceId, ResourceRef, ResourceType, TeamId, UserKey};
@@ -104,7 +105,11 @@ impl Step for ResourceStep {
         };
         index.check_place(&name, &facts)?;
         tally.lowered += u32::from(index.lowers(&name, &facts));
-        let changes = index.resource_changes(&name, Some(facts));
+        let changes = index.resource_changes(
+            &name,
+            facts,
+            &AttributeEdit::merging(row.attributes.clone()),
+        )?;
         tally.count(stored.is_some(), !changes.is_empty());
         Ok(changes)
     }

@@ -7,6 +7,7 @@ use super::nodes::user_bit;
 use super::user::{ResourceGrantRow, TeamGrantRow};
 use super::{Index, Resource, Team, User, fits, misfit, set_at};
 use crate::domain::change::{Change, UserState};
+use crate::domain::conditions::Bearer;
 use crate::domain::error::Result;
 use crate::domain::facts::{Person, ResourceFacts, TeamFacts, Terms};
 use crate::domain::id::{ResourceRef, RoleKey, TeamKey, UserId, UserKey};
@@ -69,13 +70,18 @@ impl Index {
                 Arc::make_mut(&mut self.rules).set_custom_role(*team, *role, name, written);
                 Ok(())
             }
+            Change::Attributes { bearer, team, after, .. } => {
+                self.set_attributes(bearer, *team, after.as_ref().map(|it| &it.values))
+            }
             Change::Consent { user, purpose, after, .. } => {
-                let consents = &mut self.user_mut(*user)?.consents;
+                let User { id, consents, .. } = self.user_mut(*user)?;
                 let changed = if *after {
                     consents.insert(purpose.clone())
                 } else {
                     consents.remove(purpose)
                 };
+                let id = id.clone();
+                self.consenting.edit(purpose, |users| set_listed(users, id, *after));
                 fits(changed, "a consent that changes nothing")
             }
             Change::Key { hash, after, .. } => {
@@ -134,6 +140,7 @@ impl Index {
             user.team_rows.is_empty()
                 && user.resource_rows.is_empty()
                 && user.groups.is_empty()
+                && self.attributes(&Bearer::User(key)).is_empty()
                 && !owns,
             "a user still referred to",
         )
@@ -220,8 +227,9 @@ impl Index {
                 fits(self.team_id(facts.team).is_some(), "a resource of an unknown team")?
             }
             None => {
-                let is_bare =
-                    self.resource_holders.get(resource).is_none() && self.node(resource).is_none();
+                let is_bare = self.resource_holders.get(resource).is_none()
+                    && self.node(resource).is_none()
+                    && self.attributes(&Bearer::Resource(resource.clone())).is_empty();
                 fits(is_bare, "a resource still referred to")?
             }
         }

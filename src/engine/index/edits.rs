@@ -5,7 +5,9 @@ use std::collections::BTreeSet;
 
 use super::tree::named;
 use super::{Grant, Index, On, User};
-use crate::domain::change::{Change, PersonEdit, UserState};
+use crate::domain::change::{Change, PersonEdit, StoredAttributes, UserState};
+use crate::domain::conditions::{AttributeEdit, Attributes, Bearer};
+use crate::domain::error::Result;
 use crate::domain::facts::{Person, ResourceFacts, TeamFacts, Terms};
 use crate::domain::id::{ResourceRef, RoleKey, TeamKey, UserKey};
 use crate::domain::identity::key::Key;
@@ -93,26 +95,37 @@ impl Index {
         user.grants(on).filter(chosen).filter_map(removal)
     }
 
-    /// Registers or replaces a resource, or with `None` deletes it and all below it. Leaving a team
-    /// ends its grants, and so what a deleted team has left under that name makes way. Ask
-    /// [`Self::check_place`] first.
+    /// Registers or replaces a resource. Leaving a team ends its grants, but not its attributes.
+    /// What a deleted team has left under that name makes way. Ask [`Self::check_place`] first.
     pub fn resource_changes(
         &self,
         resource: &ResourceRef,
-        after: Option<ResourceFacts>,
-    ) -> Vec<Change> {
+        after: ResourceFacts,
+        edit: &AttributeEdit,
+    ) -> Result<Vec<Change>> {
         let mut before = self.resource_row(resource).map(|found| found.facts.clone());
+        let (bearer, team, none) =
+            (Bearer::Resource(resource.clone()), after.team, Attributes::default());
+        let is_live = before.as_ref().is_some_and(|old| self.shows_team(old.team));
+        let stored = if is_live { self.attributes(&bearer) } else { &none };
         let mut changes = Vec::new();
-        if before.take_if(|old| after.as_ref().is_none_or(|new| new.team != old.team)).is_some() {
+        if before.take_if(|old| team != old.team).is_some() {
             changes.extend(self.resources_removal([resource.clone()].into_iter()));
         }
-        if before != after {
-            changes.push(Change::Resource { resource: resource.clone(), before, after });
+        let attributes =
+            [if before.is_some() { stored } else { &none }, &self.edited(&bearer, stored, edit)?];
+        if before.as_ref() != Some(&after) {
+            changes.push(Change::Resource {
+                resource: resource.clone(),
+                before,
+                after: Some(after),
+            });
         }
-        changes
+        changes.extend(Change::of_attributes(bearer, Some(team), attributes));
+        Ok(changes)
     }
 
-    /// Removes these resources and all below them, each after its children and its grants.
+    /// Removes these resources and all below them, each after its children, grants and attributes.
     pub fn resources_removal(
         &self,
         tops: impl Iterator<Item = ResourceRef>,
@@ -126,10 +139,11 @@ impl Index {
                     self.grant_removals(user, On::Resource(&name), |_| true).collect::<Vec<_>>()
                 });
             let wide = self.wide_grants_on(&resource).filter_map(move |it| self.wide_removal(&it));
+            let attributes = self.attributes_removal(Bearer::Resource(resource.clone()));
             let before = self.resource_row(&resource).map(|row| row.facts.clone());
             let own =
                 before.is_some().then_some(Change::Resource { resource, before, after: None });
-            grants.chain(wide).chain(own)
+            grants.chain(wide).chain(attributes).chain(own)
         })
     }
 
@@ -144,8 +158,8 @@ impl Index {
         groups.chain(self.grant_removals(user, On::Anything, |_| true)).collect()
     }
 
-    /// Removes the user with their roles and consents, and leaves their resources without an owner.
-    /// A resource that is about them keeps their key, so nobody reaches it any more.
+    /// Removes the user with their roles, consents and attributes, and leaves their resources
+    /// without an owner. One that is about them keeps their key, so nobody reaches it any more.
     pub fn user_removal(&self, user: &User) -> Vec<Change> {
         let owned = self.resource_tables().flat_map(|(kind, table)| {
             table.owned_by(user.key).map(move |owned| (named(kind, &owned.id), &owned.facts))
@@ -156,9 +170,15 @@ impl Index {
         let gone: BTreeSet<_> = changes.iter().filter_map(Change::resource).cloned().collect();
         let access = self.access_removal(user).into_iter();
         changes.extend(access.filter(|it| it.resource().is_none_or(|name| !gone.contains(name))));
-        for (name, facts) in live {
-            let after = ResourceFacts { owner: None, ..facts.clone() };
-            changes.extend(self.resource_changes(&name, Some(after)));
+        for (resource, facts) in live {
+            let after = Some(ResourceFacts { owner: None, ..facts.clone() });
+            changes.push(Change::Resource { resource, before: Some(facts.clone()), after });
+        }
+        let bearer = Bearer::User(user.key);
+        if !self.attributes(&bearer).is_empty() {
+            // The log is not told what they were.
+            let before = Some(StoredAttributes::default());
+            changes.push(Change::Attributes { bearer, team: None, before, after: None });
         }
         for purpose in user.consents.iter().cloned() {
             changes.push(Change::Consent { user: user.key, purpose, before: true, after: false });
@@ -184,6 +204,7 @@ impl Index {
                 | Change::GroupMember { .. }
                 | Change::WideGrant { .. }
                 | Change::CustomRole { .. }
+                | Change::Attributes { .. }
                 | Change::Consent { .. }
                 | Change::Key { .. }
                 | Change::Policy(_)

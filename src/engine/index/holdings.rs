@@ -258,7 +258,7 @@ impl Index {
         team: Option<TeamKey>,
         now: Time,
     ) -> impl Iterator<Item = &'a Role> {
-        let held = self.holdings(user, &Site { team, object: None }, now);
+        let held = self.holdings(user, &Site::of(team, None), now);
         let held = held.filter(move |held| in_force(held.expire_time, now)).map(|held| held.role);
         let joined = team.filter(|team| self.shows_team(*team) && user.is_member(*team, now));
         let joined = joined.into_iter();

@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use itertools::Itertools;
 use smallvec::SmallVec;
 use triomphe::Arc;
@@ -15,10 +15,14 @@ use super::user::TeamGrantRow;
 use super::{Index, Resource, ResourceTable, User, fits};
 use crate::domain::audit::chain::Position;
 use crate::domain::change::Change;
+use crate::domain::conditions::{Attributes, Bearer};
 use crate::domain::error::Result;
 use crate::domain::facts::Links;
 use crate::domain::id::{ResourceRef, ResourceType, UserKey};
 use crate::engine::shared::{Sorted, Table};
+
+/// Past so many different sets of attributes, hardly any two are the same.
+const MAX_SHARED_ATTRIBUTES: usize = 10_000;
 
 #[derive(Default)]
 pub struct Loader {
@@ -28,11 +32,14 @@ pub struct Loader {
     resources: BTreeMap<ResourceType, Vec<Arc<Resource>>>,
     /// For the children of each parent to share.
     links: HashMap<ResourceRef, Links>,
+    /// For those with the same values to share.
+    shared: HashSet<Attributes>,
+    attributes: Vec<(Bearer, Attributes)>,
 }
 
 impl Loader {
     /// The users and their grants must come together, with no other kind of change between them.
-    /// So must the resources.
+    /// So must the resources, and the attributes.
     pub fn take(&mut self, change: Change) -> Result<()> {
         if self.due(&change) > 0 {
             self.file()?;
@@ -57,6 +64,14 @@ impl Loader {
                 let list = self.resources.entry(resource.kind).or_default();
                 list.push(Arc::new(Resource { id: resource.id, facts }));
             }
+            Change::Attributes { bearer, team, after: Some(stored), .. } => {
+                self.index.check_bearer(&bearer, team, &stored.values)?;
+                let values = self.shared.get(&stored.values).unwrap_or(&stored.values).clone();
+                self.attributes.push((bearer, values));
+                if self.shared.len() < MAX_SHARED_ATTRIBUTES {
+                    self.shared.insert(stored.values);
+                }
+            }
             Change::User { .. }
             | Change::Team { .. }
             | Change::Grant { .. }
@@ -66,6 +81,7 @@ impl Loader {
             | Change::GroupMember { .. }
             | Change::WideGrant { .. }
             | Change::CustomRole { .. }
+            | Change::Attributes { .. }
             | Change::Consent { .. }
             | Change::Key { .. }
             | Change::Policy(_)
@@ -78,9 +94,11 @@ impl Loader {
     pub fn due(&self, change: &Change) -> usize {
         let people = self.users.len() + self.grants.len();
         let resources = || self.resources.values().map(Vec::len).sum::<usize>();
+        let attributes = self.attributes.len();
         match change {
-            Change::User { .. } | Change::Grant { .. } => resources(),
-            Change::Resource { .. } => people,
+            Change::User { .. } | Change::Grant { .. } => resources() + attributes,
+            Change::Resource { .. } => people + attributes,
+            Change::Attributes { .. } => people + resources(),
             Change::Team { .. }
             | Change::ResourceGrant { .. }
             | Change::Group { .. }
@@ -90,7 +108,7 @@ impl Loader {
             | Change::Consent { .. }
             | Change::Key { .. }
             | Change::Policy(_)
-            | Change::Event(_) => people + resources(),
+            | Change::Event(_) => people + resources() + attributes,
         }
     }
 
@@ -105,6 +123,10 @@ impl Loader {
             fits(self.index.users.is_empty(), "a snapshot whose users are apart")?;
             self.file_grants()?;
             self.file_users()?;
+        }
+        if !self.attributes.is_empty() {
+            fits(self.index.attributes.is_empty(), "a snapshot whose attributes are apart")?;
+            self.index.attributes = Table::of(std::mem::take(&mut self.attributes));
         }
         self.links = HashMap::default();
         let has_parents = self.resources.values().flatten().any(|it| it.facts.parent().is_some());

@@ -5,6 +5,7 @@
 
 mod addresses;
 mod apply;
+mod attributes;
 mod confinement;
 mod edits;
 mod groups;
@@ -36,10 +37,11 @@ pub use self::user::{Grant, On, User};
 pub use self::wide::WideGrant;
 use self::wide::{Bundle, BundleKey};
 use crate::domain::audit::chain::Position;
+use crate::domain::conditions::{Attributes, Bearer};
 use crate::domain::error::{Error, Result};
 use crate::domain::id::{
-    GroupId, GroupKey, ResourceId, ResourceRef, ResourceType, RoleKey, TeamId, TeamKey, UserId,
-    UserKey,
+    GroupId, GroupKey, Purpose, ResourceId, ResourceRef, ResourceType, RoleKey, TeamId, TeamKey,
+    UserId, UserKey,
 };
 use crate::domain::identity::key::Key;
 use crate::domain::secret::SecretHash;
@@ -76,6 +78,9 @@ pub struct Index {
     /// user's groups, and most have none.
     group_roles: Table<(GroupKey, GroupRoles)>,
     team_groups: Table<(TeamKey, Sorted<NamedGroup>)>,
+    /// Apart from their bearers, which so cost no more where none are used.
+    attributes: Table<(Bearer, Attributes)>,
+    consenting: Table<(Purpose, Sorted<UserId>)>,
     keys: Table<(SecretHash, std::sync::Arc<Key>)>,
     /// Set in the view that [`Self::confined_to`] makes.
     only_team: Option<TeamKey>,
@@ -155,6 +160,11 @@ impl Index {
         after: &str,
     ) -> impl Iterator<Item = &'a User> + use<'a> {
         self.users_of(self.resource_holders.value(resource), after)
+    }
+
+    /// Each purpose to which anyone has consented, with those users in order of ID.
+    pub fn consenting(&self) -> impl Iterator<Item = (&Purpose, impl Iterator<Item = &User>)> {
+        self.consenting.iter().map(|(purpose, ids)| (purpose, self.users_of(Some(ids), "")))
     }
 
     fn users_of<'a>(

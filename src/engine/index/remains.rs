@@ -9,6 +9,7 @@ use triomphe::Arc;
 use super::tree::named;
 use super::{Index, On, Resource};
 use crate::domain::change::Change;
+use crate::domain::conditions::Bearer;
 use crate::domain::id::{ResourceRef, TeamKey};
 
 impl Index {
@@ -29,6 +30,7 @@ impl Index {
                 | Change::GroupMember { after: None, .. }
                 | Change::WideGrant { after: None, .. }
                 | Change::CustomRole { after: None, .. }
+                | Change::Attributes { after: None, .. }
         );
         removes && change.team().is_some_and(|team| self.has_remains(team))
     }
@@ -50,6 +52,7 @@ impl Index {
                 members.flat_map(move |user| self.grant_removals(user, On::Team(team), |_| true)),
             )
             .chain(roles.filter_map(|role| Change::of_custom_role(role, None)))
+            .chain(self.attributes_removal(Bearer::Team(team)))
     }
 
     /// The resource that has this name, even if it is among a deleted team's remains.
@@ -62,6 +65,7 @@ impl Index {
     pub(super) fn note_remains(&mut self, team: TeamKey) {
         let remain = self.holders.get(&Some(team)).is_some()
             || self.group_count(team) + self.rules.custom_role_count(team) > 0
+            || !self.attributes(&Bearer::Team(team)).is_empty()
             || self
                 .resource_tables()
                 .any(|(_, table)| table.after(Some(team), "").next().is_some());

@@ -3,6 +3,7 @@
 use super::{Index, Resource, User};
 use crate::domain::checks::question::{Described, Place, Target};
 use crate::domain::checks::verdict::Verdict;
+use crate::domain::conditions::{Attributes, Context};
 use crate::domain::facts::{Classification, ResourceFacts};
 use crate::domain::id::{Purpose, ResourceId, ResourceRef, ResourceType, TeamId, TeamKey, UserKey};
 
@@ -11,6 +12,8 @@ use crate::domain::id::{Purpose, ResourceId, ResourceRef, ResourceType, TeamId, 
 pub struct Site<'a> {
     pub team: Option<TeamKey>,
     pub object: Option<Object<'a>>,
+    /// The request, if a caller has reported one. Teamgate's own calls need none.
+    pub context: Option<&'a Context>,
 }
 
 /// What a decision needs to know of a resource.
@@ -26,6 +29,8 @@ pub struct Object<'a> {
     /// No lower than that of any ancestor.
     pub classification: Classification,
     pub consent: Consent,
+    /// Set if it is described. Those of a registered one are looked up when they are needed.
+    pub attributes: Option<&'a Attributes>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -43,7 +48,8 @@ impl<'a> Object<'a> {
         owner: Option<UserKey>,
         classification: Classification,
     ) -> Self {
-        Self { name: None, kind, parent: None, owner, classification, consent: Consent::Settled }
+        let consent = Consent::Settled;
+        Self { name: None, kind, parent: None, owner, classification, consent, attributes: None }
     }
 }
 
@@ -54,7 +60,18 @@ impl<'a> Site<'a> {
     }
 
     pub fn team(team: TeamKey) -> Self {
-        Self { team: Some(team), object: None }
+        Self::of(Some(team), None)
+    }
+
+    #[inline]
+    pub fn of(team: Option<TeamKey>, object: Option<Object<'a>>) -> Self {
+        Self { team, object, context: None }
+    }
+
+    #[inline]
+    #[must_use]
+    pub fn during(self, context: &'a Context) -> Self {
+        Self { context: Some(context), ..self }
     }
 }
 
@@ -67,7 +84,7 @@ impl Index {
         if self.only_team.is_some() && place.resource.is_none() && asked.is_none() {
             return Err(Verdict::UnknownTeam);
         }
-        let Some(target) = &place.resource else { return Ok(Site { team: asked, object: None }) };
+        let Some(target) = &place.resource else { return Ok(Site::of(asked, None)) };
         let registered = target.id().and_then(|id| self.resource(target.kind(), id));
         let site = match (registered, target) {
             (Some(resource), Target::Described(_))
@@ -87,7 +104,7 @@ impl Index {
                 if target.id().is_some_and(|id| self.hides_resource(target.kind(), id)) {
                     return Err(Verdict::UnknownResource);
                 }
-                Site { team, object: Some(self.described(described, parent)) }
+                Site::of(team, Some(self.described(described, parent)))
             }
         };
         if asked.is_some() && asked != site.team { Err(Verdict::TeamMismatch) } else { Ok(site) }
@@ -107,8 +124,9 @@ impl Index {
             owner: facts.owner,
             classification: self.classification_of(facts),
             consent,
+            attributes: None,
         };
-        Site { team: Some(facts.team), object: Some(object) }
+        Site::of(Some(facts.team), Some(object))
     }
 
     /// Stored facts win over described ones. But a team that chooses IDs could thereby take over
@@ -150,6 +168,7 @@ impl Index {
             classification: inherited.into_iter().fold(described.classification, Ord::max),
             consent: subject
                 .map_or(Consent::Settled, |(id, purpose)| consent_of(self.user(id), purpose)),
+            attributes: Some(&described.attributes),
         }
     }
 }

@@ -1,7 +1,8 @@
 //! Whose answers differ between two indexes that hold the same people under two policies.
 //!
-//! Every answer comes from [`Index::decide`]. What keeps this quick is asking little: only about
-//! permissions that one of the user's roles treats differently, and once for each set of roles.
+//! Every answer comes from [`Index::clauses`], so conditions are shown and not evaluated. What keeps
+//! this quick is asking little: only about permissions that one of the user's roles treats
+//! differently, and once for each set of roles.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -37,8 +38,19 @@ pub struct Difference {
     /// Set if it is about resources of this type alone.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub kind: Option<ResourceType>,
+    /// Without any condition.
     pub before: Reach,
     pub after: Reach,
+    /// Before and after, where conditions let it reach further.
+    pub conditional: [Option<ConditionalReach>; 2],
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+pub struct ConditionalReach {
+    /// If all the conditions are true.
+    pub reach: Reach,
+    /// Each is enough for one of the user's roles.
+    pub conditions: BTreeSet<String>,
 }
 
 /// A user at a place: a resource that is shared with them, a team of theirs or, with neither, the
@@ -210,12 +222,16 @@ impl<'a> Survey<'a> {
             // The place itself counts in the entry for its type or, if it has none, the general one.
             let is_its_own =
                 !pair.is_limited || pair.kind == site.kind().filter(|it| self.kinds.contains(it));
-            let [before, after] = [self.before, self.after].map(|index| {
-                let reach = reach(index, user, pair, site, self.now);
-                Reach { allowed: reach.allowed && is_its_own, ..reach }
-            });
+            let [(before, was), (after, is)] = [self.before, self.after]
+                .map(|index| reach(index, user, pair, site, is_its_own, self.now));
             let (permission, kind) = (pair.name.clone(), pair.kind.cloned());
-            (before != after).then_some(Difference { permission, kind, before, after })
+            ((before, &was) != (after, &is)).then_some(Difference {
+                permission,
+                kind,
+                before,
+                after,
+                conditional: [was, is],
+            })
         });
         let differences = differences.collect_vec();
         let count = Some(differences.len()).filter(|count| *count > 0)?;
@@ -232,8 +248,15 @@ impl<'a> Survey<'a> {
             // All of the policy that bears on what one role says to one permission.
             let terms = |side: usize, permission: Option<PermissionIx>| {
                 let (role, permission) = (roles[side]?, permission?);
-                let outright = role.holds_outright(permission);
-                role.holds(permission).then_some((outright, role.clearance, permission.owner_only))
+                let rules = [self.before, self.after][side].rules();
+                let clauses = [&role.outright, &role.as_owner].map(|rights| {
+                    let is_conditional = rights.is_conditional(permission);
+                    let clauses = rights.clauses(permission).filter(|_| is_conditional);
+                    clauses.map(|clause| rules.in_words(clause)).collect_vec()
+                });
+                let terms =
+                    (role.holds_outright(permission), role.clearance, permission.owner_only);
+                role.holds(permission).then_some((terms, clauses))
             };
             let pairs = self.permissions.iter();
             pairs.positions(|Pair { sides, .. }| terms(0, sides[0]) != terms(1, sides[1])).collect()
@@ -246,25 +269,40 @@ fn reach(
     user: &User,
     Pair { name, kind, .. }: Pair<'_>,
     site: &Site<'_>,
+    counts_the_site: bool,
     now: Time,
-) -> Reach {
+) -> (Reach, Option<ConditionalReach>) {
     let Some(permission) = index.rules().find_permission(name.as_str()) else {
-        return Reach::default();
+        return (Reach::default(), None);
     };
     let resource = site.object.and_then(|object| object.name);
     let resource = resource.map(|(kind, id)| ResourceRef { kind: kind.clone(), id: id.clone() });
     let cascades = || index.holdings(user, site, now).any(|held| held.cascade);
     let has_below = site.object.is_none() || cascades();
-    let highest = |owner| {
-        let least = site.object.map(|object| object.classification);
-        let mut classes =
-            Classification::ALL.iter().rev().filter(|it| has_below && Some(**it) >= least);
-        classes.find(|class| {
-            let object =
-                Object { parent: resource.as_ref(), ..Object::plain(kind, owner, **class) };
-            index.allows(user, permission, &Site { object: Some(object), ..*site }, now)
-        })
+    let mut conditions = BTreeSet::new();
+    // Whether it is allowed there outright, and whether at all.
+    let mut ask = |site: &Site<'_>| {
+        let clauses = index.clauses(user, permission, site, now);
+        let is_outright = clauses.iter().any(|clause| clause.is_empty());
+        conditions
+            .extend(clauses.iter().filter(|_| !is_outright).map(|it| index.rules().in_words(it)));
+        [is_outright, !clauses.is_empty()]
     };
-    let allowed = index.allows(user, permission, site, now);
-    Reach { allowed, own: highest(Some(user.key)).copied(), others: highest(None).copied() }
+    let allowed = if counts_the_site { ask(site) } else { [false; 2] };
+    let [own, others] = [Some(user.key), None].map(|owner| {
+        let (least, mut highest) = (site.object.map(|object| object.classification), [None; 2]);
+        for &class in Classification::ALL.iter().rev().filter(|it| has_below && Some(**it) >= least)
+        {
+            let object = Object { parent: resource.as_ref(), ..Object::plain(kind, owner, class) };
+            let answers = ask(&Site { object: Some(object), ..*site });
+            highest = [0, 1].map(|at| highest[at].or(answers[at].then_some(class)));
+            if answers[0] {
+                break;
+            }
+        }
+        highest
+    });
+    let [outright, reach] =
+        [0, 1].map(|at| Reach { allowed: allowed[at], own: own[at], others: others[at] });
+    (outright, (!conditions.is_empty()).then_some(ConditionalReach { reach, conditions }))
 }

@@ -62,7 +62,10 @@ fn merged(current: &Policy, file: &PolicyFile, prune: bool) -> Result<Policy> {
     }
     next.exclusions.extend(file.exclusions.clone());
     next.permissions.extend(file.permissions.clone());
-    let Features { types, sharing, custom_roles } = file.features.clone();
+    let Features { types, sharing, custom_roles, attributes } = file.features.clone();
+    for (scope, name, kind) in attributes.all() {
+        next.features.attributes.declare(scope, name, kind)?;
+    }
     next.features.types.extend(types);
     next.features.sharing = sharing.or(next.features.sharing);
     next.features.custom_roles = custom_roles.or(next.features.custom_roles);
@@ -70,7 +73,7 @@ fn merged(current: &Policy, file: &PolicyFile, prune: bool) -> Result<Policy> {
     // A permission that is listed but not defined keeps its stored definition, even when pruning.
     // Resetting it would turn an owner-only permission into one that counts everywhere.
     let service = SERVICE_PERMISSIONS.map(Permission::stored);
-    let listed = next.roles.values().flat_map(|role| &role.spec.permissions);
+    let listed = next.roles.values().flat_map(|role| role.spec.listed());
     let mut pending: Vec<&Permission> = listed
         .chain(file.permissions.keys())
         .chain(next.features.permissions())

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use crate::domain::change::{Change, UserState};
 use crate::domain::checks::question::{Place, Question, Target};
+use crate::domain::conditions::{AttributeEdit, AttributeScope, Attributes, Bearer, Context};
 use crate::domain::error::{Error, Result};
 use crate::domain::facts::{Classification, Person, TeamFacts};
 use crate::domain::formats::date;
@@ -135,18 +136,36 @@ impl World {
     }
 
     fn add_user(&mut self, node: &Node<'_>) -> Result<()> {
-        let id = node.parse(UserId::parse)?;
-        let new = self.index.user(&id).is_none();
+        let id = id_in(node)?.parse(UserId::parse)?;
+        let known = self.index.user(&id).map(|user| user.key);
+        let key = known.unwrap_or_else(UserKey::random);
         let person =
             Person { id, email: None, display_name: String::new(), profile: JsonObject::new() };
-        self.apply(node, new.then(|| Change::new_user(UserKey::random(), person)))
+        self.apply(node, known.is_none().then(|| Change::new_user(key, person)))?;
+        self.add_attributes(node, Bearer::User(key))
     }
 
     fn add_team(&mut self, node: &Node<'_>) -> Result<()> {
-        let (id, empty) = (node.parse(TeamId::parse)?, JsonObject::new);
-        let new = self.index.team(&id).is_none();
+        let (id, empty) = (id_in(node)?.parse(TeamId::parse)?, JsonObject::new);
+        let known = self.index.team(&id).map(|team| team.key);
+        let key = known.unwrap_or_else(TeamKey::random);
         let facts = TeamFacts { name: id.to_string(), id, settings: empty(), billing: empty() };
-        self.apply(node, new.then(|| Change::new_team(TeamKey::random(), facts)))
+        self.apply(node, known.is_none().then(|| Change::new_team(key, facts)))?;
+        self.add_attributes(node, Bearer::Team(key))
+    }
+
+    fn add_attributes(&mut self, node: &Node<'_>, bearer: Bearer) -> Result<()> {
+        let edit = AttributeEdit::merging(self.attributes(node, bearer.scope())?);
+        let change = self.index.attribute_change(bearer, &edit);
+        self.apply(node, change.map_err(|error| node.blame(error))?)
+    }
+
+    fn attributes(&self, node: &Node<'_>, scope: AttributeScope) -> Result<Attributes> {
+        let Some(table) = node.get("attributes") else { return Ok(Attributes::default()) };
+        let values = Attributes::from_nodes("attributes", table.table()?);
+        let declared = self.index.declarations();
+        let values = values.and_then(|it| declared.check(scope, "attributes", &it).map(|()| it));
+        values.map_err(|error| table.blame(error))
     }
 
     fn add_member(&mut self, node: &Node<'_>) -> Result<()> {
@@ -218,6 +237,7 @@ impl World {
             "data_subject",
             "purpose",
             "parent",
+            "attributes",
         ])?;
         let parent = node.get("parent").map(|name| self.resource(name)).transpose()?;
         let kind = required(node, "type")?.parse(ResourceType::parse)?;
@@ -234,6 +254,7 @@ impl World {
                 optional(node, "purpose")?.into(),
             )),
             parent: parent.map(|name| (name.kind.as_str().into(), name.id.as_str().into())),
+            attributes: self.attributes(node, AttributeScope::Resource)?,
         };
         if self.resources.insert(format!("{kind}:{id}"), ResourceRef { kind, id }).is_some() {
             return Err(node.invalid("has this entry twice"));
@@ -284,7 +305,12 @@ impl World {
     }
 
     fn test(&self, node: &Node<'_>, report: &mut Report) -> Result<()> {
-        node.only(&["name", "user", "team", "resource", "allow", "deny"])?;
+        node.only(&["name", "user", "team", "resource", "attributes", "ip", "allow", "deny"])?;
+        let ip = node.optional("ip", |key, text| {
+            text.parse()
+                .map_err(|_| Error::invalid(key, format_args!("{} is no IP address", quote(text))))
+        })?;
+        let context = Context::new(ip, self.attributes(node, AttributeScope::Request)?);
         let name = optional(node, "name")?;
         let user = self.user(required(node, "user")?)?;
         let resource = node.get("resource").map(|name| self.resource(name)).transpose()?;
@@ -299,7 +325,7 @@ impl World {
         for item in allowed.iter().chain(denied) {
             let permission = item.parse(Permission::parse)?;
             let asked = item.parse(|_, name| self.index.rules().permission(name))?;
-            let answer = self.index.check(&user.id, asked, &place, self.now);
+            let answer = self.index.check(&user.id, asked, &place, &context, self.now);
             if answer.outcome.verdict.allows() == (item.key == "allow") {
                 report.passed += 1;
                 continue;
@@ -346,6 +372,11 @@ fn absent<'a>(
         quote(name),
         suggestion(name, known)
     ))
+}
+
+/// A user or a team is its ID, or a table with that and its attributes.
+fn id_in<'n, 'a>(node: &'n Node<'a>) -> Result<&'n Node<'a>> {
+    if node.table().is_err() { Ok(node) } else { required(node.only(&["id", "attributes"])?, "id") }
 }
 
 fn items<'n, 'a>(node: &'n Node<'a>, key: &str) -> Result<&'n [Node<'a>]> {

@@ -1,13 +1,14 @@
 //! Checks a policy, and folds inheritance and implication into each role's sets.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, VecDeque};
 use std::fmt::Display;
 
 use fixedbitset::FixedBitSet;
 use foldhash::{HashMap, HashMapExt};
+use itertools::Itertools;
 use triomphe::Arc;
 
-use super::rights::{ALL_TYPES, OTHER_TYPES, PermissionIx, Rights};
+use super::rights::{ALL_TYPES, Clause, OTHER_TYPES, PermissionIx, Rights};
 use super::{Role, Rules};
 use crate::domain::audit::READ_AUDIT;
 use crate::domain::error::{Error, Reason, Result, at_most};
@@ -18,6 +19,9 @@ use crate::domain::policy::{
     SYSTEM_ADMIN,
 };
 use crate::domain::text::suggestion;
+
+/// By how many different sets of conditions what one role lists may imply one permission.
+const MAX_CLAUSES: usize = 256;
 
 impl Rules {
     /// It has no roles of teams' own.
@@ -44,8 +48,13 @@ impl Rules {
         });
         rules.implied = Arc::new(implied.collect::<Result<_>>()?);
         rules.policy = Arc::new(policy);
+        rules.compile_conditions()?;
 
         rules.roles = Arc::new(Compiler::new(&rules).compile()?);
+        let sets = rules.roles.iter().flat_map(|role| [&role.outright, &role.as_owner]);
+        let required = rules.requires.iter().positions(Option::is_some);
+        rules.conditional =
+            Arc::new(sets.flat_map(Rights::conditional_bits).chain(required).collect());
         rules.role_by_key =
             Arc::new(rules.roles.iter().map(|role| (role.key, role.position)).collect());
         for (name, exclusion) in &rules.policy.exclusions {
@@ -73,19 +82,37 @@ impl Rules {
         Ok((name.clone(), PermissionIx { bit, owner_only: spec.owner_only, types }))
     }
 
-    /// Adds permissions to a role, with all that they imply. What is implied keeps the limits of
-    /// the way by which it is reached.
-    pub(super) fn give(&self, role: &mut Role, listed: &[PermissionIx]) {
+    /// Adds permissions to a role, each with the condition under which it is listed, and all that
+    /// they imply. What is implied keeps the limits of the way by which it is reached. The error is
+    /// a permission that has too many clauses, of which the role then lacks some.
+    pub(super) fn give(
+        &self,
+        role: &mut Role,
+        listed: impl IntoIterator<Item = (PermissionIx, Option<u32>)>,
+    ) -> Result<(), &Permission> {
+        let listed =
+            listed.into_iter().map(|(permission, when)| (permission, Clause::from_iter(when)));
+        let (listed, mut result) = (VecDeque::from_iter(listed), Ok(()));
         for (set, as_owner) in [(&mut role.outright, false), (&mut role.as_owner, true)] {
-            let mut pending = listed.to_vec();
-            while let Some(PermissionIx { bit, owner_only, types }) = pending.pop() {
-                if (as_owner || !owner_only) && set.insert(bit, types) {
+            let mut pending = listed.clone();
+            while let Some((PermissionIx { bit, owner_only, types }, mut clause)) =
+                pending.pop_front()
+            {
+                if let Some(required) = self.requires[bit]
+                    && let Err(place) = clause.binary_search(&required)
+                {
+                    clause.insert(place, required);
+                }
+                if !clause.is_empty() && set.typed_clauses(bit).nth(MAX_CLAUSES).is_some() {
+                    result = Err(&self.permissions[bit].0);
+                } else if (as_owner || !owner_only) && set.insert(bit, types, &clause) {
                     let implied = self.implied[bit].iter();
-                    pending
-                        .extend(implied.map(|it| PermissionIx { types: it.types & types, ..*it }));
+                    let implied = implied.map(|it| PermissionIx { types: it.types & types, ..*it });
+                    pending.extend(implied.map(|it| (it, clause.clone())));
                 }
             }
         }
+        result
     }
 
     fn check_exclusion(&self, name: &ExclusionName, names: &BTreeSet<RoleName>) -> Result<()> {
@@ -206,6 +233,22 @@ impl<'a> Compiler<'a> {
         };
         role.lineage.insert(position);
 
+        let mut listed = Vec::new();
+        for permission in spec.listed() {
+            let when = self.rules.place_of(name, permission);
+            listed.push((self.rules.permission(permission.as_str())?, when));
+        }
+        if spec.every_permission {
+            listed = self.rules.permissions.iter().map(|(_, it)| (*it, None)).collect();
+        }
+        self.rules.give(&mut role, listed).map_err(|permission| {
+            let permission = permission.quoted();
+            invalid_role(
+                name,
+                format_args!("has {permission} by over {MAX_CLAUSES} sets of conditions"),
+            )
+        })?;
+
         self.path.push(position);
         let mut depth = 0;
         for parent in &spec.inherits {
@@ -216,14 +259,6 @@ impl<'a> Compiler<'a> {
             return Err(too_deep());
         }
 
-        let mut listed: Vec<PermissionIx> = Vec::new();
-        for permission in &spec.permissions {
-            listed.push(self.rules.permission(permission.as_str())?);
-        }
-        if spec.every_permission {
-            listed = self.rules.permissions.iter().map(|(_, permission)| *permission).collect();
-        }
-        self.rules.give(&mut role, &listed);
         if role.public && (role.scope == RoleScope::Global || role.includes_owner) {
             return Err(invalid_role(
                 name,

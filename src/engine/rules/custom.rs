@@ -116,7 +116,8 @@ impl Rules {
             lineage: FixedBitSet::new(),
             position: usize::MAX,
         };
-        self.give(&mut role, &allowed);
+        // With too many clauses it merely allows less.
+        let _ = self.give(&mut role, allowed.into_iter().map(|permission| (permission, None)));
         role
     }
 

@@ -2,6 +2,7 @@
 //! permission?" is one lookup.
 
 mod compile;
+mod conditions;
 mod custom;
 mod rights;
 mod widening;
@@ -14,12 +15,13 @@ use triomphe::Arc;
 
 use self::custom::CustomRoles;
 use self::rights::OTHER_TYPES;
-pub use self::rights::{ALL_TYPES, PermissionIx, Rights, Types};
+pub use self::rights::{ALL_TYPES, Clause, OUTRIGHT, PermissionIx, Rights, Types, covers};
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::facts::Classification;
 use crate::domain::id::{Permission, ResourceType, RoleKey, RoleName, TeamKey};
 use crate::domain::policy::{Policy, RoleScope, RoleSpec};
 use crate::domain::text::{quote, suggestion};
+use crate::engine::conditions::Condition;
 
 #[derive(Debug, Clone)]
 pub struct Role {
@@ -50,16 +52,31 @@ pub struct Role {
 }
 
 impl Role {
-    /// Whether it allows the permission whoever owns the resource.
+    /// Whether it allows the permission whoever owns the resource, if need be under a condition.
     #[inline]
     pub fn holds_outright(&self, permission: PermissionIx) -> bool {
         self.outright.contains(permission)
     }
 
-    /// Whether it allows the permission at least on the holder's own resources.
+    /// Whether it allows the permission at least on the holder's own resources, if need be under a
+    /// condition.
     #[inline]
     pub fn holds(&self, permission: PermissionIx) -> bool {
         self.as_owner.contains(permission)
+    }
+
+    /// Whether any of that takes a condition.
+    pub fn holds_conditionally(&self, permission: PermissionIx) -> bool {
+        let mut sets = [&self.outright, &self.as_owner].into_iter();
+        sets.any(|set| set.clauses(permission).any(|clause| !clause.is_empty()))
+    }
+
+    /// The first permission that it has on one of these types, and that is not within `outright` and
+    /// `as_owner`.
+    pub fn first_beyond(&self, outright: &Rights, as_owner: &Rights, on: Types) -> Option<usize> {
+        self.outright
+            .first_beyond(outright, on)
+            .or_else(|| self.as_owner.first_beyond(as_owner, on))
     }
 
     /// Whether it is `other` or inherits it.
@@ -82,6 +99,11 @@ pub struct Rules {
     permission_by_name: Arc<HashMap<Permission, PermissionIx>>,
     /// For each permission, those that it lists in `implies`.
     implied: Arc<Vec<Vec<PermissionIx>>>,
+    conditions: Arc<Vec<Condition>>,
+    /// For each permission, the place in `conditions` of what it requires.
+    requires: Arc<Vec<Option<u32>>>,
+    /// The permissions that some role of the policy holds under a condition, or that require one.
+    conditional: Arc<FixedBitSet>,
     type_bits: Arc<HashMap<ResourceType, Types>>,
     /// The policy's, sorted by name.
     roles: Arc<Vec<Role>>,

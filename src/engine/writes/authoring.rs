@@ -118,8 +118,7 @@ impl Index {
 fn exceeds(one: &Role, two: &Role) -> bool {
     one.level > two.level
         || one.clearance > two.clearance
-        || one.outright.first_beyond(&two.outright, ALL_TYPES).is_some()
-        || one.as_owner.first_beyond(&two.as_owner, ALL_TYPES).is_some()
+        || one.first_beyond(&two.outright, &two.as_owner, ALL_TYPES).is_some()
 }
 
 fn beyond(team: TeamKey, role: &Role, cause: &str) -> Error {

@@ -140,8 +140,7 @@ impl Index {
         let types = if here { self.rules().type_bit(site.kind()) } else { ALL_TYPES };
         let (outright, as_owner) = joined_rights(backing);
         let outright = if owns { &as_owner } else { &outright };
-        let bit = (role.outright.first_beyond(outright, types))
-            .or_else(|| role.as_owner.first_beyond(&as_owner, types))?;
+        let bit = role.first_beyond(outright, &as_owner, types)?;
         let below = if site.object.is_some() && !here { " on all below" } else { "" };
         let name = self.rules().permissions()[bit].0.quoted();
         Some(format!("it holds {name}, which you do not hold to the same extent{below}"))

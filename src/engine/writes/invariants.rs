@@ -40,6 +40,17 @@ pub fn check(base: &Index, draft: &Index, changes: &[Change], now: Time) -> Resu
             Change::Policy(_) => {
                 draft.check_inherited_conflicts(base, now)?;
                 check_policy_fits(draft, now)?;
+                if base.declarations() != draft.declarations() {
+                    draft.check_stored_attributes()?;
+                }
+                continue;
+            }
+            Change::Attributes { bearer, .. } => {
+                draft.declarations().check(
+                    bearer.scope(),
+                    "attributes",
+                    draft.attributes(bearer),
+                )?;
                 continue;
             }
             Change::User { .. }

@@ -49,6 +49,7 @@ impl Index {
             | Change::Grant { .. }
             | Change::Resource { .. }
             | Change::ResourceGrant { .. }
+            | Change::Attributes { .. }
             | Change::Consent { .. }
             | Change::Key { .. }
             | Change::Policy(_)

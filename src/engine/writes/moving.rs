@@ -10,7 +10,7 @@ use crate::domain::error::Result;
 use crate::domain::facts::ResourceFacts;
 use crate::domain::id::{ResourceRef, RoleKey};
 use crate::domain::time::{Expiry, Time, earlier, lasts_until, latest};
-use crate::engine::rules::{ALL_TYPES, Role};
+use crate::engine::rules::{ALL_TYPES, Role, covers};
 use crate::engine::{Index, On, RoleSource, Site, User};
 
 impl Index {
@@ -29,16 +29,19 @@ impl Index {
     }
 
     /// Whether the user could do more with a resource at `after` than at `before`, now or once
-    /// some of their roles have expired.
+    /// some of their roles have expired, whatever the attributes are then.
     pub fn gains_by(&self, user: &User, before: &Site<'_>, after: &Site<'_>, now: Time) -> bool {
         let held = [before, after].into_iter().flat_map(|site| self.holdings(user, site, now));
         let ends = held.filter_map(|held| held.expire_time);
         ends.filter(|end| *end > now).chain([now]).unique().any(|moment| {
             // An owner can grant themselves any role, so there is nothing that they lack.
             let owns = |site: &Site<'_>| self.owns_team(user, site, moment);
-            let is_new = |permission| !self.allows(user, permission, before, moment);
-            !owns(before)
-                && (owns(after) || self.permissions(user, after, moment).into_iter().any(is_new))
+            let is_new = |permission| {
+                let [old, new] =
+                    [before, after].map(|it| self.clauses(user, permission, it, moment));
+                new.iter().any(|new| !old.iter().any(|old| covers(old, new)))
+            };
+            !owns(before) && (owns(after) || self.held_permissions(user, after, moment).any(is_new))
         })
     }
 
@@ -56,9 +59,7 @@ impl Index {
                     && lasts_until(held.expire_time, until)
             });
             let (outright, as_owner) = joined_rights(cleared.map(|held| held.role));
-            (role.outright.first_beyond(&outright, ALL_TYPES))
-                .or_else(|| role.as_owner.first_beyond(&as_owner, ALL_TYPES))
-                .is_some()
+            role.first_beyond(&outright, &as_owner, ALL_TYPES).is_some()
         };
         let end = user.membership_end(team, now).flatten();
         let as_member = self.roles_throughout(user, Some(team), now).map(|role| (role, end));

@@ -53,6 +53,7 @@ asking!(
     ListUserIdsRequest: |it| (LIST_ITEMS, &it.team_id),
     ListVisibleUserIdsRequest: |_| (LIST_ITEMS, ""),
     FilterResourceIdsRequest: |it| (it.ids.len(), ""),
+    GetFilterRequest: |it| (LIST_ITEMS, &it.team_id),
     GetScopeRequest: |_| (LIST_ITEMS, ""),
 );
 

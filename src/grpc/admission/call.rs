@@ -11,6 +11,8 @@ use tonic::metadata::MetadataMap;
 use tonic::{Request, Response, Status};
 
 use super::asking::{Asking, Options};
+use crate::convert::conditions::attributes;
+use crate::domain::conditions::Context;
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::id::TeamId;
 use crate::domain::text::{MAX_LINE_BYTES, MAX_TEXT_BYTES, free_text, quote};
@@ -209,7 +211,9 @@ impl Api {
         };
         let caller = caller.map_err(Error::not_started)?;
         // Only now, so that a stranger learns nothing but that they are one.
-        max_staleness.map(|_| caller)
+        max_staleness?;
+        caller.check_context(&caller.call.context)?;
+        Ok(caller)
     }
 }
 
@@ -282,12 +286,14 @@ fn read_headers(call: &mut Call, headers: &MetadataMap) -> Result<()> {
 
 /// Adds what the caller reports of its own end user.
 pub fn add_context(call: &mut Call, context: &RequestContext) -> Result<()> {
+    let mut ip = call.context.ip();
     if !context.ip.is_empty() {
         let invalid = |_| {
             Error::invalid("context.ip", format_args!("{} is no IP address", quote(&context.ip)))
         };
-        call.end_user_ip = Some(context.ip.parse::<IpAddr>().map_err(invalid)?.to_canonical());
+        ip = Some(context.ip.parse().map_err(invalid)?);
     }
+    call.context = Context::new(ip, attributes("context.attributes", context.attributes.as_ref())?);
     if !context.request_id.is_empty() {
         call.request_id =
             Some(free_text("context.request_id", &context.request_id, MAX_LINE_BYTES)?);

@@ -26,7 +26,7 @@ fn user(id: &str) -> Result<UserId> {
 }
 
 impl From<UserRecord> for User {
-    fn from(UserRecord { person, suspended, create_time, .. }: UserRecord) -> Self {
+    fn from(UserRecord { person, suspended, create_time, attributes, .. }: UserRecord) -> Self {
         Self {
             id: person.id.to_string(),
             email: text(person.email),
@@ -34,6 +34,7 @@ impl From<UserRecord> for User {
             profile: Some(structure(person.profile)),
             status: convert::user_status(suspended),
             create_time: Some(timestamp(create_time)),
+            attributes: convert::conditions::structure(&attributes),
         }
     }
 }
@@ -96,6 +97,10 @@ impl AdminService for Api {
                     .map(|name| line("display_name", &name))
                     .transpose()?,
                 profile: object("profile", request.profile)?,
+                attributes: convert::conditions::edit(
+                    request.attributes.as_ref(),
+                    request.merge_attributes,
+                )?,
             };
             let written =
                 service.users.update_user(&caller, &user(&request.user_id)?, edit).await?;

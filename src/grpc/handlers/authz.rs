@@ -4,6 +4,7 @@ use tonic::Request;
 
 use crate::convert::question::{explanation, place, question};
 use crate::convert::{self, each, texts};
+use crate::domain::conditions::filter::{MAX_ABSENT_FIELDS, Rows};
 use crate::domain::error::{Error, Result, at_most};
 use crate::domain::id::{Permission, ResourceId, ResourceType, RoleName, TeamId, UserId};
 use crate::domain::page::Paging;
@@ -54,8 +55,14 @@ impl AuthZService for Api {
             let question =
                 question(&request.user_id, &request.permission, &request.team_id, request.target)?;
             let outcome = service.checks.check(&caller, &question).await?.outcome;
-            let CheckResult { allowed, reason, role, .. } = Ok(outcome).into();
-            Ok(CheckResponse { allowed, reason, role, revision: caller.revision() })
+            let CheckResult { allowed, reason, role, unknown_attribute, .. } = Ok(outcome).into();
+            Ok(CheckResponse {
+                allowed,
+                reason,
+                role,
+                unknown_attribute,
+                revision: caller.revision(),
+            })
         })
         .await
     }
@@ -243,6 +250,21 @@ impl AuthZService for Api {
                 .filter_resource_ids(&caller, &user, &permission, &kind, &ids)
                 .await?;
             Ok(FilterResourceIdsResponse { ids: texts(kept), revision: caller.revision() })
+        })
+        .await
+    }
+
+    async fn get_filter(&self, request: Request<GetFilterRequest>) -> Reply<GetFilterResponse> {
+        self.ask("GetFilter", request, |service, caller, request| async move {
+            let (user, permission) = subject(&request.user_id, &request.permission)?;
+            at_most("absent_fields", request.absent_fields.len(), MAX_ABSENT_FIELDS)?;
+            let rows = Rows {
+                kind: ResourceType::parse("resource_type", &request.resource_type)?,
+                team: TeamId::parse_optional("team_id", &request.team_id)?,
+                absent: request.absent_fields.into_iter().map(Into::into).collect(),
+            };
+            let filter = service.checks.get_filter(&caller, &user, &permission, &rows).await?;
+            Ok(GetFilterResponse { filter: Some((&filter).into()), revision: caller.revision() })
         })
         .await
     }

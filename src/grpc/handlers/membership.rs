@@ -25,6 +25,7 @@ impl From<TeamView> for Team {
             name: team.name,
             settings: team.settings.map(structure),
             billing: team.billing.map(structure),
+            attributes: convert::conditions::structure(&team.attributes),
         }
     }
 }
@@ -75,6 +76,10 @@ impl MembershipService for Api {
                 name: request.name.map(|name| line("name", &name)).transpose()?,
                 settings: object("settings", request.settings)?,
                 billing: object("billing", request.billing)?,
+                attributes: convert::conditions::edit(
+                    request.attributes.as_ref(),
+                    request.merge_attributes,
+                )?,
             };
             let written =
                 service.teams.update_team(&caller, &team(&request.team_id)?, edit).await?;

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use crate::convert::{classification_number, count, text, texts};
 use crate::domain::policy::policy_diff::{EntryDiff, FieldDiff};
-use crate::engine::policy::impact::{Difference, Effect, Holder, Reach};
+use crate::engine::policy::impact::{ConditionalReach, Difference, Effect, Holder, Reach};
 use crate::proto;
 use crate::service::Written;
 use crate::service::policy::Applied;
@@ -61,22 +61,31 @@ fn edit(entry: EntryDiff, holders: usize) -> proto::PlannedEdit {
 }
 
 fn effect(Effect { differences, holders }: Effect) -> proto::PlannedEffect {
-    let differences =
-        differences.into_iter().map(|Difference { permission, kind, before, after }| {
+    let differences = differences.into_iter().map(
+        |Difference { permission, kind, before, after, conditional }| {
+            let [conditional_before, conditional_after] =
+                conditional.map(|side| side.map(conditional_reach));
             let (before, after) = (Some(reach(before)), Some(reach(after)));
             proto::AccessDifference {
                 permission: permission.to_string(),
                 resource_type: text(kind),
                 before,
                 after,
+                conditional_before,
+                conditional_after,
             }
-        });
+        },
+    );
     let holders = holders.into_iter().map(|Holder { user, team, resource }| proto::AccessHolder {
         user_id: user.to_string(),
         team_id: text(team),
         resource: resource.map(Into::into),
     });
     proto::PlannedEffect { differences: differences.collect(), holders: holders.collect() }
+}
+
+fn conditional_reach(side: ConditionalReach) -> proto::ConditionalReach {
+    proto::ConditionalReach { reach: Some(reach(side.reach)), conditions: texts(side.conditions) }
 }
 
 fn reach(Reach { allowed, own, others }: Reach) -> proto::AccessReach {

@@ -4,7 +4,8 @@ use prost_types::FieldMask;
 use tonic::Request;
 
 use super::grants::lasting;
-use crate::convert::{self, count, each, resource_ref, text, timestamp};
+use crate::convert::{self, conditions, count, each, resource_ref, text, timestamp};
+use crate::domain::conditions::AttributeEdit;
 use crate::domain::error::{Error, Result, at_most};
 use crate::domain::id::{self, ResourceId, ResourceType, RoleName, TeamId, UserId};
 use crate::domain::page::Paging;
@@ -17,15 +18,15 @@ use crate::service::checks::MAX_BATCH;
 use crate::service::resources::resource_grants::{NewShare, Share};
 use crate::service::resources::{Put, ResourceSpec};
 
-const MASKABLE: [&str; 6] =
-    ["parent", "team_id", "owner_id", "classification", "data_subject_id", "purpose"];
+const MASKABLE: [&str; 7] =
+    ["attributes", "parent", "team_id", "owner_id", "classification", "data_subject_id", "purpose"];
 
 fn name_of(resource: &Resource) -> Result<id::ResourceRef> {
     let kind = ResourceType::parse("type", &resource.r#type)?;
     Ok(id::ResourceRef { kind, id: ResourceId::parse("id", &resource.id)? })
 }
 
-pub fn resource_spec(resource: Resource) -> Result<ResourceSpec> {
+pub fn resource_spec(resource: Resource, attributes: AttributeEdit) -> Result<ResourceSpec> {
     Ok(ResourceSpec {
         name: name_of(&resource)?,
         team: TeamId::parse("team_id", &resource.team_id)?,
@@ -33,11 +34,12 @@ pub fn resource_spec(resource: Resource) -> Result<ResourceSpec> {
         classification: convert::classification("classification", resource.classification)?,
         subject: convert::data_subject(&resource.data_subject_id, &resource.purpose)?,
         parent: convert::parent(resource.parent.as_ref())?,
+        attributes,
     })
 }
 
 /// Whether the mask names each of [`MASKABLE`].
-fn masked(FieldMask { paths }: &FieldMask) -> Result<[bool; 6]> {
+fn masked(FieldMask { paths }: &FieldMask) -> Result<[bool; 7]> {
     let named @ [.., subject, purpose] =
         MASKABLE.map(|field| paths.iter().any(|path| path == field));
     let cause = match paths.iter().find(|path| !MASKABLE.contains(&path.as_str())) {
@@ -50,9 +52,10 @@ fn masked(FieldMask { paths }: &FieldMask) -> Result<[bool; 6]> {
     Err(Error::invalid("update_mask", cause))
 }
 
-fn put(resource: Resource, mask: Option<[bool; 6]>) -> Result<Put> {
-    let Some([parent, team, owner, class, subject, _]) = mask else {
-        return resource_spec(resource).map(Put::Whole);
+fn put(resource: Resource, mask: Option<[bool; 7]>, merge: bool) -> Result<Put> {
+    let edit = conditions::edit(resource.attributes.as_ref(), merge);
+    let Some([attributes, parent, team, owner, class, subject, _]) = mask else {
+        return resource_spec(resource, edit?).map(Put::Whole);
     };
     let Resource { team_id, owner_id, classification, data_subject_id, purpose, .. } = &resource;
     Ok(Put::Part {
@@ -64,13 +67,17 @@ fn put(resource: Resource, mask: Option<[bool; 6]>) -> Result<Put> {
             .transpose()?,
         subject: subject.then(|| convert::data_subject(data_subject_id, purpose)).transpose()?,
         parent: parent.then(|| convert::parent(resource.parent.as_ref())).transpose()?,
+        attributes: match attributes {
+            true => AttributeEdit { replaces: !merge, ..edit? },
+            false => AttributeEdit::default(),
+        },
     })
 }
 
 pub(super) fn puts(request: PutResourcesRequest) -> Result<Vec<Put>> {
     at_most("resources", request.resources.len(), MAX_BATCH)?;
     let mask = request.update_mask.as_ref().map(masked).transpose()?;
-    each("resources", request.resources, |resource| put(resource, mask))
+    each("resources", request.resources, |resource| put(resource, mask, request.merge_attributes))
 }
 
 pub(super) fn names(resources: Vec<ResourceRef>) -> Result<Vec<id::ResourceRef>> {
@@ -118,6 +125,7 @@ impl From<ResourceSpec> for Resource {
             data_subject_id: text(subject),
             purpose: text(purpose),
             parent: spec.parent.map(Into::into),
+            attributes: conditions::structure(&spec.attributes.values),
         }
     }
 }

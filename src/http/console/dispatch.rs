@@ -18,6 +18,7 @@ use super::routes::Route;
 use super::view::failure;
 use super::view::forms::FORM_TOKEN;
 use super::visit::{Fields, Visit};
+use crate::domain::conditions::Context;
 use crate::domain::error::{Error, Result};
 use crate::domain::text::{MAX_TEXT_BYTES, free_text};
 use crate::http::Peer;
@@ -74,9 +75,10 @@ async fn arrive(
     let peer_ip = parts.extensions.get::<Peer>().map(|peer| peer.ip);
     let proxied = peer_ip.is_some_and(|peer| service.accounts.config.trusts(peer));
     let reason = free_text("reason", form.get("reason").trim(), MAX_TEXT_BYTES)?;
+    let ip = if proxied { forwarded_for(browser).or(peer_ip) } else { peer_ip };
     let call = Call {
         peer_ip,
-        end_user_ip: if proxied { forwarded_for(browser).or(peer_ip) } else { peer_ip },
+        context: Context::new(ip, Default::default()),
         reason: Some(reason).filter(|reason| !reason.is_empty()),
         ..Call::named(route.name)
     };

@@ -28,7 +28,7 @@ use crate::worker::decision_log::Level;
 
 /// A team role that holds any of these is flagged as privileged.
 const PRIVILEGES: [&str; 4] = [MANAGE_MEMBERS, MANAGE_SETTINGS, DELETE_TEAM, BILLING];
-const MAX_UNUSED: usize = 100;
+const MAX_LISTED: usize = 100;
 
 impl Audit {
     /// Whether allows are logged. If not, nothing can be called dormant or unused.
@@ -81,13 +81,22 @@ impl Audit {
             access::list(&mut sql, &selection, &flagging, &cursor.after, cursor.fetch()).await?;
         let view = |Row { mut grant, role, used_actions, place }: Row| {
             reader.hide_resource(grant.resource_type.as_deref(), &mut grant.resource_id);
+            let conditional =
+                rules.role(role).into_iter().flat_map(|it| rules.conditional_permissions(it));
+            let conditional_permissions =
+                conditional.take(MAX_LISTED).map(ToString::to_string).collect();
             let role = rules.role(role).filter(|_| self.usage_tracked() && grant.tracks_use());
             let unused = role.map(|role| unused(rules, role, &used_actions)).unwrap_or_default();
             let unused_permissions =
-                unused.iter().take(MAX_UNUSED).map(ToString::to_string).collect();
+                unused.iter().take(MAX_LISTED).map(ToString::to_string).collect();
             (
                 place,
-                AccessEntry { grant, unused_permissions, unused_permission_count: unused.len() },
+                AccessEntry {
+                    grant,
+                    unused_permissions,
+                    unused_permission_count: unused.len(),
+                    conditional_permissions,
+                },
             )
         };
         let grants = heavy(|| rows.map(view));

@@ -11,7 +11,7 @@ use super::reader::Reader;
 use crate::domain::audit::chain::{Entry, Erasable, Hash};
 use crate::domain::audit::export::weight;
 use crate::domain::audit::log::ChangeEntry;
-use crate::domain::change::{Change, UserState};
+use crate::domain::change::{Change, StoredAttributes, UserState};
 use crate::domain::error::Result;
 use crate::domain::facts::{Person, ResourceFacts, TeamFacts, Terms};
 use crate::domain::id::{ResourceRef, RoleName, TeamKey, UserKey};
@@ -170,6 +170,13 @@ impl Reader<'_> {
                 let side = |facts: ResourceFacts| {
                     if shown { self.resource_side(&facts) } else { json!({}) }
                 };
+                (before.map(side).into(), after.map(side).into())
+            }
+            Change::Attributes { bearer, before, after, .. } => {
+                let shown = self.team.is_none_or(|access| access.has(MANAGE_SETTINGS))
+                    && bearer.resource().is_none_or(|_| view.resource_id.is_some());
+                view.withheld |= !shown;
+                let side = |it: StoredAttributes| if shown { json!(it.values) } else { json!({}) };
                 (before.map(side).into(), after.map(side).into())
             }
             Change::Consent { purpose, before, after, .. } => (

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use uuid::Uuid;
 
+use crate::domain::conditions::Context;
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::facts::Actor;
 use crate::domain::id::{KeyId, UserId, UserKey};
@@ -62,14 +63,14 @@ pub const REVOKING: [&str; 39] = [
     "POST /teams/{team}/reviews/{campaign}",
 ];
 
-/// What the logs record of a request.
+/// What the logs record of a request, and what conditions read of it.
 #[derive(Debug, Clone, Default)]
 pub struct Call {
     /// The RPC or route.
     pub name: &'static str,
     pub peer_ip: Option<IpAddr>,
-    /// As the caller reports it.
-    pub end_user_ip: Option<IpAddr>,
+    /// As the caller reports it. The logs get the address, and no attribute.
+    pub context: Context,
     pub request_id: Option<String>,
     /// Why the caller makes a change.
     pub reason: Option<String>,
@@ -160,6 +161,11 @@ impl Caller {
     /// The same caller, with more that the logs should record.
     pub(in crate::service) fn with_call(&self, call: Call) -> Self {
         Self { call: Arc::new(call), ..self.clone() }
+    }
+
+    /// The same caller, asking about another request than the one that they came with.
+    pub fn with_context(&self, context: Context) -> Self {
+        self.with_call(Call { context, ..Call::clone(&self.call) })
     }
 
     pub fn revision(&self) -> i64 {

@@ -172,6 +172,11 @@ impl Permit {
                 self.has(Right::Author(*team))
                     || (after.is_none() && self.in_team(*team, DELETE_TEAM))
             }
+            // A move carries a resource's attributes along, and a deletion removes them.
+            Change::Attributes { bearer, team, after, .. } => team.is_some_and(|team| {
+                bearer.resource().is_some_and(|name| self.rearranges(team, name))
+                    || (after.is_none() && self.in_team(team, DELETE_TEAM))
+            }),
             Change::Consent { user, .. } => self.has(Right::Account(*user)),
             Change::Event(event) => self.covers_event(event),
             Change::Grant { team: None, .. } | Change::Key { .. } | Change::Policy(_) => false,

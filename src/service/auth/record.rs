@@ -28,7 +28,8 @@ impl Caller {
             reason,
             role: None,
             privileged: false,
-            end_user_ip: self.call.end_user_ip,
+            conditional: false,
+            end_user_ip: self.call.context.ip(),
             peer_ip: self.call.peer_ip,
             key: actor.key,
             caller: actor.user,
@@ -61,6 +62,7 @@ impl Caller {
             allowed: verdict.allows(),
             role: answer.outcome.role.map(|role| role.name.as_str()),
             privileged: verdict == Verdict::GlobalRole && team.is_some(),
+            conditional: answer.outcome.conditional,
             ..self.decision(kind, verdict.as_str())
         }
     }
@@ -82,6 +84,7 @@ impl Caller {
                     | Reason::LastSystemAdmin
                     | Reason::RoleConflict
                     | Reason::RoleInUse
+                    | Reason::AttributeInUse
                     | Reason::ProtectedRole
             );
         if refused {

@@ -306,3 +306,9 @@ pub(in crate::service) fn team_not_found(id: &TeamId) -> Error {
 pub(in crate::service) fn resource_not_found(name: &ResourceRef) -> Error {
     Error::in_field(Reason::ResourceNotFound, "resource", format_args!("{name} is not registered"))
 }
+
+/// Conditions decide by stored attributes, so no tenant may write them.
+pub(in crate::service) fn only_the_system(refusal: Error) -> Error {
+    let message = "only a system admin or a key for all teams can change attributes".into();
+    Error { message, ..refusal }
+}

@@ -10,8 +10,9 @@ use smol_str::SmolStr;
 use super::Caller;
 use crate::domain::checks::decision::{Decision, DecisionKind};
 use crate::domain::checks::verdict::Verdict;
+use crate::domain::conditions::Bearer;
 use crate::domain::error::{Error, Result};
-use crate::domain::id::{ResourceType, TeamId, TeamKey, UserKey};
+use crate::domain::id::{ResourceRef, ResourceType, TeamId, TeamKey, UserKey};
 use crate::domain::import::{MemberRow, ResourceRow, Tally};
 use crate::engine::import::{People, Rehearsal, Step, rehearse};
 use crate::engine::{On, Resource, ResourceTable, User};
@@ -206,7 +207,9 @@ impl Extract {
         let user = |key| SmolStr::new(index.user_id(key).map_or("", |id| id.as_str()));
         let subject = facts.subject();
         let subject = subject.map(|about| (user(about.user), SmolStr::new(about.purpose.as_str())));
+        let name = ResourceRef { kind: kind.clone(), id: id.clone() };
         ResourceRow {
+            attributes: index.attributes(&Bearer::Resource(name)).clone(),
             line: 0,
             kind: kind.as_str().into(),
             id: id.as_str().into(),

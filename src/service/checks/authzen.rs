@@ -1,10 +1,9 @@
 //! AuthZEN's evaluations and searches, each as the check or list that it amounts to.
 
-use std::net::IpAddr;
-
 use super::{BatchItem, Checks};
 use crate::domain::checks::question::{Place, Question, Target};
 use crate::domain::checks::verdict::Verdict;
+use crate::domain::conditions::Context;
 use crate::domain::error::{Reason, Result};
 use crate::domain::gateway::authzen_request::{
     Evaluation, Query, Resource, Search, Semantic, no_user_type,
@@ -47,7 +46,7 @@ impl Checks {
     /// The inner error names what is unknown here, so that nothing can be found.
     pub async fn search(&self, caller: &Caller, search: &Search) -> Result<Result<Page<String>>> {
         caller.scope(KeyScope::Check)?;
-        let caller = &caller.with_call(caller.call_for(search.ip));
+        let caller = &caller.with_context(search.context.clone());
         let paging = &search.paging;
         let page = match &search.query {
             Err(unknown) => return Ok(Err(unknown.clone())),
@@ -75,19 +74,22 @@ impl Checks {
 
 impl Caller {
     fn item(&self, evaluation: Evaluation) -> Result<BatchItem> {
-        let Evaluation { user, permission, resource, ip } = evaluation;
+        let Evaluation { user, permission, resource, context } = evaluation;
         let user = user.ok_or_else(no_user_type)?;
         Ok(BatchItem {
             question: Question { user, permission, place: self.place_of(resource) },
-            call: ip.map(|ip| Box::new(self.call_for(Some(ip)))),
+            call: (context != Context::default())
+                .then(|| Box::new(Call { context, ..Call::clone(&self.call) })),
         })
     }
 
     /// What the batch will answer, since it has the same facts and time.
     fn would_allow(&self, item: &Result<BatchItem>) -> bool {
-        let Ok(BatchItem { question, .. }) = item else { return false };
+        let Ok(BatchItem { question, call }) = item else { return false };
+        let context = &call.as_deref().unwrap_or(&self.call).context;
         self.index.rules().find_permission(question.permission.as_str()).is_some_and(|permission| {
-            let answer = self.index.check(&question.user, permission, &question.place, self.now);
+            let answer =
+                self.index.check(&question.user, permission, &question.place, context, self.now);
             answer.outcome.verdict.allows()
         })
     }
@@ -100,9 +102,5 @@ impl Caller {
             described.owner = self.index.user_by_email(&email).map(|owner| owner.id.clone());
         }
         place
-    }
-
-    fn call_for(&self, end_user_ip: Option<IpAddr>) -> Call {
-        Call { end_user_ip: end_user_ip.map(|ip| ip.to_canonical()), ..Call::clone(&self.call) }
     }
 }

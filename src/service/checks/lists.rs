@@ -6,13 +6,15 @@ use super::{Checks, MAX_BATCH};
 use crate::domain::checks::decision::{Decision, DecisionKind};
 use crate::domain::checks::question::{Place, Target};
 use crate::domain::checks::verdict::Verdict;
+use crate::domain::conditions::filter::{Filter, ID, Operator, Rows, SUBJECT};
 use crate::domain::error::{Error, Reason, Result, at_most};
 use crate::domain::id::{Permission, ResourceId, ResourceType, TeamId, UserId};
 use crate::domain::identity::key::KeyScope;
 use crate::domain::page::{Cursor, ID_PAGES, Page, Paging};
 use crate::domain::policy::READ_TEAM;
+use crate::engine::Site;
+use crate::engine::checks::decide::Query;
 use crate::engine::checks::scope::Scope;
-use crate::engine::{Site, User};
 use crate::service::Caller;
 use crate::worker::blocking::{heavy, sized};
 
@@ -53,9 +55,9 @@ impl Checks {
         let subject = caller.index.user(user);
         let cursor =
             paging.cursor(ID_PAGES, &["ListPermissions", user.as_str(), &place.fingerprint()])?;
-        let names = subject
-            .zip(caller.index.locate(place).ok())
-            .map(|(user, site)| caller.standing(user, &site).permissions);
+        let names = subject.zip(caller.index.locate(place).ok()).map(|(user, site)| {
+            caller.standing(user, &site.during(&caller.call.context)).permissions
+        });
         let names = names.unwrap_or_default();
         let page = page(
             &cursor,
@@ -73,13 +75,11 @@ impl Checks {
         permission: &Permission,
         paging: &Paging,
     ) -> Result<Page<String>> {
-        let subject = caller.subject(user)?;
-        let asked = caller.index.rules().permission(permission.as_str())?;
+        let query = caller.query(user, permission)?;
         let cursor =
             paging.cursor(ID_PAGES, &["ListTeamIds", user.as_str(), permission.as_str()])?;
-        let teams = subject
-            .into_iter()
-            .flat_map(|user| caller.index.teams_allowing(user, asked, &cursor.after, caller.now));
+        let teams =
+            query.into_iter().flat_map(|query| caller.index.teams_allowing(query, &cursor.after));
         let page = heavy(|| page(&cursor, teams.map(|team| team.id.as_str())));
         let asked = Asked { user: Some(user), permission: Some(permission), ..Asked::default() };
         self.listed(caller, asked, !page.items.is_empty()).await?;
@@ -95,24 +95,22 @@ impl Checks {
         team: Option<&TeamId>,
         paging: &Paging,
     ) -> Result<Page<String>> {
-        let Caller { index, now, .. } = caller;
-        let subject = caller.subject(user)?;
-        let asked = index.rules().permission(permission.as_str())?;
-        let query = [
+        let (index, query) = (&caller.index, caller.query(user, permission)?);
+        let arguments = [
             "ListResourceIds",
             user.as_str(),
             permission.as_str(),
             kind.as_str(),
             team.map_or("", TeamId::as_str),
         ];
-        let cursor = paging.cursor(ID_PAGES, &query)?;
+        let cursor = paging.cursor(ID_PAGES, &arguments)?;
         let only = team.and_then(|team| index.team(team)).map(|team| team.key);
         // An unknown team has no resources; it must not fall back to every team's.
-        let subject = subject.filter(|_| team.is_some() == only.is_some());
+        let query = query.filter(|_| team.is_some() == only.is_some());
         let page = heavy(|| {
-            let resources = subject.into_iter().flat_map(|user| {
-                index.resources_allowing(user, asked, kind, only, &cursor.after, *now)
-            });
+            let resources = query
+                .into_iter()
+                .flat_map(|query| index.resources_allowing(query, kind, only, &cursor.after));
             page(&cursor, resources.map(|resource| resource.id.as_str()))
         });
         let asked = Asked {
@@ -135,6 +133,7 @@ impl Checks {
     ) -> Result<Page<String>> {
         let Caller { index, now, .. } = caller;
         caller.scope(KeyScope::Check)?;
+        caller.check_description(place)?;
         let asked = index.rules().permission(permission.as_str())?;
         let cursor =
             paging.cursor(ID_PAGES, &["ListUserIds", permission.as_str(), &place.fingerprint()])?;
@@ -142,6 +141,7 @@ impl Checks {
             let users = index
                 .locate(place)
                 .into_iter()
+                .map(|site| site.during(&caller.call.context))
                 .flat_map(|site| index.users_allowed(asked, site, &cursor.after, *now));
             page(&cursor, users.map(|user| user.id.as_str()))
         });
@@ -161,7 +161,8 @@ impl Checks {
         paging: &Paging,
     ) -> Result<Page<String>> {
         let Caller { index, now, .. } = caller;
-        let subject = caller.subject(user)?;
+        caller.may_ask_about(user)?;
+        let subject = index.user(user);
         let read_team = index.rules().permission(READ_TEAM)?;
         let cursor = paging.cursor(ID_PAGES, &["ListVisibleUserIds", user.as_str()])?;
         let page = heavy(|| {
@@ -183,15 +184,11 @@ impl Checks {
         kind: &ResourceType,
         ids: &[ResourceId],
     ) -> Result<Vec<ResourceId>> {
-        let Caller { index, now, .. } = caller;
-        let subject = caller.subject(user)?;
+        let (index, query) = (&caller.index, caller.query(user, permission)?);
         at_most("ids", ids.len(), MAX_BATCH)?;
-        let asked = index.rules().permission(permission.as_str())?;
         let allowed = |id: &&ResourceId| {
-            let found = subject.zip(index.resource(kind, id));
-            found.is_some_and(|(user, resource)| {
-                index.allows(user, asked, &index.site_of(kind, resource), *now)
-            })
+            let found = query.zip(index.resource(kind, id));
+            found.is_some_and(|(query, it)| index.allows_query(query, index.site_of(kind, it)))
         };
         let kept = sized(ids.len(), || ids.iter().filter(allowed).unique().cloned().collect_vec());
         let asked = Asked {
@@ -204,6 +201,35 @@ impl Checks {
         Ok(kept)
     }
 
+    pub async fn get_filter(
+        &self,
+        caller: &Caller,
+        user: &UserId,
+        permission: &Permission,
+        rows: &Rows,
+    ) -> Result<Filter> {
+        let (index, query) = (&caller.index, caller.query(user, permission)?);
+        rows.check(index.declarations())?;
+        let filter = query.map_or(Filter::Constant(false), |query| {
+            sized(index.filter_weight(query, rows), || index.filter(query, rows))
+        });
+        if caller.user().is_some() && !caller.is_admin() && names_others(&filter, user) {
+            let message = "this filter would name other people, or resources that you cannot reach, \
+                           so only a key with the scope \"check\" can have it";
+            return Err(Error::new(Reason::MissingScope, message).with("scope", KeyScope::Check));
+        }
+        filter.check()?;
+        let asked = Asked {
+            user: Some(user),
+            permission: Some(permission),
+            kind: Some(&rows.kind),
+            team: rows.team.as_ref(),
+            resource: None,
+        };
+        self.listed(caller, asked, filter != Filter::Constant(false)).await?;
+        Ok(filter)
+    }
+
     pub async fn get_scope(
         &self,
         caller: &Caller,
@@ -212,13 +238,10 @@ impl Checks {
         kind: &ResourceType,
         with_parents: bool,
     ) -> Result<Scope> {
-        let subject = caller.subject(user)?;
-        let asked = caller.index.rules().permission(permission.as_str())?;
-        let scope = heavy(|| {
-            subject.map(|user| caller.index.scope(user, asked, kind, with_parents, caller.now))
-        })
-        .transpose()?
-        .unwrap_or_default();
+        let query = caller.query(user, permission)?;
+        let scope = heavy(|| query.map(|query| caller.index.scope(query, kind, with_parents)))
+            .transpose()?
+            .unwrap_or_default();
         let teams = scope.rules.iter().flat_map(|rule| rule.teams.iter().flatten());
         let teams = teams.chain(&scope.id_teams).map(TeamId::as_str);
         let ids = scope.ids.iter().chain(&scope.excluded).map(ResourceId::as_str);
@@ -243,7 +266,8 @@ impl Checks {
     }
 
     /// A list is on record as allowed if it `found` anything. It names a role only if a global one
-    /// holds the permission, since the list then reaches into every team.
+    /// holds the permission, since the list then reaches into every team. It is conditional if any
+    /// role has the permission under a condition.
     async fn listed(&self, caller: &Caller, asked: Asked<'_>, found: bool) -> Result<()> {
         let index = &caller.index;
         let user = asked.user.and_then(|id| index.user(id));
@@ -273,17 +297,32 @@ impl Checks {
             allowed: found,
             role: global.map(|held| held.role.name.as_str()),
             privileged: global.is_some(),
+            conditional: permission.is_some_and(|it| index.rules().can_be_conditional(it)),
             ..caller.decision(DecisionKind::List, reason)
         })
     }
 }
 
 impl Caller {
-    /// The user whom a list is about, if the caller may ask and the user exists.
-    fn subject(&self, id: &UserId) -> Result<Option<&User>> {
+    /// What a list is about, if the caller may ask and the user exists.
+    fn query(&self, id: &UserId, permission: &Permission) -> Result<Option<Query<'_>>> {
         self.may_ask_about(id)?;
-        Ok(self.index.user(id))
+        let permission = self.index.rules().permission(permission.as_str())?;
+        let (context, now) = (&self.call.context, self.now);
+        Ok(self.index.user(id).map(|user| Query { user, permission, context, now }))
     }
+}
+
+/// Whether it shows who else has consented, or which resources are kept from the user.
+fn names_others(filter: &Filter, user: &UserId) -> bool {
+    let mut found = false;
+    filter.each_leaf(0, &mut |leaf, _| {
+        let Filter::Test(test) = leaf else { return };
+        let mut texts = test.values.iter().flat_map(|value| value.texts());
+        found |= (test.field == ID && test.operator == Operator::NotIn)
+            || (test.field == SUBJECT && texts.any(|text| text != user.as_str()));
+    });
+    found
 }
 
 fn page<'a>(cursor: &Cursor, ids: impl Iterator<Item = &'a str>) -> Page<String> {

@@ -9,6 +9,7 @@ use itertools::Itertools;
 use crate::domain::checks::decision::{Decision, DecisionKind};
 use crate::domain::checks::question::{Place, Question, Target};
 use crate::domain::checks::verdict::Verdict;
+use crate::domain::conditions::{AttributeScope, Context};
 use crate::domain::error::{Error, Reason, Result, at_most};
 use crate::domain::id::{Permission, RoleName, TeamId, UserId};
 use crate::domain::identity::key::KeyScope;
@@ -74,7 +75,8 @@ impl Checks {
         caller.may_ask(&question.user, &question.place)?;
         let permission = caller.index.rules().permission(question.permission.as_str())?;
         self.decisions.room(1).await;
-        let answer = caller.index.check(&question.user, permission, &question.place, caller.now);
+        let Question { user, place, .. } = question;
+        let answer = caller.index.check(user, permission, place, &caller.call.context, caller.now);
         count_in_its_team(caller, &answer)?;
         self.decisions.record(&caller.checked(question, &answer))?;
         Ok(caller.discreet(&question.place, answer))
@@ -111,12 +113,19 @@ impl Checks {
                         rules.permission(name)?
                     }
                 };
-                let answer =
-                    caller.index.check(&question.user, permission, &question.place, caller.now);
+                let context = &call.as_deref().unwrap_or(&caller.call).context;
+                caller.check_context(context)?;
+                let answer = caller.index.check(
+                    &question.user,
+                    permission,
+                    &question.place,
+                    context,
+                    caller.now,
+                );
                 let mut decision = caller.checked(question, &answer);
                 if let Some(call) = call {
                     (decision.end_user_ip, decision.request_id) =
-                        (call.end_user_ip, call.request_id.as_deref());
+                        (context.ip(), call.request_id.as_deref());
                 }
                 decisions.push(decision);
                 Ok(caller.discreet(&question.place, answer).outcome)
@@ -145,7 +154,7 @@ impl Checks {
         } else {
             caller.may_ask_about(user)?;
         }
-        let Caller { index, now, .. } = caller;
+        let (Caller { index, now, .. }, context) = (caller, &caller.call.context);
         let rules = index.rules();
         let level = match &guard {
             Guard::Level(_, level) => Some(*level),
@@ -179,16 +188,17 @@ impl Checks {
         };
         self.decisions.room(1).await;
         let (answer, action) = match &guard {
-            Guard::Access(name, _) => {
-                (index.check(user, rules.permission(name.as_str())?, &place, *now), name.as_str())
-            }
+            Guard::Access(name, _) => (
+                index.check(user, rules.permission(name.as_str())?, &place, context, *now),
+                name.as_str(),
+            ),
             Guard::TeamMember(_)
             | Guard::TeamAdmin(_)
             | Guard::GlobalAdmin
             | Guard::Level(..)
             | Guard::LevelOf(..) => {
                 let admins_pass = !matches!(guard, Guard::TeamMember(_));
-                let answer = index.answer(user, &place, |user, site| {
+                let answer = index.answer(user, &place, context, |user, site| {
                     index.rank(user, site.team, level, admins_pass, *now)
                 });
                 (answer, caller.call.name)
@@ -211,9 +221,13 @@ impl Checks {
                 let message = format_args!(
                     "user {} must {wanted}, but {}",
                     user.quoted(),
-                    verdict.in_words()
+                    answer.outcome.in_words()
                 );
-                Err(Error::new(Reason::MissingPermission, message).with("decision_reason", verdict))
+                let mut error = Error::new(Reason::MissingPermission, message);
+                error
+                    .details
+                    .extend(answer.outcome.unknown.map(|it| ("attribute", it.to_string())));
+                Err(error.with("decision_reason", verdict))
             }
         })
     }
@@ -229,7 +243,22 @@ impl Caller {
         {
             self.may_ask_about(subject)?;
         }
-        self.may_ask_about(user)
+        self.may_ask_about(user)?;
+        self.check_description(place)
+    }
+
+    #[inline]
+    fn check_description(&self, place: &Place) -> Result<()> {
+        let Some(Target::Described(described)) = &place.resource else { return Ok(()) };
+        let field = "described_resource.attributes";
+        self.index.declarations().check(AttributeScope::Resource, field, &described.attributes)
+    }
+
+    /// Fails if it has an attribute that is undeclared, or of another type.
+    #[inline]
+    pub fn check_context(&self, context: &Context) -> Result<()> {
+        let field = "context.attributes";
+        self.index.declarations().check(AttributeScope::Request, field, &context.attributes)
     }
 
     #[inline]

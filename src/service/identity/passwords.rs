@@ -217,7 +217,7 @@ impl Accounts {
         let peer = caller.call.peer_ip;
         let believed =
             caller.actor().key.is_some() || peer.is_some_and(|peer| self.config.trusts(peer));
-        caller.call.end_user_ip.filter(|_| believed).or(peer).map(|ip| ip.to_canonical())
+        caller.call.context.ip().filter(|_| believed).or(peer).map(|ip| ip.to_canonical())
     }
 
     pub(in crate::service) async fn commit_and_mail(&self, write: Write) -> Result<()> {

@@ -49,6 +49,8 @@ pub struct Hold {
     pub origin: Origin,
     /// It counts only on the holder's own resources.
     pub own_only: bool,
+    /// It counts, or counts that widely, only while a condition is true.
+    pub conditional: bool,
 }
 
 /// A permission, as far as someone holds it.
@@ -57,6 +59,8 @@ pub struct Ability<'a> {
     pub name: &'a Permission,
     pub description: &'a str,
     pub own_only: bool,
+    /// It counts, or counts that widely, only while a condition is true.
+    pub conditional: bool,
 }
 
 pub struct MatrixRow<'a> {
@@ -199,14 +203,14 @@ impl<'a> RoleBook<'a> {
         let held = extent(&[view.role], permission)?;
         let parents =
             view.spec.inherits.iter().filter_map(|name| self.rules.find_role(name.as_str()));
-        let origin = if view.spec.every_permission || view.spec.permissions.contains(name) {
+        let origin = if view.spec.every_permission || view.spec.listed().contains(name) {
             Origin::Direct
         } else if extent(&parents.collect_vec(), permission) == Some(held) {
             Origin::Inherited
         } else {
             Origin::Implied
         };
-        Some(Hold { origin, own_only: held == Extent::Own })
+        Some(Hold { origin, own_only: held.own_only(), conditional: held.conditional() })
     }
 
     /// What the roles `more` allow that the roles `less` do not, or not as widely.
@@ -217,7 +221,8 @@ impl<'a> RoleBook<'a> {
             Some(Ability {
                 name,
                 description: describe(self.rules, name),
-                own_only: held == Extent::Own,
+                own_only: held.own_only(),
+                conditional: held.conditional(),
             })
         });
         abilities.collect()
@@ -248,17 +253,36 @@ impl<'a> RoleBook<'a> {
     }
 }
 
+/// How far a role has a permission. Later is further.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Extent {
+    OwnIf,
     Own,
+    AnyIf,
     Any,
+}
+
+impl Extent {
+    fn own_only(self) -> bool {
+        self <= Self::Own
+    }
+
+    fn conditional(self) -> bool {
+        matches!(self, Self::OwnIf | Self::AnyIf)
+    }
 }
 
 fn extent(roles: &[&Role], permission: PermissionIx) -> Option<Extent> {
     let holders = roles.iter().filter(|role| role.holds(permission));
-    holders
-        .map(|role| if role.holds_outright(permission) { Extent::Any } else { Extent::Own })
-        .max()
+    let each = holders.map(|role| {
+        match (role.holds_outright(permission), role.holds_conditionally(permission)) {
+            (true, false) => Extent::Any,
+            (true, true) => Extent::AnyIf,
+            (false, false) => Extent::Own,
+            (false, true) => Extent::OwnIf,
+        }
+    });
+    each.max()
 }
 
 pub(in crate::service) fn describe<'a>(rules: &'a Rules, name: &Permission) -> &'a str {

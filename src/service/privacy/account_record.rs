@@ -6,6 +6,7 @@ use sqlx::PgConnection;
 use uuid::Uuid;
 
 use super::Privacy;
+use crate::domain::conditions::Bearer;
 use crate::domain::error::Result;
 use crate::domain::id::UserKey;
 use crate::domain::page::recency;
@@ -17,6 +18,7 @@ use crate::store::facts::directory;
 use crate::store::identity::addresses;
 use crate::store::invitations;
 use crate::store::privacy::{erasure, identity_records};
+use crate::worker::blocking::heavy;
 
 /// The most invitations, and IP addresses from the decision log, in the first record. A tenant can
 /// make any number of either. The other addresses are in the records of the decisions.
@@ -32,7 +34,7 @@ struct Listed {
 }
 
 impl Privacy {
-    /// Their record, with their sign-ins, invitations, mails, keys and IP addresses.
+    /// Their record, with their sign-ins, invitations, mails, keys, attributes and IP addresses.
     pub(super) async fn account(&self, caller: &Caller, user: UserKey) -> Result<Value> {
         self.decisions.flush().await;
         let mut ips = self.audit.log.addresses(user, LISTED).await?;
@@ -55,6 +57,8 @@ impl Privacy {
         account["keys_made"] = (keys.sorted_by_key(|key| key.create_time))
             .map(|key| json!({ "id": key.id, "create_time": key.create_time }))
             .collect();
+        account["attributes"] = json!(caller.index.attributes(&Bearer::User(user)));
+        account["named_in_attributes"] = heavy(|| named_in_attributes(caller, user, &tenures));
         ips.extend(erasure::sign_in_addresses(sql, user).await?);
         account["ip_addresses"] = json!(ips);
         if let Some(record) = directory::users(&mut *sql, &[user]).await?.pop() {
@@ -95,6 +99,25 @@ impl Privacy {
         records.truncate(limit);
         Ok(records)
     }
+}
+
+/// The teams and resources that have them in an attribute. Another user who does is not named.
+fn named_in_attributes(caller: &Caller, user: UserKey, tenures: &[Tenure]) -> Value {
+    let index = &caller.index;
+    let naming =
+        index.user_by_key(user).into_iter().flat_map(|it| index.attributes_naming(it, tenures));
+    let places =
+        naming.k_smallest_by_key(LISTED, |(bearer, _)| *bearer).map(|(bearer, cleaned)| {
+            let differing =
+                index.attributes(bearer).iter().zip(cleaned.iter()).filter(|(old, new)| old != new);
+            json!({
+                "scope": bearer.scope(),
+                "team_id": index.team_of(bearer).and_then(|team| index.team_id(team)),
+                "resource": bearer.resource(),
+                "attributes": differing.map(|((name, _), _)| name).collect_vec(),
+            })
+        });
+    places.collect()
 }
 
 async fn tenures(sql: &mut PgConnection, caller: &Caller, user: UserKey) -> Result<Vec<Tenure>> {

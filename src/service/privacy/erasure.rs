@@ -79,7 +79,11 @@ impl Privacy {
         write.revoke_invitations_unnamed(&permit, &received)?;
         write.record(&permit, caller.succession(user, successors)?)?;
         let keys = write.leave_keys(&permit, &caller, key, departure)?;
-        heavy(|| write.record(&permit, caller.index.user_removal(user)))?;
+        heavy(|| {
+            write.record(&permit, caller.index.attributes_erasure(user, &traces.addresses))?;
+            let removal = write.draft().user_removal(user);
+            write.record(&permit, removal)
+        })?;
         let redaction = json!(Redaction::new(&findings.personal, &findings.reasons));
         write.record(&permit, [Change::event(REDACTED, Some(key), None, redaction)])?;
         let revision = write.commit().await?;

@@ -3,11 +3,12 @@
 use itertools::{Either, Itertools};
 
 use super::Resources;
+use crate::domain::conditions::{Attributes, Bearer};
 use crate::domain::error::Result;
 use crate::domain::facts::Classification;
 use crate::domain::id::{Permission, ResourceRef, ResourceType, RoleName, TeamId, UserId};
 use crate::domain::page::{Page, Paging, RECORD_PAGES};
-use crate::domain::policy::{MANAGE_MEMBERS, SERVICE_PERMISSIONS};
+use crate::domain::policy::{MANAGE_MEMBERS, MANAGE_SETTINGS, SERVICE_PERMISSIONS};
 use crate::domain::search::Search;
 use crate::domain::time::Expiry;
 use crate::engine::writes::granting::Spread;
@@ -35,6 +36,8 @@ pub struct ResourceOverview {
     pub offers: Vec<(RoleName, bool)>,
     /// Whether [`Resources::who_reaches`] would answer.
     pub shows_people: bool,
+    /// Empty without `manage_settings` on it.
+    pub attributes: Attributes,
 }
 
 pub struct Ancestor {
@@ -45,7 +48,8 @@ pub struct Ancestor {
 /// A member of the team who has some permission on a resource.
 pub struct Reacher {
     pub user: UserId,
-    pub permissions: Vec<Permission>,
+    /// Each with whether it takes a condition.
+    pub permissions: Vec<(Permission, bool)>,
     /// The grants that give these, each as a path in words.
     pub ways: Vec<(String, Expiry)>,
 }
@@ -120,6 +124,10 @@ impl Resources {
             can_have_children: index.rules().policy().features.can_be_parent(&name.kind),
             offers: offers.map(|role| (role.name.clone(), role.public)).collect(),
             shows_people: caller.team(team)?.has(MANAGE_MEMBERS),
+            attributes: match access.has(MANAGE_SETTINGS) {
+                true => index.attributes(&Bearer::Resource(name.clone())).clone(),
+                false => Attributes::default(),
+            },
         })
     }
 
@@ -142,10 +150,12 @@ impl Resources {
             .filter(|user| user.is_member(home.key, *now));
         let reachers = members.filter_map(|user| {
             let named = |held| index.rules().permission_name(held);
-            let mut allowed = index.permissions(user, &site, *now);
-            allowed.retain(|held| !SERVICE_PERMISSIONS.contains(&named(*held).as_str()));
+            let held = index.held_permissions(user, &site, *now);
+            let held = held.filter(|held| !SERVICE_PERMISSIONS.contains(&named(*held).as_str()));
+            let allowed = held.filter_map(|it| Some((it, index.holds_at(user, it, &site, *now)?)));
+            let allowed = allowed.collect_vec();
             let counting = index.live_holdings(user, &site, *now).filter(|holding| {
-                allowed.iter().any(|held| {
+                allowed.iter().any(|(held, _)| {
                     holding.judge(user.key, index.asked_at(*held, &site), &site, *now).allows()
                 })
             });
@@ -162,8 +172,10 @@ impl Resources {
                     holding.expire_time,
                 )
             });
-            let (ways, permissions) =
-                (ways.collect_vec(), allowed.iter().map(|held| named(*held).clone()).collect());
+            let (ways, permissions) = (
+                ways.collect_vec(),
+                allowed.iter().map(|&(held, is)| (named(held).clone(), is)).collect(),
+            );
             (!ways.is_empty()).then(|| Reacher { user: user.id.clone(), permissions, ways })
         });
         Ok(cursor.page(heavy(|| reachers.take(cursor.fetch()).collect()), |it| it.user.to_string()))

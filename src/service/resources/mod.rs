@@ -9,12 +9,13 @@ use std::collections::HashSet;
 
 use itertools::Itertools;
 
+use crate::domain::conditions::{AttributeEdit, Attributes, Bearer};
 use crate::domain::error::{Error, Reason, Result, at_most};
 use crate::domain::facts::{Classification, DataSubject, Links, ResourceFacts};
 use crate::domain::id::{Purpose, ResourceRef, TeamId, UserId, UserKey};
 use crate::domain::identity::key::KeyScope;
 use crate::domain::policy::MANAGE_SETTINGS;
-use crate::service::auth::team_access::{resource_not_found, team_not_found};
+use crate::service::auth::team_access::{only_the_system, resource_not_found, team_not_found};
 use crate::service::checks::MAX_BATCH;
 use crate::service::write::Writer;
 use crate::service::{Caller, Draft, Written};
@@ -32,6 +33,8 @@ pub struct ResourceSpec {
     pub classification: Classification,
     pub subject: Option<(UserId, Purpose)>,
     pub parent: Option<ResourceRef>,
+    /// When it is read, all that are stored.
+    pub attributes: AttributeEdit,
 }
 
 /// What a call says of one resource.
@@ -47,6 +50,7 @@ pub enum Put {
         classification: Option<Classification>,
         subject: Option<Option<(UserId, Purpose)>>,
         parent: Option<Option<ResourceRef>>,
+        attributes: AttributeEdit,
     },
 }
 
@@ -103,7 +107,12 @@ impl Resources {
         };
         let stored =
             caller.index.resource(&name.kind, &name.id).ok_or_else(|| resource_not_found(name))?;
-        Ok((caller.stored_spec(name)?, caller.index.classification_of(&stored.facts)))
+        let values = caller.index.attributes(&Bearer::Resource(name.clone())).clone();
+        let spec = ResourceSpec {
+            attributes: AttributeEdit::merging(values),
+            ..caller.stored_spec(name)?
+        };
+        Ok((spec, caller.index.classification_of(&stored.facts)))
     }
 }
 
@@ -111,6 +120,11 @@ impl Put {
     fn name(&self) -> &ResourceRef {
         let (Self::Whole(ResourceSpec { name, .. }) | Self::Part { name, .. }) = self;
         name
+    }
+
+    fn attributes(&self) -> &AttributeEdit {
+        let (Self::Whole(ResourceSpec { attributes, .. }) | Self::Part { attributes, .. }) = self;
+        attributes
     }
 
     /// The team in whose lane it waits.
@@ -144,10 +158,13 @@ impl Draft {
                 });
                 let placed =
                     authorized.and_then(|it| self.draft().check_place(name, &it.1).map(|()| it));
-                let (permit, facts) =
-                    placed.map_err(|error| error.in_item("resources", position))?;
-                counts.lowered += usize::from(self.draft().lowers(name, &facts));
-                let changes = self.draft().resource_changes(name, Some(facts));
+                let changes = placed.and_then(|(permit, facts)| {
+                    counts.lowered += usize::from(self.draft().lowers(name, &facts));
+                    judged.may_set_attributes(put)?;
+                    Ok((permit, self.draft().resource_changes(name, facts, put.attributes())?))
+                });
+                let (permit, changes) =
+                    changes.map_err(|error| error.in_item("resources", position))?;
                 counts.changed += usize::from(!changes.is_empty());
                 self.record(&permit, changes)?;
                 // A user's next move must be judged by where this one has left its ancestors.
@@ -224,6 +241,22 @@ impl Caller {
         depths.process_results(|depths| depths.sorted().map(|(_, position)| position).collect())
     }
 
+    /// Anyone may send back the attributes that they have read.
+    fn may_set_attributes(&self, put: &Put) -> Result<()> {
+        let (name, edit) = (put.name(), put.attributes());
+        if edit.is_empty() {
+            return Ok(());
+        }
+        let Err(refusal) = self.unbound().and_then(|()| self.unrecorded_scope(KeyScope::Resources))
+        else {
+            return Ok(());
+        };
+        let stored = self.index.resource(&name.kind, &name.id);
+        let stored = stored.map(|_| self.index.attributes(&Bearer::Resource(name.clone())).clone());
+        let stored: Attributes = stored.unwrap_or_default();
+        if edit.applied_to(&stored)? == stored { Ok(()) } else { Err(only_the_system(refusal)) }
+    }
+
     /// The team in whose lane a write about the resource waits.
     pub(in crate::service) fn home_of(&self, name: &ResourceRef) -> Option<&TeamId> {
         self.index.team_id(self.index.resource(&name.kind, &name.id)?.facts.team)
@@ -241,6 +274,7 @@ impl Caller {
                 Some((self.index.user_id(subject.user)?.clone(), subject.purpose.clone()))
             }),
             parent: facts.parent().cloned(),
+            attributes: AttributeEdit::default(),
         })
     }
 
@@ -259,10 +293,11 @@ impl Caller {
                     },
                 )
             }
-            Put::Part { name, team, owner, classification, subject, parent } => {
+            Put::Part { name, team, owner, classification, subject, parent, .. } => {
                 let stored = self.stored_spec(name)?;
                 Ok(Cow::Owned(ResourceSpec {
                     name: stored.name,
+                    attributes: stored.attributes,
                     team: team.clone().unwrap_or(stored.team),
                     owner: owner.clone().unwrap_or(stored.owner),
                     classification: classification.unwrap_or(stored.classification),

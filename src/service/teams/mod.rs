@@ -12,6 +12,7 @@ use tokio::sync::Notify;
 
 use crate::domain::change::Change;
 use crate::domain::checks::decision::Decision;
+use crate::domain::conditions::{AttributeEdit, Attributes, Bearer};
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::facts::{TeamFacts, Terms};
 use crate::domain::id::{TeamId, TeamKey, UserId};
@@ -19,8 +20,8 @@ use crate::domain::page::{Page, Paging, RECORD_PAGES};
 use crate::domain::policy::{BILLING, MANAGE_SETTINGS, OWNER, READ_TEAM};
 use crate::domain::search::Search;
 use crate::domain::text::{JsonObject, json_bytes};
-use crate::engine::{On, Site};
-use crate::service::auth::team_access::team_not_found;
+use crate::engine::{Index, On, Site};
+use crate::service::auth::team_access::{only_the_system, team_not_found};
 use crate::service::write::Writer;
 use crate::service::{Caller, Permit, TeamAccess, Write, Written};
 use crate::store::facts::directory::{self, Directory};
@@ -39,6 +40,8 @@ pub struct TeamView {
     pub name: String,
     pub settings: Option<JsonObject>,
     pub billing: Option<JsonObject>,
+    /// Empty for those who may not see the settings.
+    pub attributes: Attributes,
 }
 
 #[derive(Debug, Clone, Default)]
@@ -58,11 +61,22 @@ pub struct TeamEdit {
     pub name: Option<String>,
     pub settings: Option<JsonObject>,
     pub billing: Option<JsonObject>,
+    pub attributes: AttributeEdit,
 }
 
 impl TeamAccess<'_> {
     pub fn view(&self, facts: TeamFacts) -> TeamView {
+        self.view_in(&self.caller.index, facts)
+    }
+
+    fn view_in(&self, index: &Index, facts: TeamFacts) -> TeamView {
+        let attributes = index.attributes(&Bearer::Team(self.team.key));
         TeamView {
+            attributes: if self.has(MANAGE_SETTINGS) {
+                attributes.clone()
+            } else {
+                Attributes::default()
+            },
             id: facts.id,
             name: facts.name,
             settings: self.has(MANAGE_SETTINGS).then_some(facts.settings),
@@ -148,9 +162,9 @@ impl Teams {
             )?;
         }
         let TeamFacts { id, name, settings, billing } = facts;
-        write
-            .commit_with(TeamView { id, name, settings: Some(settings), billing: Some(billing) })
-            .await
+        let (settings, billing, attributes) =
+            (Some(settings), Some(billing), Attributes::default());
+        write.commit_with(TeamView { id, name, settings, billing, attributes }).await
     }
 
     pub async fn get_team(&self, caller: &Caller, id: &TeamId) -> Result<TeamView> {
@@ -178,6 +192,13 @@ impl Teams {
         if edit.name.as_deref() == Some("") {
             return Err(Error::invalid("name", "is empty"));
         }
+        if !edit.attributes.is_empty() {
+            let system = caller.admin().map_err(only_the_system)?;
+            write.record(
+                &system,
+                caller.index.attribute_change(Bearer::Team(access.team.key), &edit.attributes)?,
+            )?;
+        }
         let before = write.team_facts(&permit, access.team.key).await?;
         let after = TeamFacts {
             id: before.id.clone(),
@@ -189,7 +210,8 @@ impl Teams {
             let (before, after) = (Some(Box::new(before)), Some(Box::new(after.clone())));
             write.record(&permit, [Change::Team { team: access.team.key, before, after }])?;
         }
-        write.commit_with(access.view(after)).await
+        let view = access.view_in(write.draft(), after);
+        write.commit_with(view).await
     }
 
     /// The caller's own teams, or all of them if a global role of theirs reads teams.
@@ -233,7 +255,12 @@ impl Teams {
             page.next_token,
             records,
             |team| team.facts.id.to_string(),
-            |team| 600 + json_bytes(&team.facts.settings) + json_bytes(&team.facts.billing),
+            |team| {
+                let attributes = index.attributes(&Bearer::Team(team.key)).bytes();
+                600 + json_bytes(&team.facts.settings)
+                    + json_bytes(&team.facts.billing)
+                    + attributes
+            },
         );
         let views = items.into_iter().map(|team| Ok(caller.team(&team.facts.id)?.view(team.facts)));
         Ok(Page { items: views.collect::<Result<_>>()?, next_token })

@@ -129,14 +129,16 @@ impl Teams {
                     name: access.team.name.clone(),
                     settings: None,
                     billing: None,
+                    attributes: Default::default(),
                 }
             }
             found => found?,
         };
         let rules = index.rules();
-        let abilities = index.permissions(user, &access.site, *now).into_iter().map(|permission| {
-            let name = rules.permission_name(permission);
-            Ability { name, description: describe(rules, name), own_only: permission.owner_only }
+        let abilities = index.held_permissions(user, &access.site, *now).filter_map(|permission| {
+            let conditional = index.holds_at(user, permission, &access.site, *now)?;
+            let (name, own_only) = (rules.permission_name(permission), permission.owner_only);
+            Some(Ability { name, description: describe(rules, name), own_only, conditional })
         });
         let roles = index.live_holdings(user, &access.site, *now).map(HeldRole::from).collect();
         Ok(TeamStanding { team, roles, abilities: abilities.collect() })

@@ -3,12 +3,14 @@
 mod global_roles;
 
 use crate::domain::change::{Change, PersonEdit, UserState};
+use crate::domain::conditions::{AttributeEdit, Attributes, Bearer};
 use crate::domain::email::Email;
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::facts::{Person, UserRecord};
 use crate::domain::id::{UserId, UserKey};
 use crate::domain::page::{Page, Paging, RECORD_PAGES};
 use crate::domain::text::{JsonObject, json_bytes};
+use crate::engine::Index;
 use crate::service::write::Writer;
 use crate::service::{Caller, Draft, Permit, Write, Written};
 use crate::store::facts::directory::{self, Directory};
@@ -30,6 +32,7 @@ pub struct UserEdit {
     pub email: Option<Option<Email>>,
     pub display_name: Option<String>,
     pub profile: Option<JsonObject>,
+    pub attributes: AttributeEdit,
 }
 
 pub struct Users {
@@ -58,11 +61,18 @@ impl Users {
         });
         let Written { value: (key, created), revision } = written.await?;
         let value = match created {
-            Some(create_time) => UserRecord { key, person, suspended: false, create_time },
+            Some(create_time) => UserRecord {
+                key,
+                person,
+                suspended: false,
+                create_time,
+                attributes: Attributes::default(),
+            },
             // A retry finds the user just as it asks for them.
             None => {
                 let stored = self.directory.users(&[key]).await?.pop();
-                stored.filter(|it| it.person == person).ok_or_else(|| id_taken(&person.id))?
+                let same = stored.filter(|it| it.person == person);
+                with_attributes(&caller.index, same.ok_or_else(|| id_taken(&person.id))?)
             }
         };
         Ok(Written { value, revision })
@@ -72,7 +82,7 @@ impl Users {
         caller.admin()?;
         let key = caller.known_user("user_id", id)?.key;
         let record = self.directory.users(&[key]).await?.pop();
-        record.ok_or_else(|| {
+        record.map(|it| with_attributes(&caller.index, it)).ok_or_else(|| {
             Error::in_field(Reason::UserNotFound, "user_id", "names a user who was just erased")
         })
     }
@@ -99,9 +109,9 @@ impl Users {
         let cursor = paging.cursor(RECORD_PAGES, &["ListUsers", search])?;
         let users = self.directory.search_users(search, &cursor).await?;
         Ok(cursor.batch_page(
-            users,
+            users.map(|user| with_attributes(&caller.index, user)),
             |user| user.person.id.to_string(),
-            |user| 900 + json_bytes(&user.person.profile),
+            |user| 900 + json_bytes(&user.person.profile) + user.attributes.bytes(),
         ))
     }
 
@@ -124,6 +134,10 @@ impl Users {
         let record = write.user_record(&permit, user.key).await?;
         write.commit_with(record).await
     }
+}
+
+fn with_attributes(index: &Index, record: UserRecord) -> UserRecord {
+    UserRecord { attributes: index.attributes(&Bearer::User(record.key)).clone(), ..record }
 }
 
 fn id_taken(id: &UserId) -> Error {
@@ -152,6 +166,8 @@ impl Write {
         user: UserKey,
         edit: UserEdit,
     ) -> Result<UserRecord> {
+        let change = self.draft().attribute_change(Bearer::User(user), &edit.attributes)?;
+        self.record(permit, change)?;
         let mut record = self.user_record(permit, user).await?;
         let before = record.person.clone();
         let person = &mut record.person;
@@ -174,6 +190,7 @@ impl Write {
     /// What is stored about a user who exists.
     pub async fn user_record(&mut self, permit: &Permit, user: UserKey) -> Result<UserRecord> {
         let record = directory::users(self.sql(permit).await?, &[user]).await?.pop();
-        record.ok_or_else(|| Error::internal("a user in the index has no row"))
+        let record = record.ok_or_else(|| Error::internal("a user in the index has no row"))?;
+        Ok(with_attributes(self.draft(), record))
     }
 }

@@ -70,6 +70,7 @@ impl Touched {
                 | Change::GroupMember { .. }
                 | Change::WideGrant { .. }
                 | Change::CustomRole { .. }
+                | Change::Attributes { .. }
                 | Change::Consent { .. }
                 | Change::Event(_) => {}
             }

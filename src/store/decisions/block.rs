@@ -140,7 +140,8 @@ impl Builder {
     fn shape(&mut self, decision: &Decision) {
         let shape = &mut self.shape;
         shape.clear();
-        shape.push(u8::from(decision.allowed) | u8::from(decision.privileged) << 1);
+        let flags = [decision.allowed, decision.privileged, decision.conditional].map(u8::from);
+        shape.push(flags[0] | flags[1] << 1 | flags[2] << 2);
         put_slice(shape, decision.key.as_ref().map_or(&[], |key| key.0.as_bytes()));
         for text in [decision.kind.as_str(), decision.call, decision.action, decision.reason] {
             put_plain(shape, Some(text));
@@ -292,6 +293,7 @@ impl<'a> Decoder<'a> {
         Some(Decision {
             allowed: flags & 1 != 0,
             privileged: flags & 2 != 0,
+            conditional: flags & 4 != 0,
             key,
             call: self.text(SHAPES)??,
             action: self.text(SHAPES)??,

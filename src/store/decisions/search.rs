@@ -57,6 +57,7 @@ impl Newest {
             reason: decision.reason.into(),
             role: decision.role.map(Into::into),
             privileged: decision.privileged,
+            conditional: decision.conditional,
             end_user_ip: decision.end_user_ip.map(|ip| ip.to_string()),
             peer_ip: decision.peer_ip.map(|ip| ip.to_string()),
             key_id: decision.key.map(|key| key.0),

@@ -130,6 +130,7 @@ async fn window(
             reason: &row.reason,
             role: row.role.as_deref(),
             privileged: row.privileged,
+            conditional: false,
             end_user_ip: address(&row.end_user_ip),
             peer_ip: address(&row.peer_ip),
             key: row.caller_key.map(KeyId),

@@ -99,6 +99,7 @@ impl From<UserRow> for UserRecord {
             key: UserKey(row.key),
             person,
             suspended: row.suspended,
+            attributes: Default::default(),
             create_time: row.create_time,
         }
     }

@@ -24,11 +24,13 @@ pub(in crate::store) async fn write(
     let (gone, rows) = split(&edits.permissions)?;
     sqlx::query!(
         "WITH gone AS (DELETE FROM permissions WHERE name IN (SELECT jsonb_array_elements_text($1)))
-         INSERT INTO permissions (name, description, owner_only, implies, types)
-         SELECT key, description, owner_only, implies, coalesce(types, '[]')
-         FROM jsonb_to_recordset($2) AS (key text, description text, owner_only bool, implies jsonb, types jsonb)
+         INSERT INTO permissions (name, description, owner_only, implies, types, requires)
+         SELECT key, description, owner_only, implies, coalesce(types, '[]'), coalesce(requires, '')
+         FROM jsonb_to_recordset($2) AS (key text, description text, owner_only bool, implies jsonb,
+            types jsonb, requires text)
          ON CONFLICT (name) DO UPDATE SET description = excluded.description,
-            owner_only = excluded.owner_only, implies = excluded.implies, types = excluded.types",
+            owner_only = excluded.owner_only, implies = excluded.implies, types = excluded.types,
+            requires = excluded.requires",
         gone,
         rows,
     )
@@ -37,17 +39,18 @@ pub(in crate::store) async fn write(
 
     let (gone, rows) = split(&edits.roles)?;
     sqlx::query!(
-        "WITH gone AS (DELETE FROM roles WHERE key IN (SELECT jsonb_array_elements_text($1)::int))
+        r#"WITH gone AS (DELETE FROM roles WHERE key IN (SELECT jsonb_array_elements_text($1)::int))
          INSERT INTO roles (key, name, description, scope, level, clearance, inherits, permissions,
-            every_permission, public)
+            every_permission, public, "when")
          SELECT key, name, description, scope, level, clearance, inherits, permissions,
-            every_permission, public IS TRUE
+            every_permission, public IS TRUE, coalesce("when", '{}')
          FROM jsonb_to_recordset($2) AS (key int, name text, description text, scope text,
-            level int, clearance text, inherits jsonb, permissions jsonb, every_permission bool, public bool)
+            level int, clearance text, inherits jsonb, permissions jsonb, every_permission bool, public bool,
+            "when" jsonb)
          ON CONFLICT (key) DO UPDATE SET name = excluded.name, description = excluded.description,
             scope = excluded.scope, level = excluded.level, clearance = excluded.clearance,
             inherits = excluded.inherits, permissions = excluded.permissions,
-            every_permission = excluded.every_permission, public = excluded.public",
+            every_permission = excluded.every_permission, public = excluded.public, "when" = excluded."when""#,
         gone,
         rows,
     )

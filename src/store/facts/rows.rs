@@ -5,11 +5,13 @@ use std::collections::BTreeMap;
 use itertools::Itertools;
 use sqlx::PgConnection;
 use sqlx::types::Json;
+use uuid::Uuid;
 
 use super::latest::{Latest, deleted, kept};
 use super::policy;
 use super::sharing_rows::SharingRows;
 use crate::domain::change::{Change, UserState};
+use crate::domain::conditions::{Attributes, Bearer};
 use crate::domain::email::Email;
 use crate::domain::facts::{Actor, Person, ResourceFacts, TeamFacts, Terms};
 use crate::domain::id::{Purpose, ResourceRef, RoleKey, TeamKey, UserKey};
@@ -30,6 +32,7 @@ pub struct Rows<'a> {
     resources: Latest<&'a ResourceRef, &'a ResourceFacts>,
     resource_grants: Latest<(UserKey, &'a ResourceRef, RoleKey), (TeamKey, ShareTerms)>,
     sharing: SharingRows<'a>,
+    attributes: Latest<&'a Bearer, (Option<TeamKey>, &'a Attributes)>,
     consents: Latest<(UserKey, &'a Purpose), ()>,
     keys: BTreeMap<&'a SecretHash, &'a Key>,
 }
@@ -95,6 +98,10 @@ impl<'a> Rows<'a> {
                     let state = after.as_deref().map(|written| (*team, name, written));
                     self.sharing.roles.insert(*role, (state, by, now));
                 }
+                Change::Attributes { bearer, team, after, .. } => {
+                    let state = after.as_ref().map(|stored| (*team, &stored.values));
+                    self.attributes.insert(bearer, (state, by, now));
+                }
                 Change::Consent { user, purpose, after, .. } => {
                     self.consents.insert((*user, purpose), (after.then_some(()), by, now));
                 }
@@ -110,6 +117,7 @@ impl<'a> Rows<'a> {
         self.write_grants(statement)?;
         self.write_resources(statement)?;
         self.sharing.write(statement)?;
+        self.write_attributes(statement)?;
         self.write_consents_and_keys(statement)
     }
 
@@ -265,6 +273,40 @@ impl<'a> Rows<'a> {
                 by.user.map(|user| user.0),
                 by.key.map(|key| key.0),
                 time,
+        );
+        Ok(())
+    }
+
+    fn write_attributes(&self, statement: &mut Statement) -> sqlx::Result<()> {
+        let key = |bearer: &Bearer| match bearer {
+            Bearer::User(user) => user.0,
+            Bearer::Team(team) => team.0,
+            Bearer::Resource(_) => Uuid::nil(),
+        };
+        part!(
+            statement,
+            "DELETE FROM attributes USING {} AS gone (whose, which, kind, name)
+             WHERE (scope, key, resource_type, resource_id) = (whose, which, kind, name)",
+            deleted(&self.attributes),
+            (bearer, _) =>
+                bearer.scope().as_str(),
+                key(bearer),
+                bearer.resource().map_or("", |name| name.kind.as_str()),
+                bearer.resource().map_or("", |name| name.id.as_str()),
+        );
+        part!(
+            statement,
+            "INSERT INTO attributes (scope, key, resource_type, resource_id, team_key, attributes) {}
+             ON CONFLICT ON CONSTRAINT attributes_pkey DO UPDATE
+                SET team_key = excluded.team_key, attributes = excluded.attributes",
+            kept(&self.attributes),
+            (bearer, (team, values), ..) =>
+                bearer.scope().as_str(),
+                key(bearer),
+                bearer.resource().map_or("", |name| name.kind.as_str()),
+                bearer.resource().map_or("", |name| name.id.as_str()),
+                team.map(|team| team.0),
+                Json(*values),
         );
         Ok(())
     }

@@ -12,9 +12,10 @@ use uuid::Uuid;
 use super::copied::CopiedRow;
 use super::{change_log, policy, sweeps};
 use crate::domain::audit::chain::Position;
-use crate::domain::change::{Change, PersonEdit, UserState};
+use crate::domain::change::{Change, PersonEdit, StoredAttributes, UserState};
+use crate::domain::conditions::{AttributeScope, Bearer};
 use crate::domain::email::Email;
-use crate::domain::error::Result;
+use crate::domain::error::{Error, Result};
 use crate::domain::facts::{
     Actor, Classification, DataSubject, Links, Person, ResourceFacts, TeamFacts, Terms,
 };
@@ -46,6 +47,7 @@ pub async fn read(
     read_custom_roles(&mut sql, sink).await?;
     read_access(&mut sql, sink).await?;
     read_groups(&mut sql, sink).await?;
+    read_attributes(&mut sql, sink).await?;
     for team in within(SILENCE, sweeps::pending(&mut sql)).await? {
         sink(Change::Team { team, before: None, after: None })?;
     }
@@ -263,6 +265,32 @@ async fn read_groups(
             role_name: RoleName::stored(""),
             before: None,
             after: Some(ShareTerms { expire_time: row.optional()?, cascade: row.get()? }),
+        })
+    })
+    .await
+}
+
+async fn read_attributes(
+    sql: &mut PgConnection,
+    sink: &mut (impl FnMut(Change) -> Result<()> + Send),
+) -> Result<()> {
+    let rows =
+        "SELECT scope, key, resource_type, resource_id, team_key, attributes::text FROM attributes";
+    copy(sql, rows, |row| {
+        let (scope, key) = (AttributeScope::parse("scope", row.get()?)?, row.get()?);
+        let resource = resource_ref(row.get()?, row.get()?);
+        let bearer = match scope {
+            AttributeScope::User => Bearer::User(UserKey(key)),
+            AttributeScope::Team => Bearer::Team(TeamKey(key)),
+            AttributeScope::Resource | AttributeScope::Request => Bearer::Resource(resource),
+        };
+        let team = row.optional()?.map(TeamKey);
+        let values = serde_json::from_str(row.get()?).map_err(Error::internal)?;
+        sink(Change::Attributes {
+            bearer,
+            team,
+            before: None,
+            after: Some(StoredAttributes { values }),
         })
     })
     .await

@@ -51,6 +51,7 @@ impl From<DecisionEntry> for proto::Decision {
             reason: entry.reason,
             role: text(entry.role),
             privileged: entry.privileged,
+            conditional: entry.conditional,
             end_user_ip: text(entry.end_user_ip),
             peer_ip: text(entry.peer_ip),
             key_id: text(entry.key_id),
@@ -121,7 +122,7 @@ impl From<Verification> for proto::VerifyChainResponse {
 
 impl From<AccessEntry> for proto::Access {
     fn from(
-        AccessEntry { grant, unused_permissions, unused_permission_count }: AccessEntry,
+        AccessEntry { grant, unused_permissions, unused_permission_count, conditional_permissions }: AccessEntry,
     ) -> Self {
         Self {
             grant: Some(role_grant(&grant)),
@@ -135,6 +136,7 @@ impl From<AccessEntry> for proto::Access {
             everyone: grant.sharing.everyone,
             cascade: grant.sharing.cascade,
             unused_permissions,
+            conditional_permissions,
             unused_permission_count: count(unused_permission_count),
         }
     }

@@ -10,7 +10,7 @@ use crate::domain::change::parse_kind;
 use crate::domain::id::UserId;
 
 /// The kinds to filter by: value, label, and whether a team's history has them.
-const FAMILIES: [(&str, &str, bool); 16] = [
+const FAMILIES: [(&str, &str, bool); 17] = [
     ("", "Any", true),
     ("grant", "Roles", true),
     ("custom_role", "Own roles", true),
@@ -21,6 +21,7 @@ const FAMILIES: [(&str, &str, bool); 16] = [
     ("team", "Teams", true),
     ("resource", "Resources", true),
     ("resource_grant", "Sharing", true),
+    ("attributes", "Attributes", true),
     ("review", "Reviews", true),
     ("user", "Users", false),
     ("password", "Passwords", false),
@@ -113,8 +114,10 @@ fn headline(entry: &ChangeEntry) -> Markup {
         "group_member.created" => html! { (who) " joined " (role(Tone::Good)) },
         "group_member.deleted" => html! { (who) " left " (role(Tone::Bad)) },
         kind => {
+            // An attribute can have any of these names, and is no subject.
+            let named = text("email").or(text("name")).or(text("role"));
             let subject =
-                entry.user_id.as_deref().or(text("email")).or(text("name")).or(text("role"));
+                entry.user_id.as_deref().or(named.filter(|_| !kind.starts_with("attributes.")));
             html! {
                 (words::label(kind)) @if let Some(subject) = subject { ": " strong { (subject) } }
             }

@@ -70,6 +70,7 @@ fn row(visit: &Visit, entry: &DecisionEntry) -> [Markup; 6] {
                     (parts::badge(Tone::Bad, "Denied"))
                 }
                 @if entry.privileged { (parts::badge(Tone::Warn, "Global")) }
+                @if entry.conditional { (parts::badge(Tone::Plain, "Conditional")) }
             }
         },
         html! {

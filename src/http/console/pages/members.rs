@@ -215,8 +215,9 @@ fn difference(
                 small { (verb) }
                 @for ability in abilities.iter().take(NAMED) {
                     @let own = if ability.own_only { " (own)" } else { "" };
+                    @let conditional = if ability.conditional { " (conditional)" } else { "" };
                     span title=(ability.description) {
-                        (parts::badge(tone, format!("{}{own}", ability.name)))
+                        (parts::badge(tone, format!("{}{own}{conditional}", ability.name)))
                     }
                 }
                 @if let Some(clearance) = &clearance { (parts::badge(tone, clearance)) }

@@ -1,6 +1,7 @@
 //! The handlers, a file for each page or small group. Each parses, calls a use case and renders.
 
 pub mod account;
+pub mod attributes;
 pub mod audit;
 pub mod changes;
 pub mod decisions;

@@ -97,6 +97,16 @@ pub async fn list(visit: &Visit) -> Result<Reply> {
                 }
             }
         };
+        let conditional = &access.conditional_permissions;
+        let role = html! {
+            (role)
+            @if !conditional.is_empty() {
+                details {
+                    summary { (words::number(conditional.len())) " conditional" }
+                    (parts::badges(Tone::Plain, conditional))
+                }
+            }
+        };
         [user, role, place, used, unused]
     });
     let columns = ["Who", "Role", "Where", "Last used", "Never used"].map(Some);

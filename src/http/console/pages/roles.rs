@@ -30,6 +30,7 @@ pub fn in_words(abilities: &[Ability<'_>], limit: usize) -> Markup {
                     div {
                         (words::name_or(ability.description, ability.name.as_str()))
                         @if ability.own_only { " " (parts::badge(Tone::Warn, "own only")) }
+                        @if ability.conditional { " " (parts::badge(Tone::Warn, "conditional")) }
                     }
                 }
             }

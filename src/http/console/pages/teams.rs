@@ -1,7 +1,8 @@
 //! Teams as a whole: the list, one team's overview, and making and ending them.
 
 use super::prelude::*;
-use super::roles;
+use super::{attributes, roles};
+use crate::domain::conditions::AttributeScope;
 use crate::domain::id::{TeamId, UserId};
 use crate::domain::policy::{DELETE_TEAM, MANAGE_SETTINGS, RoleScope};
 use crate::domain::text::{JsonObject, MAX_LINE_BYTES, free_text};
@@ -116,6 +117,7 @@ pub async fn overview(visit: &Visit) -> Result<Reply> {
     };
     Frame::team(visit, &id, "Overview")?.tools(tools).show(html! {
         div.columns { (parts::card("Your access", "", own)) (parts::card("The team", "", details)) }
+        (attributes::card(visit, AttributeScope::Team, &team.attributes))
     })
 }
 
@@ -123,6 +125,13 @@ pub async fn rename(visit: &Visit) -> Result<Reply> {
     let edit = TeamEdit { name: Some(name(visit)?), ..TeamEdit::default() };
     visit.service.teams.update_team(&visit.caller, &visit.team()?, edit).await?;
     visit.done("The team is renamed.")
+}
+
+pub async fn set_attributes(visit: &Visit) -> Result<Reply> {
+    let attributes = attributes::edit(visit, AttributeScope::Team)?;
+    let edit = TeamEdit { attributes: attributes.clone(), ..TeamEdit::default() };
+    visit.service.teams.update_team(&visit.caller, &visit.team()?, edit).await?;
+    attributes::saved(visit, &attributes)
 }
 
 pub async fn leave(visit: &Visit) -> Result<Reply> {

@@ -1,12 +1,13 @@
 //! Users, as system admins manage them.
 
 use super::prelude::*;
-use super::reach;
+use super::{attributes, reach};
+use crate::domain::conditions::AttributeScope;
 use crate::domain::email::Email;
 use crate::domain::id::UserId;
 use crate::domain::privacy::Departure;
 use crate::domain::text::{MAX_LINE_BYTES, free_text};
-use crate::service::users::NewUser;
+use crate::service::users::{NewUser, UserEdit};
 
 pub async fn list(visit: &Visit) -> Result<Reply> {
     let users =
@@ -109,8 +110,16 @@ pub async fn one(visit: &Visit) -> Result<Reply> {
                 dt { "Profile" } dd { (parts::json(&person.profile)) }
             }
         } }
+        (attributes::card(visit, AttributeScope::User, &user.attributes))
         (reach::card(visit, "Reach across teams", person, user.suspended, &reach))
     })
+}
+
+pub async fn set_attributes(visit: &Visit) -> Result<Reply> {
+    let attributes = attributes::edit(visit, AttributeScope::User)?;
+    let edit = UserEdit { attributes: attributes.clone(), ..UserEdit::default() };
+    visit.service.users.update_user(&visit.caller, &visit.user()?, edit).await?;
+    attributes::saved(visit, &attributes)
 }
 
 pub async fn suspend(visit: &Visit) -> Result<Reply> {

@@ -2,8 +2,11 @@
 
 use super::prelude::*;
 use crate::domain::checks::question::{Place, Question, Target};
+use crate::domain::conditions::{Attribute, AttributeScope, Attributes, Context};
+use crate::domain::error::Error;
 use crate::domain::id::{Permission, ResourceId, ResourceRef, ResourceType, TeamId, UserId};
 use crate::engine::checks::explain::Explanation;
+use crate::engine::checks::grounds::Grounds;
 use crate::http::console::pictures::path;
 use crate::http::console::reply::status;
 
@@ -15,12 +18,18 @@ pub async fn page(visit: &Visit) -> Result<Reply> {
     let own = caller.themselves()?.0.id.as_str();
     let book = caller.is_admin().then(|| service.policy.get_policy(caller)).transpose()?;
     let known = book.iter().flat_map(|policy| policy.permissions.keys()).take(LISTED);
+    let rules = caller.index.rules();
     let fields = html! {
         @if caller.is_admin() { (Input::filter(visit, "user", "User ID").or(own).required()) }
         (Input::filter(visit, "permission", "Permission").among(known, false).required())
         (Input::filter(visit, "team", "Team ID"))
         (Input::filter(visit, "resource_type", "Resource type"))
         (Input::filter(visit, "resource_id", "Resource ID"))
+        @if !rules.conditions().is_empty() { (Input::filter(visit, "ip", "request.ip")) }
+        @for (name, _) in caller.index.declarations().of(AttributeScope::Request) {
+            @let field = format!("request.{name}");
+            (Input::filter(visit, &field, &field))
+        }
     };
     let answer = if visit.query.get("permission").is_empty() {
         let advice = "Name a permission, and a team or a resource. The answer is a real check, \
@@ -58,7 +67,54 @@ async fn explain(visit: &Visit, own: &str) -> Result<Markup> {
         permission: query.parsed("permission", Permission::parse)?,
         place: Place { team: query.optional("team", TeamId::parse)?, resource },
     };
-    Ok(answer(&question, &visit.service.checks.explain(&visit.caller, &question).await?))
+    let caller = visit.caller.with_context(context(visit)?);
+    Ok(answer(&question, &visit.service.checks.explain(&caller, &question).await?))
+}
+
+/// The request that is asked about. It does not come from the reader's own address.
+fn context(visit: &Visit) -> Result<Context> {
+    let ip = visit.query.optional("ip", |name, text| {
+        text.trim().parse().map_err(|_| Error::invalid(name, "is no IP address"))
+    })?;
+    let values =
+        visit.caller.index.declarations().of(AttributeScope::Request).map(|(name, kind)| {
+            let field = format!("request.{name}");
+            Ok((name.clone(), Some(Attribute::read(&field, kind, visit.query.get(&field).trim())?)))
+        });
+    Ok(Context::new(ip, Attributes::parse("attribute", values.collect::<Result<Vec<_>>>()?)?))
+}
+
+fn conditions(Grounds { conditions, values }: &Grounds) -> Markup {
+    let rows = conditions.iter().map(|it| {
+        [
+            html! { small { (words::capitalised(&it.origin.to_string())) } code { (it.text) } },
+            match &it.truth {
+                Ok(true) => parts::badge(Tone::Good, "True"),
+                Ok(false) => parts::badge(Tone::Bad, "False"),
+                Err(name) => {
+                    html! { (parts::badge(Tone::Warn, "Unknown")) small { "for want of " (name) } }
+                }
+            },
+            parts::or_dash(it.failed_part.as_ref().map(|part| html! { code { (part) } })),
+        ]
+    });
+    let columns = ["Condition", "Outcome", "Failed part"].map(Some);
+    let values = values.iter().map(|(name, value)| {
+        let shown = html! { code { (value.to_json()) } };
+        [
+            html! { code { (name) } },
+            if *value == Attribute::Null {
+                html! { span.soft { "No value" } }
+            } else {
+                shown
+            },
+        ]
+    });
+    let tables = html! {
+        (parts::table("List of conditions", columns, rows, html! {}))
+        (parts::table("List of values", ["Attribute", "Value"].map(Some), values, html! {}))
+    };
+    html! { @if !conditions.is_empty() { (parts::card("Conditions", "", tables)) } }
 }
 
 fn answer(question: &Question, explanation: &Explanation) -> Markup {
@@ -103,5 +159,6 @@ fn answer(question: &Question, explanation: &Explanation) -> Markup {
                 } }
             }
         }
+        (conditions(&explanation.grounds))
     }
 }

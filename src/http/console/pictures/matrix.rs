@@ -11,6 +11,7 @@ pub fn legend() -> Markup {
         ("mark accent inherited", "Inherited"),
         ("mark accent implied", "Implied by another"),
         ("mark warn direct", "Own resources only"),
+        ("mark accent direct conditional", "Conditional"),
     ])
 }
 
@@ -49,18 +50,16 @@ fn origin(hold: Hold) -> &'static str {
 }
 
 pub fn meaning(hold: Option<Hold>) -> String {
-    match hold {
-        Some(hold) if hold.own_only => format!("{}, own resources only", origin(hold)),
-        Some(hold) => origin(hold).to_owned(),
-        None => "not held".to_owned(),
-    }
+    let Some(hold) = hold else { return "not held".to_owned() };
+    let own = if hold.own_only { ", own resources only" } else { "" };
+    format!("{}{own}{}", origin(hold), if hold.conditional { ", conditional" } else { "" })
 }
 
 fn mark(hold: Option<Hold>) -> Markup {
     let meaning = meaning(hold);
     let Some(hold) = hold else { return html! { span.unseen { (meaning) } } };
     html! {
-        span class={ "mark " (if hold.own_only { "warn " } else { "accent " }) (origin(hold)) }
+        span class={ "mark " (if hold.own_only { "warn " } else { "accent " }) (origin(hold)) @if hold.conditional { " conditional" } }
             role="img" aria-label=(meaning) title=(meaning) {}
     }
 }

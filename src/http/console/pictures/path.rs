@@ -42,6 +42,8 @@ fn stop(verdict: Verdict) -> (Step, &'static str) {
         Verdict::ConsentMissing => (Step::Place, "No consent"),
         Verdict::NotResourceOwner => (Step::Place, "Not the user's own"),
         Verdict::ClearanceTooLow => (Step::Place, "Above the role's clearance"),
+        Verdict::ConditionFalse => (Step::Place, "A condition is not met"),
+        Verdict::ConditionUnknown => (Step::Place, "A condition is unknown"),
     }
 }
 

@@ -1,11 +1,14 @@
 //! The resources that a user may share: their tree, their grants, and who reaches them.
 
 use super::{Names, member_meant};
+use crate::domain::conditions::AttributeScope;
 use crate::domain::id::{GroupId, ResourceId, ResourceRef, ResourceType, RoleName, TeamId, UserId};
 use crate::domain::page::Page;
 use crate::domain::policy::RoleScope;
 use crate::domain::sharing::{Grantee, ShareTerms};
+use crate::http::console::pages::attributes;
 use crate::http::console::pages::prelude::*;
+use crate::service::resources::Put;
 use crate::service::resources::browsing::{Reacher, ResourceLine, ResourceOverview};
 use crate::service::resources::resource_grants::{NewShare, Share};
 
@@ -128,9 +131,22 @@ pub async fn one(visit: &Visit) -> Result<Reply> {
         @if !children.items.is_empty() {
             (parts::card("Inside", "", html! { (lines(&team, &names, &children, html! {})) (parts::pager(visit, &children.next_token)) }))
         }
+        (attributes::card(visit, AttributeScope::Resource, &overview.attributes))
         (parts::card("Shared", "", grants))
         @if let Some(page) = &reachers { (people(visit, &names, page)) }
     })
+}
+
+pub async fn set_attributes(visit: &Visit) -> Result<Reply> {
+    let (resources, name) = (&visit.service.resources, name(visit)?);
+    let edit = attributes::edit(visit, AttributeScope::Resource)?;
+    // It must be in the team that the path names.
+    resources.overview(&visit.caller, &visit.team()?, &name)?;
+    let (team, owner, classification, subject, parent) = Default::default();
+    let put =
+        Put::Part { name, team, owner, classification, subject, parent, attributes: edit.clone() };
+    resources.put_resources(&visit.caller, &[put]).await?;
+    attributes::saved(visit, &edit)
 }
 
 fn grant_row(
@@ -165,6 +181,9 @@ fn grant_row(
 fn people(visit: &Visit, names: &Names, page: &Page<Reacher>) -> Markup {
     let rows = page.items.iter().map(|Reacher { user, permissions, ways }| {
         let more = (permissions.len() > LISTED).then(|| format!("and {} more", words::number(permissions.len() - LISTED)));
+        let named = permissions.iter().take(LISTED).map(|(name, conditional)| {
+            format!("{name}{}", if *conditional { " (conditional)" } else { "" })
+        });
         [
             names.who(user),
             html! {
@@ -172,7 +191,7 @@ fn people(visit: &Visit, names: &Names, page: &Page<Reacher>) -> Markup {
                     div { (way) @if let Some(end) = end { small { " until " (words::minute(*end)) } } }
                 }
             },
-            parts::badges(Tone::Plain, permissions.iter().take(LISTED).map(ToString::to_string).chain(more)),
+            parts::badges(Tone::Plain, named.chain(more)),
         ]
     });
     let none =
