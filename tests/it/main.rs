@@ -3,6 +3,7 @@
 mod allocation;
 mod audit;
 mod commands;
+mod conditions;
 mod configuration;
 mod console;
 mod database;
@@ -19,6 +20,7 @@ mod import;
 mod keys;
 mod layout;
 mod limits;
+mod openfga;
 mod policy_as_code;
 mod private_postgres;
 mod properties;

@@ -184,7 +184,7 @@ async fn a_newcomer_is_the_actor_of_their_joining_and_a_misspelt_kind_is_refused
         assert_ne!(changes(&rpc, json!({"kind": kind})).await, json!([]));
     }
     let message = rpc.refused("ListChanges", json!({"kind": "grants"}), "INVALID_FIELD").await;
-    assert!(message.contains("must be one of consent,"), "{message}");
+    assert!(message.contains("must be one of attributes, consent,"), "{message}");
 }
 
 #[tokio::test]

@@ -50,6 +50,7 @@ async fn every_page_is_accessible_light_and_dark_and_fits_a_phone() {
     scene.give_password("sam").await;
     scene.app.member("acme", "sam", "viewer").await;
     scene.arrange().await;
+    crate::conditions::arrange(&scene.app, "cam").await;
     scene.rpc.ok("CreateUser", json!({"id": "x".repeat(255), "display_name": MARKUP})).await;
     let request = json!({"team_id": "acme", "email": "new@example.com", "role": "member"});
     let token = scene.text("CreateInvitation", request, "/token").await;
@@ -61,6 +62,7 @@ async fn every_page_is_accessible_light_and_dark_and_fits_a_phone() {
         "/nowhere",
         "/admin/users?q=zebra",
         "/why?user=dee&permission=billing&team=acme",
+        "/why?user=cam&permission=approve&team=acme&request.amount=1500",
         "/why?user=dee&permission=edit_projects&resource_type=project&resource_id=plan",
     ]);
     let fill = |path: &str| match path {

@@ -125,7 +125,8 @@ impl Grid {
         let scene = Scene::start().await;
         let policy = format!(
             "[roles.auditor]\nscope = 'global'\npermissions = ['read_audit']\n\
-             description = '''{MARKUP} '''\n[custom_roles]\npermissions = ['read_team', 'billing']\nmanaged_by = 'manage_members'"
+             description = '''{MARKUP} '''\n[custom_roles]\npermissions = ['read_team', 'billing']\nmanaged_by = 'manage_members'\n\
+             [attributes]\nuser.tag = 'string'\nteam.tag = 'string'\nresource.tag = 'string'"
         );
         scene.app.policy(&policy).await.unwrap();
         scene.app.team("other", "outsider").await;

@@ -3,6 +3,7 @@
 mod accounts;
 mod auditing;
 mod chromium;
+mod conditions;
 mod grid;
 mod managing;
 mod pictures;

@@ -118,6 +118,14 @@ async fn the_guide_to_models_works_and_shows_the_example_files() {
 }
 
 #[tokio::test]
+async fn the_guide_to_conditions_works_and_shows_the_example_file() {
+    let page = Page::read("docs/conditions.md");
+    let blocks = page.blocks();
+    assert_eq!(blocks[0].body, Page::read("examples/conditions/policy.toml").text);
+    works_as_shown(&blocks[1..]).await;
+}
+
+#[tokio::test]
 async fn a_block_that_differs_from_the_page_is_noticed() {
     for (command, shown, right) in [
         ("echo '{ a: 1, b: 2 }'\n", "{a: …, b: 2}", true),

@@ -1,4 +1,4 @@
-//! The SQL that docs/integrating.md gives for `GetScope` lists the rows that `Check` allows.
+//! The SQL that docs/scope.md gives for `GetScope` lists the rows that `Check` allows.
 
 use itertools::{Itertools, iproduct};
 use serde_json::{Value, json};
@@ -48,7 +48,7 @@ fn query(template: &str, rank: &str, user: &str, scope: &Value) -> String {
 
 #[tokio::test]
 async fn the_sql_for_a_scope_lists_what_check_allows() {
-    let page = Page::read("docs/integrating.md");
+    let page = Page::read("docs/scope.md");
     let blocks = page.blocks().into_iter().filter(|block| block.language == "sql");
     let (template, by_number, by_name, _) = blocks.map(|block| block.body).collect_tuple().unwrap();
 
@@ -123,7 +123,7 @@ async fn the_sql_for_a_scope_lists_what_check_allows() {
 
 #[tokio::test]
 async fn the_sql_for_parents_lists_what_check_allows() {
-    let page = Page::read("docs/integrating.md");
+    let page = Page::read("docs/scope.md");
     let blocks = page.blocks().into_iter().filter(|block| block.language == "sql");
     let (template, rank, _, by_parent) = blocks.map(|block| block.body).collect_tuple().unwrap();
 

@@ -52,7 +52,9 @@ async fn assert_gone(rpc: &Rpc) {
         let list =
             json!({"user_id": user, "permission": "read_projects", "resource_type": "project"});
         assert_eq!(rpc.ok("ListResourceIds", list.clone()).await["ids"], json!([]), "{user}");
-        assert!(!rpc.ok("GetScope", list).await.to_string().contains("p000"), "{user}");
+        for call in ["GetScope", "GetFilter"] {
+            assert!(!rpc.ok(call, list.clone()).await.to_string().contains("p000"), "{user}");
+        }
     }
     let visible = rpc.ok("ListVisibleUserIds", json!({"user_id": "viewer"})).await;
     assert_eq!(visible["ids"], json!(["outsider", "viewer"]));

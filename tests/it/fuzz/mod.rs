@@ -4,6 +4,7 @@
 //! `TEAMGATE_FUZZ_CASES` and `TEAMGATE_SEED` give a longer or another run.
 
 mod authzen;
+mod conditions;
 mod import;
 mod mutate;
 mod page_tokens;

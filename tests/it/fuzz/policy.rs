@@ -10,6 +10,7 @@ const TOML: &str = r#"
 [permissions."invoices.edit_own"]
 owner_only = true
 implies = ["edit_invoices"]
+requires = 'has(team.plan)'
 
 [roles.accountant]
 description = "Keeps a team's books"
@@ -18,6 +19,13 @@ level = 2
 clearance = "confidential"
 inherits = ["viewer"]
 permissions = ["read_invoices", "invoices.edit_own"]
+
+[roles.accountant.when]
+pay = "request.amount < 10.5 \u0026& team.plan == 'é'"
+
+[attributes]
+request.amount = "double"
+team = { plan = "string" }
 
 [roles.payer]
 renamed_from = "guest"
@@ -44,6 +52,8 @@ const WORDS: &[&str] = &[
     "inherits",
     "implies",
     "renamed_from",
+    "when",
+    "requires",
     "owner",
     "viewer",
     "accountant",

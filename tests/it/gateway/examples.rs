@@ -13,7 +13,7 @@ use crate::support::postgres;
 use crate::support::process::run;
 
 #[tokio::test]
-async fn the_projects_service_guards_by_id_and_lists_by_scope() {
+async fn the_projects_service_guards_by_id_and_lists_by_filter() {
     let scene = Scene::with(include_str!("../../../examples/projects/routes.toml"), &[]).await;
     scene.global("sue", "support_agent").await;
     scene

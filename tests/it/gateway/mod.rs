@@ -4,6 +4,7 @@ mod authzen;
 mod callers;
 mod client;
 mod command;
+mod conditions;
 mod examples;
 mod guard;
 mod interop;

@@ -72,6 +72,11 @@ async fn a_member_of_two_teams_shows_a_bound_key_only_one() {
         let scope = key.ok("GetScope", ask(kind())).await.to_string();
         assert!(scope.contains("acme") && !scope.contains("other"), "{scope}");
         assert!(!scope.contains("theirs") && !scope.contains("\"all_teams\":true"), "{scope}");
+        let filter = key.ok("GetFilter", ask(kind())).await.to_string();
+        assert!(
+            filter.contains("acme") && !filter.contains("other") && !filter.contains("theirs"),
+            "{filter}"
+        );
         assert!(key.allowed_on(user, "read_projects", "ours").await);
         for (place, reason) in [
             (json!({"team_id": "other"}), "UNKNOWN_TEAM"),

@@ -37,7 +37,11 @@ async fn ten_thousand_items_with_the_longest_ids_fit_one_call() {
     let check = async |count| {
         let checks = refs(count).map(|resource| CheckRequest {
             target: Some(Target::Resource(resource)),
-            context: Some(RequestContext { ip: "::1".into(), request_id: name.clone() }),
+            context: Some(RequestContext {
+                ip: "::1".into(),
+                request_id: name.clone(),
+                attributes: None,
+            }),
             ..question(&name, "read_projects", &name)
         });
         let request = BatchCheckRequest { checks: checks.collect(), ..Default::default() };

@@ -80,6 +80,7 @@ async fn rename(app: &App, item: Value, times: usize) -> Vec<i64> {
             name: Some(name.to_string()),
             settings: document.clone(),
             billing: document.take(),
+            ..Default::default()
         };
         let reply = app.as_user("ann").membership().update_team(request).await.unwrap();
         revisions.push(reply.into_inner().revision);

@@ -7,10 +7,10 @@ use teamgate::domain::time;
 use teamgate::engine::checks::scope::{Clearance, Scope, ScopeRule};
 
 use super::dice::{Dice, RESOURCES, USERS};
-use super::engine::selects;
+use super::engine::{selects, varies};
 use super::model::{At, KINDS, Model, Name, Names, Row, Spot, kind};
 use super::step::{CLASSES, named};
-use crate::support::rpc::{Rpc, strings};
+use crate::support::rpc::{Rpc, reason, strings};
 
 /// The request with the fields that say where.
 fn at(spot: Spot, mut request: Value) -> Value {
@@ -103,7 +103,10 @@ pub async fn assert_lists_agree(model: &Model, replica: &Rpc, dice: &mut Dice) {
 
     let mut request = question.clone();
     request["with_parents"] = json!(true);
-    let scope = scope(&replica.ok("GetScope", request).await);
+    let scope = match replica.call("GetScope", request).await {
+        Err(status) if reason(&status) == "SCOPE_NOT_FLAT" && varies(model) => return,
+        reply => scope(&reply.unwrap()),
+    };
     for (id, row) in model.resources.iter().filter(|(id, _)| kind(Some(id)) == of) {
         assert_eq!(
             selects(&scope, user, id, row),
@@ -116,7 +119,7 @@ pub async fn assert_lists_agree(model: &Model, replica: &Rpc, dice: &mut Dice) {
     let places = model.teams.iter().map(|team| (Some(*team), None)).chain(inside);
     for (team, parent) in places.filter(|_| of == kind(None)) {
         for (class, owner) in (0..4).flat_map(|class| [(class, None), (class, Some(user))]) {
-            let row = Row { team, owner, class, subject: None, parent };
+            let row = Row { team, owner, class, subject: None, parent, flag: None };
             let allowed = may(user, Spot { row: Some(row), ..Spot::default() });
             assert_eq!(selects(&scope, user, "new", &row), allowed, "{question} {scope:?} {row:?}");
         }

@@ -6,7 +6,9 @@ use itertools::Itertools;
 use teamgate::domain::policy::SERVICE_PERMISSIONS;
 use teamgate::domain::time::{self, Expiry, Time};
 
-use super::model::{At, KINDS, Model, Name, Names, Policy, Role, Row, Spot, Who};
+use super::model::{
+    At, Bearer, CONDITIONS, KINDS, Model, Name, Names, Policy, Role, Row, Spot, Who,
+};
 use super::sharing::Sharing;
 use super::step::{ERASED, Step};
 
@@ -15,8 +17,8 @@ pub const TEAMS: [Name; 3] = ["red", "Green", "blue"];
 pub const RESOURCES: [Name; 6] = ["1", "10", "2", "B", "a", "é"];
 const GROUPS: [Name; 4] = ["all", "Dev", "ops", "qa"];
 const OWN_ROLES: [Name; 2] = ["~x", "~t1"];
-const PURPOSES: [Name; 2] = ["care", "research"];
-const PERMISSIONS: [Name; 5] = ["p1", "p2", "p3", "p4", "p5"];
+pub const PURPOSES: [Name; 2] = ["care", "research"];
+pub const PERMISSIONS: [Name; 5] = ["p1", "p2", "p3", "p4", "p5"];
 
 /// Each may inherit those before it.
 const ROLES: [Name; 9] = ["t1", "t2", "t3", "t4", "owner", "g1", "g2", "system_admin", SPARE];
@@ -26,6 +28,8 @@ const SPARE: Name = "spare";
 
 pub struct Dice {
     rng: Rng,
+    /// Draws conditions and attributes, so that they leave the other draws of a seed as they are.
+    flags: Rng,
     start: Time,
     /// The teams whose IDs the server chose, oldest first.
     pub made: Vec<Name>,
@@ -33,7 +37,12 @@ pub struct Dice {
 
 impl Dice {
     pub fn new(seed: u64) -> Self {
-        Self { rng: Rng::with_seed(seed), start: time::now(), made: Vec::new() }
+        Self {
+            rng: Rng::with_seed(seed),
+            flags: Rng::with_seed(!seed),
+            start: time::now(),
+            made: Vec::new(),
+        }
     }
 
     /// Now, and around each moment at which grants end.
@@ -70,7 +79,38 @@ impl Dice {
         PERMISSIONS.into_iter().for_each(|name| self.define_permission(&mut policy, name));
         ROLES.into_iter().for_each(|name| self.define_role(&mut policy, name));
         self.define_sections(&mut policy);
+        self.with_conditions(policy)
+    }
+
+    /// Draws all of them afresh. Some policies get none.
+    fn with_conditions(&mut self, mut policy: Policy) -> Policy {
+        let free = PERMISSIONS.into_iter().filter(|it| !policy.leads_to_ours(it)).collect_vec();
+        let percent = self.flags.choice([0, 20, 40]).unwrap();
+        let mut bind = |name: &Name| {
+            (self.flags.u32(..100) < percent)
+                .then(|| (*name, self.flags.choice(CONDITIONS).unwrap()))
+        };
+        policy.requires = free.iter().filter_map(&mut bind).collect();
+        for role in policy.roles.values_mut() {
+            let unlisted = |name: &&Name| role.permissions.is_disjoint(&["*", **name].into());
+            role.when = free.iter().filter(unlisted).filter_map(&mut bind).collect();
+        }
         policy
+    }
+
+    fn flag(&mut self) -> Option<bool> {
+        self.flags.choice([None, Some(true), Some(false)]).flatten()
+    }
+
+    /// Sometimes, a change of an attribute.
+    pub fn flag_step(&mut self) -> Option<Step> {
+        let bearers = [
+            &USERS.map(Bearer::User)[..],
+            &TEAMS.map(Bearer::Team),
+            &RESOURCES.map(Bearer::Resource),
+        ];
+        let bearer = self.flags.choice(bearers).and_then(|some| self.flags.choice(some))?;
+        (self.flags.u32(..100) < 15).then(|| Step::Flag(*bearer, self.flag()))
     }
 
     fn define_sections(&mut self, policy: &mut Policy) {
@@ -111,6 +151,7 @@ impl Dice {
             clearance: self.rng.usize(..4),
             parents: self.some(&ROLES[..elders], 15),
             permissions,
+            ..Role::default()
         };
         policy.roles.insert(name, role);
     }
@@ -137,7 +178,7 @@ impl Dice {
                 self.define_role(&mut policy, name);
             }
         }
-        policy
+        self.with_conditions(policy)
     }
 
     fn team(&mut self, model: &Model) -> Name {
@@ -187,6 +228,7 @@ impl Dice {
             class: self.pick(&[0, 0, 1, 1, 2, 3]),
             parent: self.chance(40).then(|| self.resource_of(model, team)),
             subject: self.chance(25).then(|| (self.pick(&USERS), self.pick(&PURPOSES))),
+            flag: self.flag(),
         }
     }
 
@@ -282,13 +324,14 @@ impl Dice {
             }
             _ => self.mostly(USERS.into_iter().filter(manages), &USERS),
         };
-        // A user's PutResources leaves the owner and the data subject as they are.
+        // A user's PutResources leaves the owner, the data subject and the attributes as they are.
         match step {
             Step::Put(id, row) if model.resources.contains_key(id) => {
                 let stored = model.resources[id];
                 let subject = stored.subject.filter(|(subject, _)| *subject != ERASED);
                 let owner = if self.chance(10) { Some(actor) } else { stored.owner };
-                (Step::Put(id, Row { owner, subject, ..row }), actor)
+                let flag = row.flag.filter(|_| self.flags.u32(..100) < 10);
+                (Step::Put(id, Row { owner, subject, flag, ..row }), actor)
             }
             step => (step, actor),
         }

@@ -4,26 +4,38 @@ use std::collections::BTreeSet;
 
 use itertools::Itertools;
 use teamgate::domain::checks::question::{Described, Place, Target};
+use teamgate::domain::checks::verdict::Verdict;
+use teamgate::domain::conditions::{Attribute, Attributes, Context};
 use teamgate::domain::error::Reason;
 use teamgate::domain::facts::Classification;
 use teamgate::domain::id::{Purpose, ResourceId, ResourceRef, ResourceType, TeamId, UserId};
 use teamgate::domain::time::Time;
+use teamgate::engine::Index;
+use teamgate::engine::checks::decide::Query;
 use teamgate::engine::checks::scope::Scope;
-use teamgate::engine::rules::PermissionIx;
-use teamgate::engine::{Index, User};
 
 use super::dice::{RESOURCES, USERS};
 use super::model::{KINDS, Model, Name, Names, Row, Spot, kind};
 
-pub fn assert_checks_agree(model: &Model, index: &Index, spots: &[Spot], now: Time) {
+/// Returns the verdicts that were given.
+pub fn assert_checks_agree(
+    model: &Model,
+    index: &Index,
+    spots: &[Spot],
+    now: Time,
+) -> BTreeSet<Verdict> {
+    let (context, mut verdicts) = (&Context::default(), BTreeSet::new());
     for spot in spots {
         let place = place(spot);
         let expected = USERS.map(|user| (user, model.allowed(user, *spot, now)));
         for (name, permission) in index.rules().permissions() {
             let mut allowed = Names::new();
             for (user, permissions) in &expected {
-                let verdict =
-                    index.check(&UserId::stored(user), *permission, &place, now).outcome.verdict;
+                let verdict = index
+                    .check(&UserId::stored(user), *permission, &place, context, now)
+                    .outcome
+                    .verdict;
+                verdicts.insert(verdict);
                 let expected = permissions.contains(name.as_str());
                 assert_eq!(verdict.allows(), expected, "{user} {name} {spot:?} {now}: {verdict}");
                 allowed.extend(expected.then_some(*user));
@@ -34,9 +46,11 @@ pub fn assert_checks_agree(model: &Model, index: &Index, spots: &[Spot], now: Ti
             assert_eq!(listed, Vec::from_iter(allowed), "users with {name} {spot:?} {now}");
         }
     }
+    verdicts
 }
 
 pub fn assert_lists_agree(model: &Model, index: &Index, now: Time) {
+    let context = &Context::default();
     for id in model.users.keys().copied() {
         let user = index.user(&UserId::stored(id)).unwrap();
         let in_team = |team| model.allowed(id, Spot { team: Some(team), ..Spot::default() }, now);
@@ -48,11 +62,11 @@ pub fn assert_lists_agree(model: &Model, index: &Index, now: Time) {
                 let places = places.iter().filter(|(_, allowed)| allowed.contains(name.as_str()));
                 places.map(|(place, _)| *place).collect()
             };
-            let listed =
-                index.teams_allowing(user, *permission, "", now).map(|team| team.id.as_str());
+            let query = Query { user, permission: *permission, context, now };
+            let listed = index.teams_allowing(query, "").map(|team| team.id.as_str());
             assert_eq!(Vec::from_iter(listed), having(&teams), "teams of {id} with {name} {now}");
 
-            assert_resources_agree(model, index, (id, user), *permission, &having(&resources), now);
+            assert_resources_agree(model, index, id, query, &having(&resources));
         }
     }
 }
@@ -61,20 +75,23 @@ pub fn assert_lists_agree(model: &Model, index: &Index, now: Time) {
 fn assert_resources_agree(
     model: &Model,
     index: &Index,
-    (id, user): (Name, &User),
-    permission: PermissionIx,
+    id: Name,
+    query @ Query { permission, now, .. }: Query<'_>,
     ids: &[Name],
-    now: Time,
 ) {
     let about = format!("of {id} with {} at {now}", index.rules().permission_name(permission));
     for of in KINDS {
         let expected = ids.iter().copied().filter(|id| kind(Some(id)) == of).collect_vec();
         let stored = ResourceType::stored(of);
-        let listed = index.resources_allowing(user, permission, &stored, None, "", now);
+        let listed = index.resources_allowing(query, &stored, None, "");
         assert_eq!(listed.map(|it| it.id.as_str()).collect_vec(), expected, "each {of} {about}");
         for with_parents in [true, false] {
-            let scope = match index.scope(user, permission, &stored, with_parents, now) {
-                Err(error) if !with_parents && error.reason == Reason::ScopeNotFlat => continue,
+            let scope = match index.scope(query, &stored, with_parents) {
+                Err(error)
+                    if error.reason == Reason::ScopeNotFlat && (!with_parents || varies(model)) =>
+                {
+                    continue;
+                }
                 scope => scope.unwrap(),
             };
             let rows = model.resources.iter().filter(|(name, _)| kind(Some(name)) == of);
@@ -88,8 +105,14 @@ fn assert_resources_agree(
     }
 }
 
+/// Whether a condition can differ from one row or team to the next, which a scope cannot say.
+pub fn varies(model: &Model) -> bool {
+    model.policy.conditions().any(|it| it.contains("resource.") || it.contains("team."))
+}
+
 /// A key that is bound to a team gets the model's answers there, and no allow anywhere else.
 pub fn assert_views_agree(model: &Model, index: &Index, now: Time) {
+    let context = &Context::default();
     for (team, user) in model.teams.iter().copied().cartesian_product(model.users.keys().copied()) {
         let view = index.confined_to(index.team(&TeamId::stored(team)).unwrap().key);
         // It does not learn of outsiders from what is shared with everyone.
@@ -115,15 +138,17 @@ pub fn assert_views_agree(model: &Model, index: &Index, now: Time) {
         for (name, permission) in index.rules().permissions() {
             let about = format!("{user} with {name} as seen from {team} at {now}");
             for (spot, names) in &expected {
-                let verdict = view.check(&id, *permission, &place(spot), now).outcome.verdict;
+                let verdict =
+                    view.check(&id, *permission, &place(spot), context, now).outcome.verdict;
                 assert_eq!(verdict.allows(), names.contains(name.as_str()), "{about}: {spot:?}");
             }
             let Some(seen) = view.user(&id) else { continue };
             let having = || expected.iter().filter(|(_, names)| names.contains(name.as_str()));
-            let listed = view.teams_allowing(seen, *permission, "", now).map(|it| it.id.as_str());
+            let query = Query { user: seen, permission: *permission, context, now };
+            let listed = view.teams_allowing(query, "").map(|it| it.id.as_str());
             assert!(listed.eq(having().filter_map(|(spot, _)| spot.team)), "teams of {about}");
             let ids = having().filter_map(|(spot, _)| spot.id).collect_vec();
-            assert_resources_agree(model, &view, (user, seen), *permission, &ids, now);
+            assert_resources_agree(model, &view, user, query, &ids);
         }
     }
 }
@@ -180,6 +205,9 @@ fn place(spot: &Spot) -> Place {
             owner: row.owner.map(UserId::stored),
             classification: Classification::ALL[row.class],
             parent: row.parent.map(named),
+            attributes: Attributes::of(Vec::from_iter(
+                row.flag.map(|it| ("flag".into(), Attribute::Bool(it))),
+            )),
             subject: row.subject.map(|(user, why)| (UserId::stored(user), Purpose::stored(why))),
         }))),
     };

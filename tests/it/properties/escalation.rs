@@ -4,7 +4,7 @@
 use teamgate::domain::time::Time;
 
 use super::dice::{RESOURCES, USERS};
-use super::model::{At, Model, Name, Names, Row, Spot};
+use super::model::{At, Bearer, Model, Name, Names, Row, Spot};
 use super::sharing::Sharing;
 use super::step::Step;
 
@@ -58,6 +58,8 @@ impl Deed<'_> {
             assert_eq!(facts(before), facts(after), "{actor} reached {team:?}");
         }
         assert!(before.policy == after.policy && before.users == after.users);
+        assert!(after.flags.iter().all(|(bearer, flag)| before.flags.get(bearer) == Some(flag)));
+        assert!(after.resources.iter().all(|(id, row)| row.flag == before.resources[id].flag));
         let consents = before.consents.symmetric_difference(&after.consents);
         assert!(consents.into_iter().all(|(subject, _)| *subject == actor));
     }
@@ -108,7 +110,7 @@ impl Deed<'_> {
     }
 
     /// Whatever anyone gains anywhere, the actor had there. What someone gains on their own things is
-    /// measured against what the actor has on theirs.
+    /// measured against what the actor has on theirs, and would have with their attributes.
     fn assert_gives_only_what_actor_has(&self, moment: Time) {
         let actor = self.actor;
         let shared = match *self.step {
@@ -131,6 +133,11 @@ impl Deed<'_> {
             |user: &Name| before.ways(user, &before, moment) != after.ways(user, &after, moment);
         let same_facts = before.own_roles == after.own_roles && before.resources == after.resources;
         for user in USERS.into_iter().filter(|user| !same_facts || changed(user)) {
+            let mut alike = before.clone();
+            alike.flags.remove(&Bearer::User(actor));
+            alike
+                .flags
+                .extend(before.flags.get(&Bearer::User(user)).map(|it| (Bearer::User(actor), *it)));
             let assert_within = |theirs: Spot, had: &dyn Fn() -> Names| {
                 let gain =
                     &after.allowed(user, theirs, moment) - &before.allowed(user, theirs, moment);
@@ -142,7 +149,7 @@ impl Deed<'_> {
             };
             for team in before.teams.iter().filter(|team| !self.owns(Some(team), moment)) {
                 for (theirs, own) in spots_in(team, user).zip(spots_in(team, actor)) {
-                    assert_within(theirs, &|| before.allowed(actor, own, moment));
+                    assert_within(theirs, &|| alike.allowed(actor, own, moment));
                 }
             }
             for (&id, row) in before
@@ -151,15 +158,15 @@ impl Deed<'_> {
                 .filter(|(id, row)| !self.owns(row.team, moment) && !self.is_rearranged(id))
             {
                 for (theirs, own) in spots_below(id, user).zip(spots_below(id, actor)) {
-                    assert_within(theirs, &|| before.allowed(actor, own, moment));
+                    assert_within(theirs, &|| alike.allowed(actor, own, moment));
                 }
                 let spot = Spot { id: Some(id), ..Spot::default() };
                 assert_within(spot, &|| {
-                    let mut swapped = before.clone();
+                    let mut swapped = alike.clone();
                     swapped.resources.get_mut(id).unwrap().owner =
                         (row.owner == Some(user)).then_some(actor);
                     // One who may share passes on what they have as its owner.
-                    let own = before.allowed(actor, spot, moment);
+                    let own = alike.allowed(actor, spot, moment);
                     let shares = before.policy.sharing.is_some_and(|it| own.contains(it));
                     swapped
                         .allowed(actor, spot, moment)

@@ -1,6 +1,8 @@
 //! An index that follows the change log, and its comparison with one loaded from the tables.
 
 use sqlx::{Connection, PgConnection};
+use teamgate::domain::change::Change;
+use teamgate::domain::conditions::{Attribute, Attributes, Bearer};
 use teamgate::domain::id::ResourceRef;
 use teamgate::engine::Index;
 use teamgate::store::facts::change_log;
@@ -22,7 +24,18 @@ impl Follower {
         let read = self.index.position.revision;
         for entry in change_log::entries(&mut self.connection, read, i64::MAX).await.unwrap() {
             assert!(entry.revision == 1 || entry.follows(self.index.position));
-            self.index.apply(&entry.change().unwrap()).unwrap();
+            let mut change = entry.change().unwrap();
+            if let Change::Attributes { bearer: Bearer::User(_), after: Some(stored), .. } = &change
+                && stored.values.is_empty()
+            {
+                // They were erased, so a replica must load the tables. Here any value will do, since
+                // the erasure is further on in the log.
+                assert!(self.index.clone().apply(&change).is_err());
+                if let Change::Attributes { after: Some(stored), .. } = &mut change {
+                    stored.values = Attributes::of(vec![("flag".into(), Attribute::Bool(true))]);
+                }
+            }
+            self.index.apply(&change).unwrap();
             self.index.position = entry.position();
         }
     }
@@ -43,6 +56,13 @@ impl Follower {
 /// Every fact and every reverse map, as sorted lines.
 pub fn contents(index: &Index) -> Vec<String> {
     let mut lines = Vec::new();
+    let attributes =
+        |bearer| format!("{bearer:?} {}", serde_json::json!(index.attributes(&bearer)));
+    lines.extend(index.users().map(|user| attributes(Bearer::User(user.key))));
+    lines.extend(index.teams("").map(|team| attributes(Bearer::Team(team.key))));
+    lines.extend(index.consenting().map(|(purpose, users)| {
+        format!("{purpose} {:?}", Vec::from_iter(users.map(|user| &user.id)))
+    }));
     let teams: Vec<_> = index.teams("").map(|team| Some(team.key)).chain([None]).collect();
     lines.push(format!("teams {:?}", Vec::from_iter(index.teams(""))));
     lines.extend(index.keys().map(|(hash, key)| format!("key {:?} {key:?}", hash.0)));
@@ -89,6 +109,7 @@ pub fn contents(index: &Index) -> Vec<String> {
         }
         for resource in table.after(None, "") {
             let name = ResourceRef { kind: kind.clone(), id: resource.id.clone() };
+            lines.push(attributes(Bearer::Resource(name.clone())));
             let resource_holders =
                 Vec::from_iter(index.resource_holders(&name, "").map(|user| &user.id));
             lines.push(format!("{name} {:?} {resource_holders:?}", table.get(&resource.id)));

@@ -11,6 +11,7 @@ use teamgate::domain::facts::{
 use teamgate::domain::id::*;
 use teamgate::domain::policy::Policy;
 use teamgate::domain::time::now;
+use teamgate::engine::checks::decide::Query;
 use teamgate::engine::policy::offline;
 use teamgate::engine::{Index, Loader};
 use uuid::Uuid;
@@ -131,12 +132,13 @@ fn a_list_over_many_teams_agrees_with_check_however_their_resources_are_spread()
         let index = load(changes).unwrap();
         let ann = index.user(&UserId::stored("ann")).unwrap();
         let read = index.rules().permission("read_projects").unwrap();
+        let query = Query { user: ann, permission: read, context: &Default::default(), now };
         for after in ["", "019900", "030000"] {
             let all = index.resource_table(&kind).unwrap().after(None, after);
             let allowed = all.filter(|it| index.allows(ann, read, &index.site_of(&kind, it), now));
             let allowed = allowed.collect_vec();
             assert!(!allowed.is_empty());
-            let listed = index.resources_allowing(ann, read, &kind, None, after, now);
+            let listed = index.resources_allowing(query, &kind, None, after);
             itertools::assert_equal(listed, allowed);
         }
     }

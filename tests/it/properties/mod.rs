@@ -6,9 +6,13 @@ mod api;
 mod dice;
 mod engine;
 mod escalation;
+mod expressions;
+mod filter;
 mod follower;
+mod library;
 mod loading;
 mod model;
+mod residual;
 mod sharing;
 mod sorted;
 mod step;
@@ -73,6 +77,7 @@ async fn every_answer_agrees_with_the_model_and_a_follower_with_a_reload() {
         ],
     );
     assert_happened(&tally, &["cascaded", "nested", "by a role", "for everyone", "own role"]);
+    assert_happened(&tally, &["UpdateUser", "UpdateTeam", "condition_false", "condition_unknown"]);
 }
 
 #[tokio::test]
@@ -159,6 +164,9 @@ impl<'a> History<'a> {
     }
 
     async fn key_step(&mut self) {
+        if let Some(step) = self.dice.flag_step() {
+            drop(self.take(step, None).await);
+        }
         let step = self.dice.step(&self.model);
         let lapses = self.dice.chance(12);
         match step {
@@ -268,7 +276,9 @@ impl<'a> History<'a> {
         let (model, index) = (&self.model, &self.follower.index);
         let spots = self.dice.spots(model);
         for moment in self.dice.moments() {
-            engine::assert_checks_agree(model, index, &spots, moment);
+            for verdict in engine::assert_checks_agree(model, index, &spots, moment) {
+                *self.tally.entry(verdict.to_string()).or_default() += 1;
+            }
             engine::assert_lists_agree(model, index, moment);
             engine::assert_conflicts_agree(model, index, moment);
         }

@@ -28,6 +28,8 @@ pub struct Model {
     pub wide: BTreeMap<(Who, At, Name), (Expiry, bool)>,
     /// By team and name.
     pub own_roles: BTreeMap<(Name, Name), Role>,
+    /// The attribute `flag` of users and teams. A resource's is in its row.
+    pub flags: BTreeMap<Bearer, bool>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -36,6 +38,35 @@ pub enum Who {
     Group(Name),
     HoldersOf(Name),
     Everyone,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Bearer {
+    User(Name),
+    Team(Name),
+    Resource(Name),
+}
+
+/// The attribute `flag` of the user, the team and the resource.
+pub type Flags = [Option<bool>; 3];
+
+pub const CONDITIONS: [Name; 5] = [
+    "user.flag",
+    "!team.flag",
+    "resource.flag || team.flag",
+    "!has(resource.flag)",
+    "!(user.flag && resource.flag)",
+];
+
+fn is_true(condition: Name, [user, team, resource]: Flags) -> bool {
+    let truths = [
+        user == Some(true),
+        team == Some(false),
+        resource == Some(true) || team == Some(true),
+        resource.is_none(),
+        user == Some(false) || resource == Some(false),
+    ];
+    CONDITIONS.into_iter().zip_eq(truths).contains(&(condition, true))
 }
 
 /// One way in which a user has a role. There is one for each chain of facts that leads to it.
@@ -76,6 +107,8 @@ pub struct Policy {
     /// What teams' own roles may hold. If it is empty, they are off.
     pub allowed_in_own_roles: Names,
     pub managed_by: Option<Name>,
+    /// The condition of each permission that has one.
+    pub requires: BTreeMap<Name, Name>,
 }
 
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -85,6 +118,8 @@ pub struct Role {
     pub clearance: usize,
     pub parents: Names,
     pub permissions: Names,
+    /// Further permissions, each with its condition.
+    pub when: BTreeMap<Name, Name>,
 }
 
 /// Where a role is held.
@@ -103,6 +138,7 @@ pub struct Row {
     /// The data subject and the purpose.
     pub subject: Option<(Name, Name)>,
     pub parent: Option<Name>,
+    pub flag: Option<bool>,
 }
 
 /// The parts of a question that say where. With a `row`, the resource is described.
@@ -137,6 +173,12 @@ impl Model {
         }
         let mut allowed = Names::new();
         let (above, kind) = (self.ancestors(parent), row.map(|_| kind(spot.id)));
+        let flag = |bearer| self.flags.get(&bearer).copied();
+        let flags = [
+            flag(Bearer::User(user)),
+            team.map(Bearer::Team).and_then(flag),
+            row.and_then(|row| row.flag),
+        ];
         for way in self.ways(user, self, now) {
             let role = self.role(way.at, way.role).unwrap();
             let cleared = row.is_none_or(|row| role.clearance >= self.class(row));
@@ -150,9 +192,11 @@ impl Model {
             };
             if counts {
                 let owns = row.is_some_and(|row| row.owner == Some(user));
-                allowed.extend(self.policy.holds(&role, owns, kind));
+                allowed.extend(self.policy.holds(&role, owns, kind, flags));
                 if row.is_none() {
-                    allowed.extend(&self.policy.holds(&role, true, kind) & &self.policy.owner_only);
+                    allowed.extend(
+                        &self.policy.holds(&role, true, kind, flags) & &self.policy.owner_only,
+                    );
                 }
             }
         }
@@ -270,6 +314,21 @@ impl Model {
 }
 
 impl Policy {
+    /// Whether it is or implies one that Teamgate's own calls ask for.
+    pub fn leads_to_ours(&self, permission: Name) -> bool {
+        let mut reached = Names::from([permission]);
+        for _ in &self.permissions {
+            reached.extend(reached.clone().iter().flat_map(|name| &self.permissions[name]));
+        }
+        let managing = self.managed_by.filter(|_| !self.allowed_in_own_roles.is_empty());
+        self.sharing.into_iter().chain(managing).any(|ours| reached.contains(ours))
+    }
+
+    pub fn conditions(&self) -> impl Iterator<Item = Name> {
+        let listed = self.roles.values().flat_map(|role| role.when.values());
+        self.requires.values().chain(listed).copied()
+    }
+
     /// The role and its ancestors.
     pub fn lineage(&self, role: Name) -> Names {
         let parents = self.roles.get(role).into_iter().flat_map(|role| &role.parents);
@@ -277,17 +336,21 @@ impl Policy {
     }
 
     /// What the role holds on a resource of this type, or on none, that its holder `owns` or does not.
-    pub fn holds(&self, role: &Role, owns: bool, kind: Option<Name>) -> Names {
+    pub fn holds(&self, role: &Role, owns: bool, kind: Option<Name>, flags: Flags) -> Names {
         let elders = role
             .parents
             .iter()
             .flat_map(|parent| self.lineage(parent))
             .map(|name| &self.roles[name]);
-        let mut pending: Vec<Name> =
-            elders.chain([role]).flat_map(|role| role.permissions.iter().copied()).collect();
+        let mut pending = Vec::<Name>::new();
+        for role in elders.chain([role]) {
+            pending.extend(&role.permissions);
+            pending.extend(role.when.iter().filter(|it| is_true(it.1, flags)).map(|it| *it.0));
+        }
         let counts = |permission: Name| {
             (owns || !self.owner_only.contains(permission))
                 && self.typed.get(permission).is_none_or(|only| kind == Some(*only))
+                && self.requires.get(permission).is_none_or(|it| is_true(it, flags))
         };
         let mut held = Names::new();
         while let Some(permission) = pending.pop() {

@@ -3,7 +3,7 @@
 use serde_json::{Map, Value, json};
 use teamgate::domain::time::{Expiry, Time};
 
-use super::model::{At, Model, Name, Policy, Row, Who, can_lie_in, kind};
+use super::model::{At, Bearer, Model, Name, Policy, Row, Who, can_lie_in, kind};
 use super::sharing::Sharing;
 
 pub const CLASSES: [&str; 4] = [
@@ -22,6 +22,7 @@ pub enum Step {
     EraseUser(Name),
     SetActive(Name, bool),
     Consent(Name, Name, bool),
+    Flag(Bearer, Option<bool>),
     /// Without an ID the server chooses one.
     CreateTeam {
         id: Option<Name>,
@@ -74,6 +75,19 @@ pub fn named(id: Name) -> Value {
     json!({"type": kind(Some(id)), "id": id})
 }
 
+/// The call that replaces the attributes.
+pub fn setting(bearer: Bearer, attributes: Value) -> (&'static str, Value) {
+    match bearer {
+        Bearer::User(id) => ("UpdateUser", json!({"user_id": id, "attributes": attributes})),
+        Bearer::Team(id) => ("UpdateTeam", json!({"team_id": id, "attributes": attributes})),
+        Bearer::Resource(id) => {
+            let mut resource = named(id);
+            resource["attributes"] = attributes;
+            ("PutResources", json!({"resources": [resource], "update_mask": "attributes"}))
+        }
+    }
+}
+
 impl Step {
     pub fn request(&self) -> (&'static str, Value) {
         let assignment = |names: [&'static str; 3], user: Name, at: At, role: Name, end: Expiry| {
@@ -100,6 +114,7 @@ impl Step {
                 let name = if given { "GiveConsent" } else { "WithdrawConsent" };
                 (name, json!({"user_id": user, "purpose": purpose}))
             }
+            Self::Flag(bearer, flag) => setting(bearer, json!({"flag": flag})),
             Self::CreateTeam { id, owner } => {
                 ("CreateTeam", json!({"id": id.unwrap_or(""), "owner_id": owner}))
             }
@@ -148,18 +163,20 @@ impl Row {
             "type": kind(id), "id": id.unwrap_or(""), "team_id": self.team.unwrap_or(""),
             "owner_id": self.owner.unwrap_or(""), "classification": CLASSES[self.class],
             "data_subject_id": subject, "purpose": purpose, "parent": self.parent.map(named),
+            "attributes": self.flag.map(|flag| json!({"flag": flag})),
         })
     }
 }
 
 impl Policy {
-    fn json(&self) -> Value {
+    pub fn json(&self) -> Value {
+        let flag = json!({"types": {"flag": "ATTRIBUTE_TYPE_BOOL"}});
         let permissions = self.permissions.iter().map(|(name, implies)| {
             let owner_only = self.owner_only.contains(name);
             let types = Vec::from_iter(self.typed.get(name));
             (
                 name.to_string(),
-                json!({"implies": implies, "owner_only": owner_only, "types": types}),
+                json!({"implies": implies, "owner_only": owner_only, "types": types, "requires": self.requires.get(name)}),
             )
         });
         let roles = self.roles.iter().map(|(name, role)| {
@@ -167,13 +184,14 @@ impl Policy {
                 "scope": if role.global { "ROLE_SCOPE_GLOBAL" } else { "ROLE_SCOPE_TEAM" },
                 "level": role.level, "clearance": CLASSES[role.clearance],
                 "inherits": role.parents, "permissions": role.permissions,
-                "public": self.public.contains(name),
+                "public": self.public.contains(name), "when": role.when,
             });
             (name.to_string(), role)
         });
         let exclusions =
             self.exclusions.iter().map(|rule| (rule.join(":"), json!({"roles": rule})));
         json!({
+            "attributes": {"user": flag, "team": flag, "resource": flag},
             "permissions": Map::from_iter(permissions),
             "roles": Map::from_iter(roles),
             "exclusions": Map::from_iter(exclusions),
@@ -238,6 +256,7 @@ impl Model {
                 need(self.users.remove(user).is_some(), "unknown")?;
                 self.grants.retain(|(holder, ..), _| *holder != user);
                 self.consents.retain(|(subject, _)| *subject != user);
+                self.flags.remove(&Bearer::User(user));
                 for row in self.resources.values_mut() {
                     row.owner = row.owner.filter(|owner| *owner != user);
                     row.subject = row.subject.map(|(subject, purpose)| {
@@ -251,6 +270,14 @@ impl Model {
                 self.consents.remove(&(user, purpose));
                 self.consents.extend(given.then_some((user, purpose)));
             }
+            Step::Flag(Bearer::Resource(id), flag) => {
+                self.resources.get_mut(id).ok_or("unknown")?.flag = flag;
+            }
+            Step::Flag(bearer @ (Bearer::User(id) | Bearer::Team(id)), flag) => {
+                need(self.users.contains_key(id) || self.teams.contains(id), "unknown")?;
+                self.flags.remove(&bearer);
+                self.flags.extend(flag.map(|flag| (bearer, flag)));
+            }
             Step::CreateTeam { id, owner } => {
                 let team = id.unwrap_or("unnamed");
                 self.teams.insert(team);
@@ -261,6 +288,7 @@ impl Model {
                 self.grants.retain(|(_, at, _), _| *at != At::Team(team));
                 self.resources.retain(|_, row| row.team != Some(team));
                 self.groups.retain(|(there, _)| *there != team);
+                self.flags.remove(&Bearer::Team(team));
                 self.joined.retain(|(there, ..), _| *there != team);
                 self.wide.retain(|(_, at, _), _| *at != At::Team(team));
                 self.own_roles.retain(|(there, _), _| *there != team);
@@ -330,7 +358,8 @@ impl Model {
                 let stored = self.resources.get(id).and_then(|stored| stored.subject);
                 let erased = stored.filter(|(subject, _)| *subject == ERASED);
                 let parent = row.parent.or_else(|| self.resources.get(id)?.parent);
-                self.place(id, Row { subject: row.subject.or(erased), parent, ..row })?;
+                let flag = row.flag.or_else(|| self.resources.get(id)?.flag);
+                self.place(id, Row { subject: row.subject.or(erased), parent, flag, ..row })?;
             }
             Step::Delete(id, recursive) => {
                 let below = self.below(id);

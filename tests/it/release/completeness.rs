@@ -13,8 +13,16 @@ use crate::support::rpc::Rpc;
 
 pub const KINDS: &str = "change-kinds.txt";
 
-/// Names of files and of requests' fields, which the source spells like kinds of change.
-const NOT_KINDS: [&str; 4] = ["policy.toml", "resource.id", "resource.properties", "resource.type"];
+/// Names of files, fields and attributes, which the source spells like kinds of change.
+const NOT_KINDS: [&str; 7] = [
+    "policy.toml",
+    "resource.id",
+    "resource.properties",
+    "resource.status",
+    "resource.type",
+    "team.plan",
+    "user.id",
+];
 
 pub async fn logged_kinds(sql: &mut PgConnection) -> BTreeSet<String> {
     let kinds = sqlx::query_scalar("SELECT DISTINCT kind FROM changes").fetch_all(sql);

@@ -65,3 +65,29 @@ fn rules_in_code(client: teamgate::client::Client, app: Router) -> Router {
 
     app.layer(layer)
 }
+
+async fn listing_rows(client: teamgate::client::Client) -> Result<(), Box<dyn std::error::Error>> {
+    use teamgate::proto::GetFilterRequest;
+
+    use teamgate::client::Columns;
+
+    let columns = Columns::default()
+        .with("id", "id")
+        .with("team_id", "tenant")
+        .with_uuid("owner_id", "created_by")
+        .with("resource.status", "status::text")
+        .without(["classification", "data_subject_id", "purpose", "parent_type", "parent_id"]);
+    let request = GetFilterRequest {
+        user_id: "cam".into(),
+        permission: "edit_projects".into(),
+        resource_type: "project".into(),
+        absent_fields: columns.absent_fields(),
+        ..Default::default()
+    };
+    let filter = client.authz().get_filter(request).await?.into_inner().filter.unwrap_or_default();
+
+    let mut sql = sqlx::QueryBuilder::new("SELECT * FROM projects WHERE ");
+    columns.push(&mut sql, &filter)?; // ((tenant = ANY($1)) AND (created_by = ANY($2::uuid[])))
+    sql.push(" ORDER BY name LIMIT 50");
+    Ok(())
+}

@@ -95,9 +95,8 @@ fn changes(index: &Index) -> Vec<(&'static str, Change)> {
     };
     let put = |id, team| {
         let classification = Classification::Public;
-        let after =
-            Some(ResourceFacts { team, owner: None, classification, links: Default::default() });
-        index.resource_changes(&project(id), after).pop().unwrap()
+        let after = ResourceFacts { team, owner: None, classification, links: Default::default() };
+        index.resource_changes(&project(id), after, &Default::default()).unwrap().pop().unwrap()
     };
     let facts = |id, name: &str, billing: Value| TeamFacts {
         id: TeamId::stored(id),
@@ -135,7 +134,7 @@ fn changes(index: &Index) -> Vec<(&'static str, Change)> {
         ("reclassify plan", put("plan", acme)),
         ("reclassify budget", put("budget", acme)),
         ("move plan", put("plan", other)),
-        ("delete budget", index.resource_changes(&project("budget"), None).remove(0)),
+        ("delete budget", index.resources_removal([project("budget")].into_iter()).next().unwrap()),
         ("rename", edit("new", json!({}))),
         ("bill", edit("acme", json!({"plan": "pro"}))),
         ("rename and bill", edit("new", json!({"plan": "pro"}))),

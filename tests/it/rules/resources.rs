@@ -218,7 +218,7 @@ async fn a_mask_changes_only_the_fields_that_it_names() {
         let message = root.refused("PutResources", masked(&plan, mask), "INVALID_FIELD").await;
         assert_says(&message, "update_mask");
     }
-    let empty = PutResourcesRequest { resources: vec![], update_mask: Some(Default::default()) };
+    let empty = PutResourcesRequest { update_mask: Some(Default::default()), ..Default::default() };
     let status = app.admin().resources().put_resources(empty).await.unwrap_err();
     assert_says(status.message(), "names no field");
 

@@ -4,7 +4,6 @@ mod batch;
 mod files;
 mod groups;
 mod limits;
-mod openfga;
 mod own_roles;
 mod records;
 mod shares;
@@ -64,16 +63,16 @@ async fn scene() -> (App, Rpc) {
 }
 
 /// From `TYPE:ID`.
-fn name(text: &str) -> Value {
+pub fn name(text: &str) -> Value {
     text.split_once(':').map(|(kind, id)| json!({"type": kind, "id": id})).into()
 }
 
 /// One of `acme`. An empty `parent` is left out.
-fn resource(text: &str, parent: &str) -> Value {
+pub fn resource(text: &str, parent: &str) -> Value {
     with(name(text), json!({"team_id": "acme", "parent": name(parent)}))
 }
 
-fn with(mut request: Value, more: Value) -> Value {
+pub fn with(mut request: Value, more: Value) -> Value {
     request.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
     request
 }
@@ -83,11 +82,11 @@ fn class(name: &str) -> Value {
 }
 
 /// A request about a group of `acme`.
-fn group(id: &str, more: Value) -> Value {
+pub fn group(id: &str, more: Value) -> Value {
     with(json!({"team_id": "acme", "group_id": id}), more)
 }
 
-fn share(on: &str, role: &str, more: Value) -> Value {
+pub fn share(on: &str, role: &str, more: Value) -> Value {
     with(json!({"resource": name(on), "role": role}), more)
 }
 
@@ -96,12 +95,12 @@ fn moving(text: &str, parent: &str) -> Value {
 }
 
 impl Rpc {
-    async fn put(&self, resources: impl IntoIterator<Item = Value>) {
+    pub async fn put(&self, resources: impl IntoIterator<Item = Value>) {
         self.ok("PutResources", json!({"resources": Vec::from_iter(resources)})).await;
     }
 
     /// Makes sure of a group of `acme`, with these users.
-    async fn group(&self, id: &str, users: &[&str]) {
+    pub async fn group(&self, id: &str, users: &[&str]) {
         self.ok("CreateGroup", json!({"team_id": "acme", "id": id})).await;
         for user in users {
             self.ok("AddGroupMember", group(id, json!({"user_id": user}))).await;
@@ -112,7 +111,7 @@ impl Rpc {
         self.ok("AddGroupMember", group(outer, json!({"member_group_id": inner}))).await;
     }
 
-    async fn give_group(&self, id: &str, role: &str) {
+    pub async fn give_group(&self, id: &str, role: &str) {
         self.ok("GrantGroupRole", group(id, json!({"role": role}))).await;
     }
 

@@ -28,6 +28,12 @@ pub fn method(name: &str) -> MethodDescriptor {
     method.clone()
 }
 
+/// A message of Teamgate's package, from its JSON.
+pub fn message<M: Message + Default>(name: &str, json: &Value) -> M {
+    let descriptor = METHODS[0].parent_pool().get_message_by_name(&format!("teamgate.v1.{name}"));
+    DynamicMessage::deserialize(descriptor.unwrap(), json).unwrap().transcode_to().unwrap()
+}
+
 /// An error's `ErrorInfo.reason`, such as `LAST_OWNER`.
 pub fn reason(status: &Status) -> &'static str {
     client::reason(status).map_or("", |reason| &reason.as_str_name()["ERROR_REASON_".len()..])

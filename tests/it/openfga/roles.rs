@@ -1,14 +1,13 @@
-//! OpenFGA's sample stores, from `TEAMGATE_TEST_DATA`. Each gets a policy in which its relations are
-//! permissions. Its tuples become calls, and its own assertions are then asked.
+//! The stores that need groups, trees and teams' own roles. Their relations are permissions.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use itertools::Itertools;
 use serde_json::{Value, json};
 
-use super::{group, name, resource, share, with};
+use super::{Asked, assert_passes, read, tuples};
+use crate::sharing::{group, name, resource, share, with};
 use crate::support::app::App;
-use crate::support::files::test_data;
 use crate::support::rpc::{Rpc, strings};
 
 /// The types whose one object is the team `acme`.
@@ -39,20 +38,14 @@ fn own(role: &str) -> String {
     format!("~{}", object_of(role).trim_start_matches("role:"))
 }
 
-fn items(list: &Value) -> impl Iterator<Item = &Value> {
-    list.as_array().into_iter().flatten()
-}
-
 impl Store {
     /// Creates the users as guests, and registers each object of these types.
     async fn open(store: &str, policy: &str, types: &[&str]) -> Self {
-        let text =
-            std::fs::read_to_string(test_data(&format!("openfga/{store}/store.fga.yaml"))).unwrap();
-        let (app, file) = (App::start().await, serde_norway::from_str(&text).unwrap());
+        let (app, file) = (App::start().await, read(store));
         app.policy(policy).await.unwrap();
         let store = Self { root: Rpc(app.admin()), file, roles: BTreeMap::new(), _app: app };
         store.root.team("acme", "").await;
-        let (root, tuples) = (&store.root, store.tuples());
+        let (root, tuples) = (&store.root, tuples(&store.file));
         for thing in
             tuples.iter().flat_map(|[subject, _, object]| [object_of(subject), object]).unique()
         {
@@ -68,15 +61,8 @@ impl Store {
         store
     }
 
-    fn tuples(&self) -> Vec<[String; 3]> {
-        let text = |tuple: &Value, key| tuple[key].as_str().unwrap().to_owned();
-        items(&self.file["tuples"])
-            .map(|tuple| ["user", "relation", "object"].map(|key| text(tuple, key)))
-            .collect()
-    }
-
     async fn load(&mut self, translate: impl AsyncFn(&mut Self, Tuple<'_>)) {
-        for tuple in self.tuples() {
+        for tuple in tuples(&self.file) {
             translate(self, tuple.each_ref().map(String::as_str)).await;
         }
     }
@@ -124,58 +110,27 @@ impl Store {
             object if TENANTS.contains(&kind(object)) => with(request, json!({"team_id": "acme"})),
             object => with(request, json!({"resource": name(object)})),
         };
-        let mut asked = 0;
-        for (test, section) in
-            items(&self.file["tests"]).cartesian_product(["check", "list_objects", "list_users"])
-        {
-            for case in items(&test[section]) {
-                for (relation, expected) in case["assertions"].as_object().unwrap() {
-                    let question = json!({"user_id": case["user"], "permission": relation});
-                    let sorted =
-                        |list: &Value| json!(strings(list).into_iter().sorted().collect_vec());
-                    let (answer, expected) = match section {
-                        "check" => (
-                            self.root.ok("Check", at(&case["object"], question)).await["allowed"]
-                                .clone(),
-                            expected.clone(),
-                        ),
-                        "list_objects" => {
-                            let page = self
-                                .root
-                                .ok(
-                                    "ListResourceIds",
-                                    with(question, json!({"resource_type": case["type"]})),
-                                )
-                                .await;
-                            let named = |id| format!("{}:{id}", case["type"].as_str().unwrap());
-                            (
-                                strings(&page["ids"]).into_iter().map(named).collect(),
-                                sorted(expected),
-                            )
-                        }
-                        _ => {
-                            let page = self
-                                .root
-                                .ok(
-                                    "ListUserIds",
-                                    at(&case["object"], json!({"permission": relation})),
-                                )
-                                .await;
-                            let users = strings(&page["ids"]).into_iter();
-                            (
-                                users
-                                    .filter(|user| case["user_filter"][0]["type"] == kind(user))
-                                    .collect(),
-                                sorted(&expected["users"]),
-                            )
-                        }
-                    };
-                    assert_eq!(answer, expected, "{relation} in {case}");
-                    asked += 1;
+        let answer = async |Asked { section, case, relation, .. }: Asked<'_>| {
+            let question = json!({"user_id": case["user"], "permission": relation});
+            match section {
+                "check" => {
+                    self.root.ok("Check", at(&case["object"], question)).await["allowed"].clone()
+                }
+                "list_objects" => {
+                    let request = with(question, json!({"resource_type": case["type"]}));
+                    let page = self.root.ok("ListResourceIds", request).await;
+                    let named = |id| format!("{}:{id}", case["type"].as_str().unwrap());
+                    strings(&page["ids"]).into_iter().map(named).collect()
+                }
+                _ => {
+                    let request = at(&case["object"], json!({"permission": relation}));
+                    let page = self.root.ok("ListUserIds", request).await;
+                    let users = strings(&page["ids"]).into_iter();
+                    users.filter(|user| case["user_filter"][0]["type"] == kind(user)).collect()
                 }
             }
-        }
-        assert_eq!(asked, count);
+        };
+        assert_passes(&self.file, count, answer).await;
     }
 }
 
@@ -213,7 +168,7 @@ async fn role_assignments() {
         .load(async |store, [subject, relation, object]| match relation {
             // Three tuples make one grant.
             "assignee" => {
-                let tuples = store.tuples();
+                let tuples = tuples(&store.file);
                 let role = &tuples.iter().find(|it| it[1] == "role" && it[2] == object).unwrap()[0];
                 let project = &tuples.iter().find(|it| it[0] == object).unwrap()[2];
                 store.share(project, &own(role), json!({"user_id": subject})).await;
