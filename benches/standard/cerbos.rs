@@ -1,24 +1,35 @@
-//! Cerbos with the default policy's rules for projects. It stores no facts, so each request brings
-//! the user's role and the resource's attributes, and looking these up costs it nothing here.
+//! Cerbos with the default policy's rules for projects, and those of `conditions` for payments. It
+//! stores no facts, so each request brings the user's role and all attributes, and looking these up
+//! costs it nothing here.
 
 use std::collections::{BTreeMap, HashMap};
 use std::fs;
 use std::path::Path;
 use std::process::Command;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use prost::Message;
 use prost_types::Value;
 use serde_json::json;
 use teamgate::cli::postgres::free_port;
 
+use crate::Options;
+use crate::conditions::{APPROVE, Asked};
 use crate::data::{Data, Question, ROLES};
 use crate::load::Script;
 use crate::machine::Listener;
 
 const ALLOW: i32 = 1;
+// The kinds of a plan's filter.
+const DENIED: i32 = 2;
+const CONDITIONAL: i32 = 3;
 
-pub async fn start(program: &Path, folder: &Path) -> Result<Listener> {
+/// [`crate::conditions::CONDITION`], in Cerbos's names.
+const CONDITION: &str =
+    r#"P.attr.plan == "enterprise" && P.attr.amount <= 1000 && R.attr.status != "draft""#;
+
+pub async fn start(options: &Options, folder: &Path) -> Result<Listener> {
+    let program = options.cerbos.as_ref().context("name the Cerbos binary with --cerbos")?;
     let rule = |actions: &[&str], roles: &[&str], condition: &str| json!({"actions": actions, "roles": roles, "effect": "EFFECT_ALLOW", "condition": {"match": {"expr": condition}}});
     let both = ["read_projects", "edit_projects"];
     let rules = [
@@ -27,13 +38,23 @@ pub async fn start(program: &Path, folder: &Path) -> Result<Listener> {
         rule(&both, &["admin"], "R.attr.classification <= 2"),
         json!({"actions": both, "roles": ["owner"], "effect": "EFFECT_ALLOW"}),
     ];
-    let policy = json!({
-        "apiVersion": "api.cerbos.dev/v1",
-        "resourcePolicy": {"version": "default", "resource": "project", "rules": rules},
-    });
+    let cleared = |roles, most| {
+        rule(&[APPROVE], roles, &format!("R.attr.classification <= {most} && {CONDITION}"))
+    };
+    let conditional = [
+        cleared(&["viewer", "member"], 1),
+        cleared(&["admin"], 2),
+        rule(&[APPROVE], &["owner"], CONDITION),
+    ];
     let policies = folder.join("policies");
     fs::create_dir_all(&policies)?;
-    fs::write(policies.join("project.json"), policy.to_string())?;
+    for (kind, rules) in [("project", &rules[..]), ("payment", &conditional)] {
+        let policy = json!({
+            "apiVersion": "api.cerbos.dev/v1",
+            "resourcePolicy": {"version": "default", "resource": kind, "rules": rules},
+        });
+        fs::write(policies.join(format!("{kind}.json")), policy.to_string())?;
+    }
     Listener::start(|address| {
         let http = format!("127.0.0.1:{}", free_port()?);
         let config = json!({
@@ -51,31 +72,51 @@ pub async fn start(program: &Path, folder: &Path) -> Result<Listener> {
 }
 
 pub fn script(address: &str, data: &Data, questions: &[Question]) -> Script {
-    let requests = questions.iter().map(|question| {
+    let entries = questions.iter().map(|question| {
         let facts = data.resources[question.resource];
         let owner = facts.owner.map(|owner| format!("user-{owner}")).unwrap_or_default();
-        let attributes = [
-            ("owner", Value::from(owner)),
-            ("classification", Value::from(facts.classification as f64)),
-        ];
-        let resource = Resource {
-            kind: "project".into(),
-            id: format!("project-{}", question.resource),
-            attributes: attributes.map(|(name, value)| (name.to_owned(), value)).into(),
-        };
-        let role = question.role.map_or("stranger", |role| ROLES[role].0);
-        Request {
-            principal: Some(Principal {
-                id: format!("user-{}", question.user),
-                roles: vec![role.into()],
-            }),
-            entries: vec![Entry {
-                actions: vec![question.permission.into()],
-                resource: Some(resource),
-            }],
-        }
+        (
+            *question,
+            principal(question, []),
+            resource(data, question, "project", ("owner", owner.into())),
+        )
     });
-    let expected = questions.to_vec();
+    checks(address, entries.collect())
+}
+
+pub fn conditional_checks(address: &str, data: &Data, asked: &[Asked]) -> Script {
+    let entries = asked.iter().map(|it| {
+        (
+            it.question,
+            payer(it),
+            resource(data, &it.question, "payment", ("status", it.status.into())),
+        )
+    });
+    checks(address, entries.collect())
+}
+
+pub fn plans(address: &str, asked: &[Asked]) -> Script {
+    let requests = asked.iter().map(|it| PlanRequest {
+        action: APPROVE.into(),
+        principal: Some(payer(it)),
+        resource: Some(Resource { kind: "payment".into(), ..Resource::default() }),
+    });
+    let expected =
+        Vec::from_iter(asked.iter().map(|it| if it.reaches_any { CONDITIONAL } else { DENIED }));
+    let is_right =
+        move |n: usize, reply: PlanReply| reply.filter.is_some_and(|it| it.kind == expected[n]);
+    Script::new((address, "none"), "/cerbos.svc.v1.CerbosService/PlanResources", requests, is_right)
+}
+
+fn checks(address: &str, entries: Vec<(Question, Principal, Resource)>) -> Script {
+    let expected = Vec::from_iter(entries.iter().map(|(question, ..)| *question));
+    let requests = entries.into_iter().map(|(question, principal, resource)| Request {
+        principal: Some(principal),
+        entries: vec![Entry {
+            actions: vec![question.permission.into()],
+            resource: Some(resource),
+        }],
+    });
     Script::new(
         (address, "none"),
         "/cerbos.svc.v1.CerbosService/CheckResources",
@@ -88,7 +129,30 @@ pub fn script(address: &str, data: &Data, questions: &[Question]) -> Script {
     )
 }
 
-// The fields of `CheckResources` that are used here.
+fn principal<const N: usize>(question: &Question, attributes: [(&str, Value); N]) -> Principal {
+    Principal {
+        id: format!("user-{}", question.user),
+        roles: vec![question.role.map_or("stranger", |role| ROLES[role].0).into()],
+        attributes: attributes.map(|(name, value)| (name.to_owned(), value)).into(),
+    }
+}
+
+fn payer(asked: &Asked) -> Principal {
+    principal(&asked.question, [("plan", asked.plan.into()), ("amount", asked.amount.into())])
+}
+
+fn resource(data: &Data, question: &Question, kind: &str, attribute: (&str, Value)) -> Resource {
+    let class = Value::from(data.resources[question.resource].classification as f64);
+    Resource {
+        kind: kind.into(),
+        id: format!("project-{}", question.resource),
+        attributes: [attribute, ("classification", class)]
+            .map(|(name, value)| (name.to_owned(), value))
+            .into(),
+    }
+}
+
+// The fields of `CheckResources` and `PlanResources` that are used here.
 
 #[derive(Message)]
 struct Request {
@@ -104,6 +168,8 @@ struct Principal {
     id: String,
     #[prost(string, repeated, tag = 3)]
     roles: Vec<String>,
+    #[prost(btree_map = "string, message", tag = 4)]
+    attributes: BTreeMap<String, Value>,
 }
 
 #[derive(Message)]
@@ -134,4 +200,26 @@ struct Reply {
 struct Outcome {
     #[prost(map = "string, int32", tag = 2)]
     effects: HashMap<String, i32>,
+}
+
+#[derive(Message)]
+struct PlanRequest {
+    #[prost(string, tag = 2)]
+    action: String,
+    #[prost(message, tag = 3)]
+    principal: Option<Principal>,
+    #[prost(message, tag = 4)]
+    resource: Option<Resource>,
+}
+
+#[derive(Message)]
+struct PlanReply {
+    #[prost(message, tag = 5)]
+    filter: Option<PlanFilter>,
+}
+
+#[derive(Message)]
+struct PlanFilter {
+    #[prost(int32, tag = 1)]
+    kind: i32,
 }

@@ -7,10 +7,13 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, anyhow, ensure};
 use itertools::Itertools;
 use sqlx::{Connection, PgConnection};
+use teamgate::cli::postgres::Postgres;
 use teamgate::convert::question::question;
+use teamgate::domain::conditions;
 use teamgate::domain::time::now;
 use teamgate::worker::follower;
 
+use crate::data::Data;
 use crate::load::{Pace, Run, Script, Until, together};
 use crate::machine::Listener;
 use crate::report::{Series, Target, chart, heading, row};
@@ -65,8 +68,7 @@ fn empty_calls(stage: &Stage, tonic: &Listener) -> Script {
 
 pub async fn peak_rates(options: &Options, stage: &Stage, folder: &Path) -> Result<()> {
     let tonic = &baselines::start(&stage.url).await?;
-    let program = options.cerbos.as_ref().context("name the Cerbos binary with --cerbos")?;
-    let cerbos = cerbos::start(program, folder).await?;
+    let cerbos = cerbos::start(options, folder).await?;
     let scripts = [
         (&mut stage.checks(None), PEAK),
         (&mut empty_calls(stage, tonic), PEAK),
@@ -115,6 +117,22 @@ pub async fn peak_rates(options: &Options, stage: &Stage, folder: &Path) -> Resu
         std::fs::write(path, chart("Calls a second on one core, 64 in flight", &bars, bars[1].0))?;
     }
     Ok(())
+}
+
+pub async fn against_old(
+    options: &Options,
+    stage: &Stage,
+    postgres: &Postgres,
+    binary: &Path,
+) -> Result<()> {
+    let old = Stage::of(postgres, "before", Data::generate(1.0), Some(binary)).await?;
+    let scripts = [(&mut stage.checks(None), PEAK), (&mut old.checks(None), PEAK)];
+    let runs = alternate(options, scripts, |script, pace| script.run(pace, options.round()))?;
+    stage.expect_logged(runs[0].calls()).await?;
+    let [now, before] = runs.map(|runs| runs.of(|run| run.rate));
+    heading("Against the old binary");
+    row("Check ÷ the old binary's", &now.over(&before), "×", Target::AtLeast(0.97));
+    old.remove().await
 }
 
 pub async fn one_at_a_time(options: &Options, stage: &Stage) -> Result<()> {
@@ -194,9 +212,10 @@ pub async fn decision_function(options: &Options, stage: &Stage) -> Result<()> {
         (0..options.rounds).map(round).try_collect::<_, Series, _>()
     };
     let alone = time(&|n| index.allows(located[n].0, located[n].1, &located[n].2, now))?;
+    let context = conditions::Context::default();
     let with_lookups = time(&|n| {
         let (permission, asked) = &parsed[n];
-        index.check(&asked.user, *permission, &asked.place, now).outcome.verdict.allows()
+        index.check(&asked.user, *permission, &asked.place, &context, now).outcome.verdict.allows()
     })?;
     heading("The engine");
     row("The decision function", &alone, "ns", Target::AtMost(300.0));

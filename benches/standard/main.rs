@@ -4,6 +4,7 @@ mod abuse;
 mod baselines;
 mod cerbos;
 mod checks;
+mod conditions;
 mod data;
 mod extremes;
 mod far;
@@ -56,7 +57,7 @@ pub struct Options {
     /// The loops of `abuse`; all of them if none is named
     #[arg(long = "loop", value_name = "LOOP")]
     loops: Vec<abuse::Loop>,
-    /// The binary of release 17b79a4, with which `size`, `writes` and `sharing` compare
+    /// The binary of release 17b79a4 or another, with which `size`, `writes` and `old-checks` compare
     #[arg(long, env = "TEAMGATE_OLD_BINARY")]
     old_binary: Option<PathBuf>,
     /// The Cerbos binary
@@ -74,6 +75,8 @@ pub struct Options {
 enum Part {
     /// The peak rates of Check and BatchCheck, against the baselines
     Checks,
+    /// The peak rate of Check, against the old binary
+    OldChecks,
     /// One check at a time
     Latency,
     /// Latency at half of the peak rate, beside writes
@@ -94,6 +97,8 @@ enum Part {
     Lists,
     /// Checks, lists, writes and memory with groups, trees, shares and teams' own roles
     Sharing,
+    /// Check with a condition and GetFilter, against Cerbos
+    Conditions,
     /// The rate of writes, and against release 17b79a4
     Writes,
     /// Writes and checks with Postgres 2 ms away
@@ -150,6 +155,9 @@ async fn run(options: Options) -> Result<()> {
     if options.wants(Part::Checks) {
         checks::peak_rates(&options, &stage, &folder.path).await?;
     }
+    if let Some(binary) = options.old_binary.as_ref().filter(|_| options.wants(Part::OldChecks)) {
+        checks::against_old(&options, &stage, &postgres, binary).await?;
+    }
     if options.wants(Part::Latency) {
         checks::one_at_a_time(&options, &stage).await?;
     }
@@ -176,6 +184,9 @@ async fn run(options: Options) -> Result<()> {
     }
     if options.wants(Part::Sharing) {
         sharing::measure(&options, &mut stage, &postgres).await?;
+    }
+    if options.wants(Part::Conditions) {
+        conditions::measure(&options, &stage, &postgres, &folder.path).await?;
     }
     if options.wants(Part::Writes) {
         records::writes(&options, &stage, &postgres).await?;

@@ -14,7 +14,6 @@ use teamgate::proto::*;
 use self::layer::Layer;
 use crate::Options;
 use crate::checks::{PEAK, alternate};
-use crate::data::Data;
 use crate::extremes::first_page;
 use crate::load::{Pace, Script};
 use crate::machine::peak_megabytes;
@@ -68,20 +67,6 @@ pub async fn measure(options: &Options, flat: &mut Stage, postgres: &Postgres) -
     let [plain, shared] = runs.map(|runs| runs.of(|run| run.rate));
     row("Check, 64 in flight", &shared, "/s", Target::None);
     row("That ÷ Check on the flat data", &shared.over(&plain), "×", Target::AtLeast(0.85));
-    if let Some(binary) = &options.old_binary {
-        let old = Stage::of(postgres, "before", Data::generate(1.0), Some(binary)).await?;
-        let scripts = [(&mut flat.checks(None), PEAK), (&mut old.checks(None), PEAK)];
-        let runs = alternate(options, scripts, |script, pace| script.run(pace, options.round()))?;
-        flat.expect_logged(runs[0].calls()).await?;
-        let [now, before] = runs.map(|runs| runs.of(|run| run.rate));
-        row(
-            "Check on the flat data ÷ the old binary's",
-            &now.over(&before),
-            "×",
-            Target::AtLeast(0.97),
-        );
-        old.remove().await?;
-    }
     let [plain, memory] = [flat.replica.pid(), stage.replica.pid()].map(peak_megabytes);
     let [plain, memory] = [plain?, memory?].map(|megabytes| Series(vec![megabytes]));
     row("Peak resident memory", &memory, "MB", Target::None);
@@ -194,6 +179,7 @@ async fn writes(options: &Options, caller: &str, client: &Client) -> Result<()> 
             let request = PutResourcesRequest {
                 resources,
                 update_mask: Some(FieldMask { paths: vec!["parent".into()] }),
+                ..Default::default()
             };
             Ok(client.resources().put_resources(request).await?.get_ref().revision)
         };
