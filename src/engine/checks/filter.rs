@@ -51,16 +51,33 @@ struct Builder<'a> {
 impl Index {
     /// About how many items [`Self::filter`] may have to look at.
     pub fn filter_weight(&self, Query { user, now, .. }: Query<'_>, rows: &Rows) -> usize {
-        let is_small = self.resource_table(&rows.kind).is_none()
-            && !self.rules().policy().features.types.contains_key(&rows.kind)
-            && !rows.has(SUBJECT)
+        let has_parents = self.rules().policy().features.types.contains_key(&rows.kind);
+        let walks_registered = self.resource_table(&rows.kind).is_some_and(|table| {
+            rows.has(ID)
+                && (self.may_hide_facts(rows) || table.with_data_subject().next().is_some())
+        });
+        let is_small = !(walks_registered || has_parents)
+            && (!rows.has(SUBJECT) || self.consenting().next().is_none())
             && user.grants(On::System).next().is_none()
+            && user.teams(now).all(|team| self.bundles_for(user, team, now).is_empty())
             && self.public_bundles().is_empty();
         if is_small {
             user.teams(now).count() + user.grants(On::Anything).count()
         } else {
             usize::MAX
         }
+    }
+
+    /// Whether a registered resource can have a fact, other than its data subject, for which the table
+    /// has no column.
+    fn may_hide_facts(&self, rows: &Rows) -> bool {
+        let has_parents = self.rules().policy().features.types.contains_key(&rows.kind);
+        rows.absent.iter().any(|field| match field.as_str() {
+            SUBJECT | PURPOSE => false,
+            PARENT_TYPE | PARENT_ID => has_parents,
+            TEAM => rows.team.is_none(),
+            _ => true,
+        })
     }
 
     /// It may be inexact or too large: ask [`Filter::check`].
@@ -239,13 +256,7 @@ impl<'a> Builder<'a> {
         let Some(table) = index.resource_table(&rows.kind).filter(|_| rows.has(ID)) else {
             return unregistered;
         };
-        let has_parents = index.rules().policy().features.types.contains_key(&rows.kind);
-        let may_hide = rows.absent.iter().any(|field| match field.as_str() {
-            SUBJECT | PURPOSE => false,
-            PARENT_TYPE | PARENT_ID => has_parents,
-            TEAM => rows.team.is_none(),
-            _ => true,
-        });
+        let may_hide = index.may_hide_facts(rows);
         let others = teams.keys().filter(|_| may_hide).flat_map(|it| table.after(Some(*it), ""));
         let others = others.filter(|it| self.hides_facts_of(it));
         let about_someone =
