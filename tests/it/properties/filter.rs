@@ -11,14 +11,15 @@ use serde_json::{Value, json};
 use sqlx::{Connection, PgConnection, QueryBuilder};
 use teamgate::client::Columns;
 use teamgate::domain::time;
-use teamgate::proto::GetFilterRequest;
+use teamgate::proto::filter::Node;
+use teamgate::proto::{Filter, GetFilterRequest};
 
 use super::dice::{PERMISSIONS, PURPOSES, USERS};
 use super::expressions::{ATTRIBUTES, Expressions};
 use super::model::{Bearer, KINDS, Name, Row, kind};
 use super::step::{CLASSES, ERASED, setting};
 use super::{History, Tally, assert_happened, seeds};
-use crate::support::rpc::reason;
+use crate::support::rpc::{message, reason};
 
 pub const TABLE: &str = "CREATE TEMPORARY TABLE things (
     number int, id text, team_id text, owner_id text, classification text, data_subject_id text,
@@ -63,15 +64,8 @@ async fn the_sql_for_a_filter_selects_the_rows_that_check_allows() {
             }
         }
     }
-    let fields = FIELDS.concat().into_iter().map(String::from);
-    let attributes =
-        ["flag", "count", "size", "name", "due"].map(|name| format!("resource.{name}"));
-    let operators =
-        ["In", "NotIn", "Lt", "Le", "Gt", "Ge", "IsNull", "some rows", "FILTER_NOT_EXACT"];
-    assert_happened(
-        &tally,
-        &fields.chain(attributes).chain(operators.map(String::from)).collect_vec(),
-    );
+    assert_happened(&tally, &FIELDS.concat());
+    assert_happened(&tally, &["resource.due", "resource.name", "some rows", "FILTER_NOT_EXACT"]);
     assert!(tally["FILTER_NOT_EXACT"] * 4 < tally["compared"], "{tally:?}");
 }
 
@@ -236,7 +230,7 @@ impl Trial<'_> {
             permission: permission.into(),
             resource_type: of.into(),
             team_id: team.unwrap_or("").into(),
-            context: Some(crate::support::rpc::message("RequestContext", &context)),
+            context: Some(message("RequestContext", &context)),
             absent_fields: columns.absent_fields(),
             ..Default::default()
         };
@@ -284,12 +278,10 @@ impl Trial<'_> {
 }
 
 /// Adds the fields and operators that it uses.
-fn add_tests(filter: &teamgate::proto::Filter, kinds: &mut BTreeSet<String>) {
-    use teamgate::proto::filter::Node;
+pub fn add_tests(filter: &Filter, kinds: &mut BTreeSet<String>) {
     match filter.node.as_ref().unwrap() {
         Node::All(list) | Node::Any(list) => {
-            let is_constant =
-                |it: &teamgate::proto::Filter| matches!(it.node, Some(Node::Constant(_)));
+            let is_constant = |it: &Filter| matches!(it.node, Some(Node::Constant(_)));
             assert!(list.filters.len() > 1 && !list.filters.iter().any(is_constant), "{filter:?}");
             list.filters.iter().for_each(|inner| add_tests(inner, kinds));
         }

@@ -1,5 +1,7 @@
 //! As [`super::filter`], for one condition at a time, which reaches many more of their forms.
 
+use std::collections::BTreeSet;
+
 use fastrand::Rng;
 use itertools::Itertools;
 use serde_json::json;
@@ -12,7 +14,7 @@ use teamgate::domain::time;
 use teamgate::engine::conditions::{Condition, Inputs, Origin};
 
 use super::expressions::{ATTRIBUTES, Expressions, declarations};
-use super::filter::{TABLE, fill};
+use super::filter::{TABLE, add_tests, fill};
 use super::seeds;
 use crate::support::postgres;
 
@@ -32,6 +34,7 @@ async fn the_sql_for_what_is_left_of_a_condition_selects_the_rows_on_which_it_is
         Rows { kind: ResourceType::stored("thing"), team: None, absent: Default::default() };
     let origin = Origin { permission: Permission::stored("p"), role: None };
     let (declared, seeds, mut telling) = (declarations().features.attributes, seeds(0..600), 0);
+    let mut kinds = BTreeSet::new();
     for seed in seeds.clone() {
         dice.rng.seed(seed);
         let text = dice.condition(seed as u32 % 3);
@@ -50,6 +53,7 @@ async fn the_sql_for_what_is_left_of_a_condition_selects_the_rows_on_which_it_is
         }
         let mut query = QueryBuilder::new("SELECT number FROM things WHERE ");
         columns.push(&mut query, &(&filter).into()).unwrap();
+        add_tests(&(&filter).into(), &mut kinds);
         let selected: Vec<i32> = query.build_query_scalar().fetch_all(&mut sql).await.unwrap();
         let expected =
             rows.iter().positions(|row| condition.evaluate(&inputs(Some(row))) == Ok(true));
@@ -57,5 +61,6 @@ async fn the_sql_for_what_is_left_of_a_condition_selects_the_rows_on_which_it_is
         assert_eq!(selected, expected.collect_vec(), "seed {seed}: {text} gives {filter:?}");
         telling += u64::from((1..rows.len()).contains(&selected.len()));
     }
+    assert_eq!(kinds.len(), ATTRIBUTES.len() + 7, "each attribute and operator: {kinds:?}");
     assert!(telling * 4 > seeds.end - seeds.start, "only {telling} told rows apart");
 }
