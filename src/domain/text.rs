@@ -1,5 +1,7 @@
 //! Checks on free text and JSON from callers, and how such text appears in messages.
 
+use std::net::IpAddr;
+
 use icu_properties::CodePointSetData;
 use icu_properties::props::DefaultIgnorableCodePoint;
 use serde_json::{Map, Value};
@@ -136,4 +138,9 @@ pub fn unseen(text: &str) -> String {
         _ if character.is_whitespace() => format!("; replace U+{code:04X} with a plain space"),
         _ => format!("; remove the invisible character U+{code:04X}"),
     }
+}
+
+pub fn ip_address(field: &str, text: &str) -> Result<IpAddr> {
+    text.parse()
+        .map_err(|_| Error::invalid(field, format_args!("{} is no IP address", quote(text))))
 }

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use crate::cli::input::bad;
 use crate::cli::output::{self, Output};
 use crate::domain::text::{quote, suggestion};
-use crate::engine::rules::{PermissionIx, Role, Rules};
+use crate::engine::rules::{Extent, PermissionIx, Role, Rules};
 
 pub fn print(out: Output, rules: &Rules, chosen: &[String]) -> anyhow::Result<()> {
     let find = |name: &String| {
@@ -41,16 +41,12 @@ pub fn print(out: Output, rules: &Rules, chosen: &[String]) -> anyhow::Result<()
     Ok(output::table(head.into_iter().chain(body))?)
 }
 
-/// `own` is for a permission that counts only on the holder's own resources, and `if` for one that
-/// takes a condition.
 fn extent(role: &Role, permission: PermissionIx) -> Option<&'static str> {
-    role.holds(permission).then(|| {
-        match (role.holds_outright(permission), role.holds_conditionally(permission)) {
-            (true, false) => "yes",
-            (true, true) => "if",
-            (false, false) => "own",
-            (false, true) => "own if",
-        }
+    Some(match role.extent(permission)? {
+        Extent::Any => "yes",
+        Extent::AnyIf => "if",
+        Extent::Own => "own",
+        Extent::OwnIf => "own if",
     })
 }
 

@@ -108,12 +108,8 @@ fn syntax(text: &str, ParseErrors { errors }: ParseErrors) -> Mistake {
         _ => unseen(text),
     };
     let message = message.replace("'<EOF>'", "at its end").replace(" expecting <EOF>", "");
-    let message: String = message.chars().take(160).flat_map(printable).collect();
+    let message: String = message.chars().take(160).filter(|it| !it.is_control()).collect();
     Mistake { offset, cause: format!("it is not valid CEL: {message}{advice}") }
-}
-
-fn printable(character: char) -> Option<char> {
-    Some(character).filter(|it| !it.is_control())
 }
 
 impl Checker<'_> {

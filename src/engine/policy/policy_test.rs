@@ -13,7 +13,7 @@ use crate::domain::id::{
     Permission, Purpose, ResourceId, ResourceRef, ResourceType, TeamId, TeamKey, UserId, UserKey,
 };
 use crate::domain::import::{GroupRow, MemberRow, ResourceRow, RoleRow, ShareRow, Tally};
-use crate::domain::text::{JsonObject, quote, suggestion};
+use crate::domain::text::{JsonObject, ip_address, quote, suggestion};
 use crate::domain::time::{self, Time};
 use crate::engine::checks::explain::Explanation;
 use crate::engine::import::{
@@ -306,10 +306,7 @@ impl World {
 
     fn test(&self, node: &Node<'_>, report: &mut Report) -> Result<()> {
         node.only(&["name", "user", "team", "resource", "attributes", "ip", "allow", "deny"])?;
-        let ip = node.optional("ip", |key, text| {
-            text.parse()
-                .map_err(|_| Error::invalid(key, format_args!("{} is no IP address", quote(text))))
-        })?;
+        let ip = node.optional("ip", ip_address)?;
         let context = Context::new(ip, self.attributes(node, AttributeScope::Request)?);
         let name = optional(node, "name")?;
         let user = self.user(required(node, "user")?)?;

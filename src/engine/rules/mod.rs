@@ -51,6 +51,26 @@ pub struct Role {
     position: usize,
 }
 
+/// How far a role has a permission: on its holder's own resources or on any, and with a condition or
+/// without. Later is further.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Extent {
+    OwnIf,
+    Own,
+    AnyIf,
+    Any,
+}
+
+impl Extent {
+    pub fn own_only(self) -> bool {
+        self <= Self::Own
+    }
+
+    pub fn conditional(self) -> bool {
+        matches!(self, Self::OwnIf | Self::AnyIf)
+    }
+}
+
 impl Role {
     /// Whether it allows the permission whoever owns the resource, if need be under a condition.
     #[inline]
@@ -65,10 +85,16 @@ impl Role {
         self.as_owner.contains(permission)
     }
 
-    /// Whether any of that takes a condition.
-    pub fn holds_conditionally(&self, permission: PermissionIx) -> bool {
+    /// `None` if it does not hold the permission.
+    pub fn extent(&self, permission: PermissionIx) -> Option<Extent> {
         let mut sets = [&self.outright, &self.as_owner].into_iter();
-        sets.any(|set| set.clauses(permission).any(|clause| !clause.is_empty()))
+        let is_conditional = sets.any(|set| set.clauses(permission).any(|it| !it.is_empty()));
+        self.holds(permission).then(|| match (self.holds_outright(permission), is_conditional) {
+            (true, false) => Extent::Any,
+            (true, true) => Extent::AnyIf,
+            (false, false) => Extent::Own,
+            (false, true) => Extent::OwnIf,
+        })
     }
 
     /// The first permission that it has on one of these types, and that is not within `outright` and

@@ -15,7 +15,7 @@ use crate::convert::conditions::attributes;
 use crate::domain::conditions::Context;
 use crate::domain::error::{Error, Reason, Result};
 use crate::domain::id::TeamId;
-use crate::domain::text::{MAX_LINE_BYTES, MAX_TEXT_BYTES, free_text, quote};
+use crate::domain::text::{MAX_LINE_BYTES, MAX_TEXT_BYTES, free_text, ip_address};
 use crate::proto::RequestContext;
 use crate::service::checks::MAX_BATCH;
 use crate::service::quotas::Need;
@@ -288,10 +288,7 @@ fn read_headers(call: &mut Call, headers: &MetadataMap) -> Result<()> {
 pub fn add_context(call: &mut Call, context: &RequestContext) -> Result<()> {
     let mut ip = call.context.ip();
     if !context.ip.is_empty() {
-        let invalid = |_| {
-            Error::invalid("context.ip", format_args!("{} is no IP address", quote(&context.ip)))
-        };
-        ip = Some(context.ip.parse().map_err(invalid)?);
+        ip = Some(ip_address("context.ip", &context.ip)?);
     }
     call.context = Context::new(ip, attributes("context.attributes", context.attributes.as_ref())?);
     if !context.request_id.is_empty() {

@@ -13,7 +13,7 @@ use crate::domain::policy::{MANAGE_MEMBERS, READ_TEAM, RoleScope, RoleSpec};
 use crate::domain::search::Search;
 use crate::domain::time::Expiry;
 use crate::engine::On;
-use crate::engine::rules::{PermissionIx, Role, Rules};
+use crate::engine::rules::{Extent, PermissionIx, Role, Rules};
 use crate::service::Caller;
 use crate::worker::blocking::heavy;
 
@@ -253,36 +253,8 @@ impl<'a> RoleBook<'a> {
     }
 }
 
-/// How far a role has a permission. Later is further.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Extent {
-    OwnIf,
-    Own,
-    AnyIf,
-    Any,
-}
-
-impl Extent {
-    fn own_only(self) -> bool {
-        self <= Self::Own
-    }
-
-    fn conditional(self) -> bool {
-        matches!(self, Self::OwnIf | Self::AnyIf)
-    }
-}
-
 fn extent(roles: &[&Role], permission: PermissionIx) -> Option<Extent> {
-    let holders = roles.iter().filter(|role| role.holds(permission));
-    let each = holders.map(|role| {
-        match (role.holds_outright(permission), role.holds_conditionally(permission)) {
-            (true, false) => Extent::Any,
-            (true, true) => Extent::AnyIf,
-            (false, false) => Extent::Own,
-            (false, true) => Extent::OwnIf,
-        }
-    });
-    each.max()
+    roles.iter().filter_map(|role| role.extent(permission)).max()
 }
 
 pub(in crate::service) fn describe<'a>(rules: &'a Rules, name: &Permission) -> &'a str {

@@ -3,8 +3,8 @@
 use super::prelude::*;
 use crate::domain::checks::question::{Place, Question, Target};
 use crate::domain::conditions::{Attribute, AttributeScope, Attributes, Context};
-use crate::domain::error::Error;
 use crate::domain::id::{Permission, ResourceId, ResourceRef, ResourceType, TeamId, UserId};
+use crate::domain::text::ip_address;
 use crate::engine::checks::explain::Explanation;
 use crate::engine::checks::grounds::Grounds;
 use crate::http::console::pictures::path;
@@ -73,9 +73,7 @@ async fn explain(visit: &Visit, own: &str) -> Result<Markup> {
 
 /// The request that is asked about. It does not come from the reader's own address.
 fn context(visit: &Visit) -> Result<Context> {
-    let ip = visit.query.optional("ip", |name, text| {
-        text.trim().parse().map_err(|_| Error::invalid(name, "is no IP address"))
-    })?;
+    let ip = visit.query.optional("ip", |name, text| ip_address(name, text.trim()))?;
     let values =
         visit.caller.index.declarations().of(AttributeScope::Request).map(|(name, kind)| {
             let field = format!("request.{name}");
