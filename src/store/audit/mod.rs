@@ -66,7 +66,10 @@ impl Pool {
              SET LOCAL plan_cache_mode = force_custom_plan; SET LOCAL jit = off"
         );
         let _turn = self.line.take().await;
-        let inner = within(WAIT * 2, self.connections.begin_with(AssertSqlSafe(begin))).await?;
+        // Boxed, since every use case above would hold sqlx's large future. Unoptimised, each of their
+        // awaits takes as much stack again, which in all comes near a thread's whole.
+        let beginning = Box::pin(self.connections.begin_with(AssertSqlSafe(begin)));
+        let inner = within(WAIT * 2, beginning).await?;
         Ok(Transaction { inner, _turn })
     }
 }
